@@ -1,0 +1,105 @@
+"""The transportation problem, which is both the rate subproblem and the fractional matching."""
+
+import numpy as np
+
+from dujo.kernels import kernel
+
+
+@kernel
+def transport(
+    first: np.ndarray,
+    edge: np.ndarray,
+    source: np.ndarray,
+    sink: np.ndarray,
+    profit: np.ndarray,
+    supply: np.ndarray,
+    demand: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Maximise ``profit @ amount`` with no source over its supply and no sink over its demand.
+
+    Edge ``e`` leads from ``source[e]`` to ``sink[e]``; ``edge[first[d]:first[d + 1]]`` are those
+    of sink ``d``. Returns the amounts (edges,) and the sources' optimal dual values (sources,).
+
+    Sinks are added one by one along shortest augmenting paths. A path displaces other sinks from
+    full sources, and ends at a source with room or by leaving a displaced sink unserved. Full
+    sources get dearer by the path's length, so each sink stays with its best offers.
+    """
+    n_sources = len(supply)
+    amount = np.zeros(len(profit))
+    value = np.zeros(n_sources)
+    room = supply.copy()
+    used_first = np.full(n_sources, -1)  # linked lists of each source's edges that were ever used
+    used_next = np.full(len(profit), -2)
+    loss = np.full(n_sources, np.inf)
+    enter = np.empty(n_sources, np.int64)  # the edge that gains at a source on the path
+    leave = np.empty(n_sources, np.int64)  # the edge that the same sink gives up for it
+    seen = np.empty(n_sources, np.int64)  # reached sources, the settled ones first
+    for d in range(len(demand)):
+        need = demand[d]
+        while need > 0:
+            n_seen = n_settled = 0
+            limit = 0.0  # the least loss of any way to end the path; leaving d unserved loses 0
+            last, dropped = -1, -1
+            for k in range(first[d], first[d + 1]):
+                e = edge[k]
+                s = source[e]
+                if value[s] - profit[e] < 0:
+                    loss[s], enter[s], leave[s] = value[s] - profit[e], e, -1
+                    seen[n_seen] = s
+                    n_seen += 1
+            while n_settled < n_seen:
+                pick = n_settled
+                for i in range(n_settled + 1, n_seen):
+                    if loss[seen[i]] < loss[seen[pick]]:
+                        pick = i
+                s = seen[pick]
+                if loss[s] >= limit:
+                    break
+                if room[s] > 0:
+                    limit, last, dropped = loss[s], s, -1
+                    break
+                seen[pick], seen[n_settled] = seen[n_settled], s
+                n_settled += 1
+                e = used_first[s]
+                while e >= 0:
+                    if amount[e] > 0:
+                        unserved = loss[s] + max(profit[e] - value[s], 0.0)
+                        if unserved < limit:
+                            limit, last, dropped = unserved, s, e
+                        for k in range(first[sink[e]], first[sink[e] + 1]):
+                            other = source[edge[k]]
+                            moved = max(unserved + value[other] - profit[edge[k]], loss[s])
+                            if moved < min(loss[other], limit):
+                                if loss[other] == np.inf:
+                                    seen[n_seen] = other
+                                    n_seen += 1
+                                loss[other], enter[other], leave[other] = moved, edge[k], e
+                    e = used_next[e]
+            for i in range(n_settled):
+                value[seen[i]] += limit - loss[seen[i]]
+            for i in range(n_seen):
+                loss[seen[i]] = np.inf
+            if last < 0:
+                break
+
+            step = min(need, room[last] if dropped < 0 else amount[dropped])
+            s = last
+            while leave[s] >= 0:
+                step = min(step, amount[leave[s]])
+                s = source[leave[s]]
+            need -= step
+            if dropped < 0:
+                room[last] -= step
+            else:
+                amount[dropped] -= step
+            s = last
+            while True:
+                e = enter[s]
+                amount[e] += step
+                if used_next[e] == -2:
+                    used_next[e], used_first[s] = used_first[s], e
+                if leave[s] < 0:
+                    break
+                amount[leave[s]] -= step
+                s = source[leave[s]]
+    return amount, value

@@ -1,0 +1,166 @@
+"""A decision for one problem: the links to hold, and a path and a rate for each flow."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from dujo.errors import InputError
+from dujo.files import FORMAT, MAX_UNPACKED_BYTES, FilePath, check_format, write_text
+
+Routing = Literal["prices", "capacity", "hops"]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Traffic along ``path``, which lists satellites from the serving to the demanding one."""
+
+    path: tuple[int, ...]
+    rate_gbps: float
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """What a dual method saw at each of its K iterations.
+
+    Attributes:
+        dual_gbps: (K,) the dual value with a greedy matching. It is not a bound.
+        throughput_gbps: (K,) the converted throughput; NaN where nothing was converted.
+        seconds: total time by step: ``matching``, ``routing``, ``rates`` and ``update`` over all
+            iterations, and ``convert_matching``, ``convert_routing`` and ``convert_rates`` over
+            all conversions.
+    """
+
+    dual_gbps: np.ndarray
+    throughput_gbps: np.ndarray
+    seconds: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Links, paths and rates. Nothing is checked here: that is `dujo.verify`'s job.
+
+    Attributes:
+        method: the name of what made the plan.
+        links: (L, 2) terminal pairs.
+        flows: the flows that carry traffic.
+        throughput_gbps: the sum of their rates.
+        upper_bound_gbps: a proven bound on every plan for the problem, if one is known.
+        prices: (A,) the arc prices or multipliers behind the plan, if it has any.
+        history: the iterations of a dual method. It is not saved.
+        routing: what a shortest path minimises when `dujo.reroute` needs a new one.
+    """
+
+    method: str
+    links: np.ndarray = field(repr=False)
+    flows: tuple[Flow, ...] = field(repr=False)
+    throughput_gbps: float
+    upper_bound_gbps: float | None = None
+    prices: np.ndarray | None = field(default=None, repr=False)
+    history: History | None = field(default=None, repr=False)
+    routing: Routing = field(default="capacity", repr=False)
+
+    def __post_init__(self) -> None:
+        links = np.asarray(self.links) if len(self.links) else np.empty((0, 2), np.int64)
+        object.__setattr__(self, "links", links)
+        object.__setattr__(self, "flows", tuple(self.flows))
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the upper bound that the plan falls short of."""
+        if self.upper_bound_gbps is None:
+            return None
+        if self.upper_bound_gbps <= self.throughput_gbps or self.upper_bound_gbps == 0:
+            return 0.0
+        return 1 - self.throughput_gbps / self.upper_bound_gbps
+
+    def save(self, path: FilePath) -> None:
+        """Write ``plan.json``, atomically."""
+        write_text(path, json.dumps(self._record()) + "\n")
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Plan":
+        """Read a ``plan.json``. Its form is checked, not whether it is feasible."""
+        try:
+            if Path(path).stat().st_size > MAX_UNPACKED_BYTES:
+                raise ValueError(f"it is over the limit of {MAX_UNPACKED_BYTES >> 30} GiB")
+            record = json.loads(Path(path).read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not a plan in JSON, or is cut off: {error}") from None
+        check_format(path, record.get("format") if isinstance(record, dict) else None, "plan")
+        try:
+            return _parse(record)
+        except (InputError, OverflowError) as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _record(self) -> dict[str, Any]:
+        bound = self.upper_bound_gbps
+        return {
+            "format": FORMAT,
+            "method": self.method,
+            "throughput_gbps": float(self.throughput_gbps),
+            "upper_bound_gbps": None if bound is None else float(bound),
+            "links": self.links.tolist(),
+            "flows": [
+                {"path": [int(hop) for hop in flow.path], "rate_gbps": float(flow.rate_gbps)}
+                for flow in self.flows
+            ],
+            "routing": self.routing,
+            "prices": None if self.prices is None else np.asarray(self.prices).tolist(),
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and self._record() == other._record()
+
+
+_KINDS: dict[type, str] = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    list: "a list",
+    dict: "an object",
+}
+
+
+def _typed(value: Any, kind: type, key: str) -> Any:
+    if kind is float and type(value) is int:
+        return float(value)
+    if type(value) is not kind:
+        found = "missing" if value is None else f"{value!r:.40}"
+        raise InputError(f"'{key}' is {found}; it must be {_KINDS[kind]}")
+    return value
+
+
+def _list_of(value: Any, kind: type, key: str) -> list[Any]:
+    return [_typed(item, kind, f"{key}[{i}]") for i, item in enumerate(_typed(value, list, key))]
+
+
+def _parse(record: dict[str, Any]) -> Plan:
+    links = _list_of(record.get("links"), list, "links")
+    for i, link in enumerate(links):
+        if len(_list_of(link, int, f"links[{i}]")) != 2:
+            raise InputError(f"'links[{i}]' is {link!r:.40}; it must be two terminals")
+    flows = tuple(
+        Flow(
+            tuple(_list_of(flow.get("path"), int, f"flows[{i}].path")),
+            _typed(flow.get("rate_gbps"), float, f"flows[{i}].rate_gbps"),
+        )
+        for i, flow in enumerate(_list_of(record.get("flows"), dict, "flows"))
+    )
+    bound, prices = record.get("upper_bound_gbps"), record.get("prices")
+    routing = record.get("routing", "capacity")
+    if routing not in get_args(Routing):
+        raise InputError(f"'routing' is {routing!r:.40}; it must be one of {get_args(Routing)}")
+    return Plan(
+        method=_typed(record.get("method"), str, "method"),
+        links=np.array(links, dtype=np.int64),
+        flows=flows,
+        throughput_gbps=_typed(record.get("throughput_gbps"), float, "throughput_gbps"),
+        upper_bound_gbps=None if bound is None else _typed(bound, float, "upper_bound_gbps"),
+        prices=None if prices is None else np.array(_list_of(prices, float, "prices")),
+        routing=routing,
+    )

@@ -1,0 +1,231 @@
+"""One snapshot of the network: terminals, candidate links, supply, demand and allowed flows."""
+
+from dataclasses import MISSING, dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dujo.arrays import indices, numbers
+from dujo.errors import InputError
+from dujo.files import FORMAT, FilePath, atomic_write, check_format, read_arrays
+
+MAX_SATELLITES = 500_000
+MAX_LINKS = 200_000_000
+
+
+class _Arcs(NamedTuple):
+    keys: np.ndarray  # one sorted key for each pair of neighbouring satellites
+    ends: np.ndarray
+    of_link: np.ndarray
+    fastest_link: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Choose links, routes and rates so that the flows carry the most traffic.
+
+    With I satellites, N terminals, E candidate links and F flows:
+
+    Attributes:
+        terminal_satellite: (N,) the satellite that carries each terminal.
+        links: (E, 2) connectable terminal pairs, each once.
+        rate_gbps: (E,) a link's rate, in each direction.
+        supply_gbps: (I,) what a satellite can serve to others.
+        demand_gbps: (I,) what a satellite needs from others.
+        flows: (F, 2) allowed (serving, demanding) satellite pairs.
+        position_km: (I, 3) optional, in any Earth-centred frame.
+        terminal_direction: (N, 3) optional unit vectors, in the same frame.
+
+    The arrays are checked, copied and made read-only.
+    """
+
+    terminal_satellite: np.ndarray
+    links: np.ndarray
+    rate_gbps: np.ndarray
+    supply_gbps: np.ndarray
+    demand_gbps: np.ndarray
+    flows: np.ndarray
+    position_km: np.ndarray | None = None
+    terminal_direction: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        self._keep("supply_gbps", numbers, (None,))
+        _check_size("satellites", self.n_satellites, MAX_SATELLITES)
+        self._keep("demand_gbps", numbers, (self.n_satellites,))
+        self._keep("terminal_satellite", indices, (None,), self.n_satellites)
+        self._keep("links", indices, (None, 2), self.n_terminals)
+        _check_size("links", self.n_links, MAX_LINKS)
+        self._keep("rate_gbps", numbers, (self.n_links,))
+        self._keep("flows", indices, (None, 2), self.n_satellites)
+        if self.position_km is not None:
+            self._keep("position_km", numbers, (self.n_satellites, 3), signed=True)
+        if self.terminal_direction is not None:
+            self._keep("terminal_direction", numbers, (self.n_terminals, 3), signed=True)
+        _check_pairs(
+            "links", self.terminal_satellite[self.links], _keys(self.links, self.n_terminals)
+        )
+        _check_pairs("flows", self.flows, self.flows[:, 0] * self.n_satellites + self.flows[:, 1])
+
+    def _keep(self, name: str, check: Any, *limits: object, **options: bool) -> None:
+        array = check(name, getattr(self, name), *limits, **options)
+        object.__setattr__(self, name, _read_only(array))
+
+    @property
+    def n_satellites(self) -> int:
+        return len(self.supply_gbps)
+
+    @property
+    def n_terminals(self) -> int:
+        return len(self.terminal_satellite)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.links)
+
+    @property
+    def n_flows(self) -> int:
+        return len(self.flows)
+
+    @property
+    def n_arcs(self) -> int:
+        return len(self.arcs)
+
+    @property
+    def arcs(self) -> np.ndarray:
+        """(A, 2) directed pairs of neighbouring satellites, in the order that prices follow.
+
+        Arc ``2p`` is ``(i, j)`` with ``i < j``, and the reverse of arc ``a`` is ``a ^ 1``.
+        """
+        return self._arcs.ends
+
+    @property
+    def link_arcs(self) -> np.ndarray:
+        """(E, 2) the arc along each link as listed, and its reverse."""
+        return self._arcs.of_link
+
+    @property
+    def arc_link(self) -> np.ndarray:
+        """(A,) the fastest link of each arc."""
+        return self._arcs.fastest_link
+
+    @property
+    def arc_rate_gbps(self) -> np.ndarray:
+        """(A,) the rate of each arc's fastest link."""
+        return self.rate_gbps[self.arc_link]
+
+    @cached_property
+    def _arcs(self) -> _Arcs:
+        ends = self.terminal_satellite[self.links]
+        keys, pair = np.unique(_keys(ends, self.n_satellites), return_inverse=True)
+        low, high = np.divmod(keys, max(self.n_satellites, 1))
+        along = 2 * pair + (ends[:, 0] > ends[:, 1])
+        top_gbps = np.zeros(len(keys))
+        np.maximum.at(top_gbps, pair, self.rate_gbps)
+        ties = np.flatnonzero(self.rate_gbps == top_gbps[pair])
+        fastest = np.full(len(keys), self.n_links)
+        np.minimum.at(fastest, pair[ties], ties)
+        return _Arcs(
+            keys,
+            _read_only(np.column_stack([low, high, high, low]).reshape(-1, 2)),
+            _read_only(np.column_stack([along, along ^ 1])),
+            _read_only(np.repeat(fastest, 2)),
+        )
+
+    @cached_property
+    def _link_keys(self) -> tuple[np.ndarray, np.ndarray]:
+        keys = _keys(self.links, self.n_terminals)
+        order = np.argsort(keys)
+        return keys[order], np.append(order, -1)
+
+    def find_links(self, pairs: ArrayLike) -> np.ndarray:
+        """The index of each terminal pair, in either order, among the links; -1 if it is none."""
+        keys, order = self._link_keys
+        terminals = indices("terminal pairs", pairs, (None, 2), self.n_terminals)
+        return order[_find(keys, _keys(terminals, self.n_terminals))]
+
+    def find_arcs(self, pairs: ArrayLike) -> np.ndarray:
+        """The index of each (tail, head) satellite pair among the arcs; -1 if it is none."""
+        ends = indices("satellite pairs", pairs, (None, 2), self.n_satellites)
+        pair = _find(self._arcs.keys, _keys(ends, self.n_satellites))
+        return np.where(pair < 0, -1, 2 * pair + (ends[:, 0] > ends[:, 1]))
+
+    def with_links(self, links: ArrayLike) -> "Problem":
+        """The same problem with only the links at these indices."""
+        kept = indices("link indices", links, (None,), self.n_links)
+        return replace(self, links=self.links[kept], rate_gbps=self.rate_gbps[kept])
+
+    def save(self, path: FilePath) -> None:
+        """Write ``problem.npz``, atomically."""
+        arrays = {name: array for name, array in self._fields().items() if array is not None}
+        with atomic_write(path) as file:
+            np.savez(file, format=FORMAT, **arrays)
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Problem":
+        """Read and check a ``problem.npz``."""
+        arrays = read_arrays(path)
+        check_format(path, arrays.get("format"), "problem")
+        for field in fields(cls):
+            if field.default is MISSING and field.name not in arrays:
+                raise InputError(f"{path} lacks the key '{field.name}', which a problem needs")
+        try:
+            return cls(**{f.name: arrays[f.name] for f in fields(cls) if f.name in arrays})
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __reduce__(self) -> tuple[type["Problem"], tuple[Any, ...]]:
+        return type(self), tuple(self._fields().values())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and all(
+            np.array_equal(mine, getattr(other, name)) for name, mine in self._fields().items()
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.n_links, self.n_flows, self.demand_gbps.sum()))
+
+    def __repr__(self) -> str:
+        return (
+            f"Problem({self.n_satellites} satellites, {self.n_terminals} terminals, "
+            f"{self.n_links} links, {self.n_flows} flows)"
+        )
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def _keys(pairs: np.ndarray, count: int) -> np.ndarray:
+    """One number for each unordered pair of indices below ``count``."""
+    return np.minimum(pairs[:, 0], pairs[:, 1]) * count + np.maximum(pairs[:, 0], pairs[:, 1])
+
+
+def _find(sorted_keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    if not len(sorted_keys):
+        return np.full(len(wanted), -1)
+    place = np.searchsorted(sorted_keys, wanted).clip(max=len(sorted_keys) - 1)
+    return np.where(sorted_keys[place] == wanted, place, -1)
+
+
+def _check_size(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"the problem has {count:,} {what}; the limit is {limit:,}")
+
+
+def _check_pairs(name: str, satellites: np.ndarray, keys: np.ndarray) -> None:
+    loops = np.flatnonzero(satellites[:, 0] == satellites[:, 1])
+    if len(loops):
+        raise InputError(
+            f"'{name}'[{loops[0]}] joins satellite {satellites[loops[0], 0]} to itself; remove it"
+        )
+    ordered = np.sort(keys)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(repeated):
+        first, second = np.flatnonzero(keys == repeated[0])[:2]
+        raise InputError(f"'{name}'[{second}] repeats '{name}'[{first}]; list each pair once")
