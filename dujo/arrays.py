@@ -1,4 +1,6 @@
-"""Checks that turn a caller's arrays into ones that the kernels may index without looking."""
+"""Checks that turn a caller's numbers into ones that the kernels may use without looking."""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +29,17 @@ def numbers(name: str, values: ArrayLike, shape: Shape, *, signed: bool = False)
     valid = (array >= least) & (array <= MAX_VALUE)
     _require(name, array, valid, f"a finite number from {least:g} to {MAX_VALUE:g}")
     return array
+
+
+def scalar(
+    name: str, value: object, *, least: float = 0, most: float = math.inf, whole: bool = False
+) -> None:
+    """Refuse a value that is not a finite number within the limits."""
+    kinds = (int, np.integer) if whole else (int, np.integer, float, np.floating)
+    if not (isinstance(value, kinds) and least <= value <= most and value != math.inf):
+        limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        kind = "a whole number" if whole else "a finite number"
+        raise InputError(f"'{name}' is {value!r}; it must be {kind} {limits}")
 
 
 def _shaped(name: str, values: ArrayLike, shape: Shape) -> np.ndarray:

@@ -182,6 +182,8 @@ class Problem:
         return type(self), tuple(self._fields().values())
 
     def __eq__(self, other: object) -> bool:
+        if other is self:
+            return True
         return isinstance(other, Problem) and all(
             np.array_equal(mine, getattr(other, name)) for name, mine in self._fields().items()
         )

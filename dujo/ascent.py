@@ -1,0 +1,96 @@
+"""The dual methods: the paper's DuJo, and DuJo with averaged multipliers."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dujo.bounds import lagrangian_bound, upper_bound
+from dujo.conversion import checked_prices, timed_convert
+from dujo.options import Options
+from dujo.plan import History, Plan
+from dujo.problem import Problem
+from dujo.relaxation import ascend, timed_relax
+from dujo.stopwatch import Stopwatch
+
+CONVERT_EVERY = 10
+BOUND_EVERY = 50
+# Iterate k weighs about k ** AVERAGING_POWER in the average, so the early ones soon fade.
+AVERAGING_POWER = 2
+
+
+class _Ascent:
+    """The paper's iteration, with a record of what it sees."""
+
+    def __init__(self, problem: Problem, options: Options, method: str) -> None:
+        self.problem, self.options, self.method = problem, options, method
+        start = options.warm_start
+        self.prices = np.zeros(problem.n_arcs) if start is None else checked_prices(problem, start)
+        self._dual_gbps: list[float] = []
+        self._throughput_gbps: list[float] = []
+        self._watch = Stopwatch()
+
+    def steps(self) -> Iterator[int]:
+        """Take the steps, yielding how many are done."""
+        options = self.options
+        for done in range(options.iterations):
+            relaxation = timed_relax(self.problem, self.prices, self._watch)
+            with self._watch("update"):
+                iteration = options.first_iteration + done
+                self.prices = ascend(self.prices, relaxation.supergradient, iteration, options)
+            self._dual_gbps.append(relaxation.value_gbps)
+            self._throughput_gbps.append(np.nan)
+            if options.progress:
+                options.progress((done + 1) / options.iterations)
+            yield done + 1
+
+    def convert(self, prices: np.ndarray) -> Plan:
+        plan = timed_convert(self.problem, prices, self.method, self._watch)
+        if self._throughput_gbps:
+            self._throughput_gbps[-1] = plan.throughput_gbps
+        return plan
+
+    def finish(self, plan: Plan, prices: np.ndarray, bound_gbps: float = np.inf) -> Plan:
+        history = History(
+            np.array(self._dual_gbps), np.array(self._throughput_gbps), self._watch.seconds
+        )
+        bound_gbps = max(min(bound_gbps, upper_bound(self.problem, prices)), plan.throughput_gbps)
+        return replace(plan, prices=prices, upper_bound_gbps=bound_gbps, history=history)
+
+
+def dujo(problem: Problem, options: Options) -> Plan:
+    """The paper's method: supergradient steps, then the last multipliers converted."""
+    ascent = _Ascent(problem, options, "dujo")
+    for done in ascent.steps():
+        if options.convert_every and done % options.convert_every == 0:
+            ascent.convert(ascent.prices)
+    return ascent.finish(ascent.convert(ascent.prices), ascent.prices)
+
+
+def dujo_avg(problem: Problem, options: Options) -> Plan:
+    """The same steps, converting a running average of the multipliers as it goes.
+
+    The plan is the best one seen and its bound the least; its prices are the last average.
+    """
+    deadline = time.monotonic() + (np.inf if options.time_limit_s is None else options.time_limit_s)
+    ascent = _Ascent(problem, options, "dujo-avg")
+    average = ascent.prices
+    best, bound_gbps, improved = ascent.convert(average), upper_bound(problem, average), 0
+    for done in ascent.steps():
+        weight = (AVERAGING_POWER + 1) / (options.first_iteration + done - 1 + AVERAGING_POWER)
+        average = (1 - weight) * average + weight * ascent.prices
+        stale = options.patience is not None and done - improved >= options.patience
+        last = done == options.iterations or time.monotonic() >= deadline
+        if last or stale or done % (options.convert_every or CONVERT_EVERY) == 0:
+            plan = ascent.convert(average)
+            if plan.throughput_gbps > best.throughput_gbps:
+                best, improved = plan, done
+        if stale or done % BOUND_EVERY == 0:
+            proven_gbps = lagrangian_bound(problem, average)
+            if proven_gbps < bound_gbps:
+                bound_gbps, improved = proven_gbps, done
+        optimal = best.throughput_gbps >= bound_gbps * (1 - 1e-9)
+        if last or optimal or (stale and improved < done):
+            break
+    return ascent.finish(best, average, bound_gbps)

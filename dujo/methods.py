@@ -1,0 +1,34 @@
+"""The solver's methods by name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from types import MappingProxyType
+from typing import Any
+
+from dujo import ascent, baselines, milp
+from dujo.errors import InputError
+from dujo.options import Options
+from dujo.plan import Plan
+from dujo.problem import Problem
+
+METHODS: Mapping[str, Callable[[Problem, Options], Plan]] = MappingProxyType(
+    {
+        "grid": baselines.grid,
+        "mrate": baselines.mrate,
+        "sate": baselines.sate,
+        "rand": baselines.rand,
+        "dujo": ascent.dujo,
+        "dujo-avg": ascent.dujo_avg,
+        "milp": milp.milp,
+    }
+)
+
+
+def solve(problem: Problem, method: str = "dujo", **options: Any) -> Plan:
+    """Plan with one of `METHODS`. The keywords are the fields of `Options`."""
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; choose one of {', '.join(METHODS)}")
+    known = [field.name for field in fields(Options)]
+    for name in options.keys() - known:
+        raise InputError(f"unknown option {name!r}; choose among {', '.join(known)}")
+    return METHODS[method](problem, Options(**options))

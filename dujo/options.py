@@ -1,0 +1,51 @@
+"""The settings that the methods take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dujo.arrays import scalar
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Settings of a method. Each method reads those that concern it.
+
+    Attributes:
+        iterations: how many supergradient steps the dual methods take.
+        step_size: the first step. Step ``k`` is ``step_size / k ** step_decay``.
+        step_decay: the paper's beta.
+        warm_start: (A,) multipliers to start from, in place of zero.
+        first_iteration: the ``k`` of the first step. A run resumes exactly from the multipliers
+            of K iterations with K + 1; good multipliers need small steps, so a large value.
+        convert_every: also convert at every such iteration, for the history. `dujo-avg` keeps
+            the best of those plans, and converts every 10 unless told otherwise.
+        patience: `dujo-avg` stops after this many iterations with no better plan or bound.
+        time_limit_s: when `dujo-avg` and `milp` stop and return their best plan.
+        seed: the seed of `rand`.
+        progress: called with the share of the work done, after each iteration.
+    """
+
+    iterations: int = 500
+    step_size: float = 0.1
+    step_decay: float = 0.5
+    warm_start: np.ndarray | None = None
+    first_iteration: int = 1
+    convert_every: int | None = None
+    patience: int | None = None
+    time_limit_s: float | None = None
+    seed: int = 0
+    progress: Callable[[float], object] | None = None
+
+    def __post_init__(self) -> None:
+        scalar("iterations", self.iterations, whole=True)
+        scalar("seed", self.seed, whole=True)
+        scalar("step_size", self.step_size)
+        scalar("step_decay", self.step_decay, most=1)
+        scalar("first_iteration", self.first_iteration, least=1, whole=True)
+        for name in ("convert_every", "patience"):
+            if getattr(self, name) is not None:
+                scalar(name, getattr(self, name), least=1, whole=True)
+        if self.time_limit_s is not None:
+            scalar("time_limit_s", self.time_limit_s)
