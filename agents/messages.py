@@ -90,7 +90,9 @@ def _run(loop: Any, routes: Routes, sources: Tensor, targets: Tensor, arcs: Tens
     shapes = (routes.sources, width), (routes.targets, width), (routes.arcs,)
     if (sources.shape, targets.shape, arcs.shape) != shapes:
         raise ValueError(f"these routes need tensors of shapes {shapes}")
-    indices = [index.numpy().view(np.uint32) for index in (routes.source, routes.target, routes.arc)]
+    indices = [
+        index.numpy().view(np.uint32) for index in (routes.source, routes.target, routes.arc)
+    ]
     values = [tensor.detach().contiguous().view(-1).numpy() for tensor in (sources, targets, arcs)]
     # A tuple's length is part of its type, so the inner loops are compiled for this very width.
     loop(*indices, *values, (0,) * width)
