@@ -8,6 +8,7 @@ from dujo.methods import METHODS, solve
 from dujo.options import Options
 from dujo.plan import Flow, History, Plan
 from dujo.problem import Problem
+from dujo.refinement import refine, refine_ahead
 from dujo.relaxation import Relaxation, ascend, relax
 from dujo.verification import verify
 
@@ -27,6 +28,8 @@ __all__ = [
     "convert",
     "lagrangian_bound",
     "match",
+    "refine",
+    "refine_ahead",
     "relax",
     "reroute",
     "route",

@@ -7,3 +7,5 @@ A kernel calls only kernels of its own file, because numba's cache misses edits 
 import numba
 
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+# For steps of a hot loop that allocate nothing: without reference counts, passing arrays is free.
+inlined = numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
