@@ -74,11 +74,15 @@ def shortest_paths(
         arcs = np.flatnonzero(usable)[members]
     cost = cost[arcs]
     cost += hop_cost * (min(cost.max(initial=0.0), 1.0) or 1.0)
-    flow_cost, begin, end, edges = dijkstra_paths(
-        first, problem.arcs[arcs, 1], cost, *network.flows_out, network.flow_target, limit
+    found, path_first, edges = dijkstra_paths(
+        first.astype(np.uint32),
+        problem.arcs[:, 1].astype(np.uint32)[arcs],
+        cost,
+        *network.flows_out,
+        network.flow_target,
+        min(limit, 2 * cost.sum() + 1e-300),
     )
-    found = np.flatnonzero(flow_cost < np.inf)
-    return Paths.gather(found, begin[found], end[found], arcs[edges])
+    return Paths(found, path_first, arcs[edges])
 
 
 def plan_paths(problem: Problem, plan: Plan) -> tuple[Paths, np.ndarray]:

@@ -47,6 +47,8 @@ def transport(
                     loss[s], enter[s], leave[s] = value[s] - profit[e], e, -1
                     seen[n_seen] = s
                     n_seen += 1
+                    if room[s] > 0 and loss[s] < limit:
+                        limit, last = loss[s], s
             while n_settled < n_seen:
                 pick = n_settled
                 for i in range(n_settled + 1, n_seen):
@@ -55,13 +57,10 @@ def transport(
                 s = seen[pick]
                 if loss[s] >= limit:
                     break
-                if room[s] > 0:
-                    limit, last, dropped = loss[s], s, -1
-                    break
                 seen[pick], seen[n_settled] = seen[n_settled], s
                 n_settled += 1
                 e = used_first[s]
-                while e >= 0:
+                while e >= 0 and loss[s] < limit:
                     if amount[e] > 0:
                         unserved = loss[s] + max(profit[e] - value[s], 0.0)
                         if unserved < limit:
@@ -74,6 +73,8 @@ def transport(
                                     seen[n_seen] = other
                                     n_seen += 1
                                 loss[other], enter[other], leave[other] = moved, edge[k], e
+                                if room[other] > 0:
+                                    limit, last, dropped = moved, other, -1
                     e = used_next[e]
             for i in range(n_settled):
                 value[seen[i]] += limit - loss[seen[i]]
