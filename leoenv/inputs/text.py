@@ -1,0 +1,175 @@
+"""The one place where a user's file becomes text: size limits, gzip, encodings and line ends."""
+
+import codecs
+import gzip
+import io
+import json
+import re
+import zlib
+from pathlib import Path
+from typing import Any
+
+from dujo import InputError
+
+MAX_FILE_BYTES = 512 * 2**20
+"""The most that is read into memory from one file, before or after unpacking."""
+
+_CHUNK_BYTES = 2**20
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950"]
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\xfd7zXZ": "an xz archive; unpack it first",
+    b"BZh91AY": "a bzip2 archive; unpack it first",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+_PLAIN_FORMS = {
+    "\r\n": "\n",
+    "\r": "\n",
+    **dict.fromkeys("\u00a0\u2007\u2009\u202f", " "),
+    **dict.fromkeys("\ufeff\u200b\u200e\u200f", ""),
+    "\u2212": "-",
+}
+
+
+def read_start(path: str | Path, size: int) -> bytes:
+    """At most `size` bytes from the start of a file, as they are stored."""
+    try:
+        with Path(path).open("rb") as file:
+            if Path(path).is_file():
+                size = min(size, Path(path).stat().st_size)
+            return file.read(size)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the path") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder; name a file in it") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """A file's content, unpacked if it is gzip."""
+    if Path(path).is_file():
+        _check_size(path, Path(path).stat().st_size, "the file")
+    data = read_start(path, MAX_FILE_BYTES + 1)
+    _check_size(path, len(data), "the file")  # a pipe has no size until it is read
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        # Measured in a first pass that keeps nothing: the size that gzip records can be false.
+        with gzip.open(io.BytesIO(data)) as archive:
+            while archive.read(_CHUNK_BYTES):
+                _check_size(path, archive.tell(), "unpacked, the file")
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path}: the gzip archive is damaged or cut off ({error}); download it again"
+        ) from None
+
+
+def read_text(path: str | Path) -> str:
+    """A file's text, whatever its encoding, with plain spaces and `\\n` line ends."""
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, source: str | Path) -> str:
+    """The text in `data`, as `read_text` gives it."""
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{source}: this is {kind}")
+    if encoding := _wide_encoding(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError as error:
+            raise InputError(
+                f"{source}: the {encoding.upper()} text is damaged or cut off at byte "
+                f"{error.start}; save it again as UTF-8"
+            ) from None
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = _decode_code_page(data.removeprefix(codecs.BOM_UTF8))
+    if "\0" in text:
+        raise InputError(f"{source}: this is binary data or a damaged file, where text is expected")
+    for form, plain in _PLAIN_FORMS.items():
+        text = text.replace(form, plain)
+    return text.rstrip("\x1a")  # the end-of-file mark of DOS
+
+
+def is_json(text: str) -> bool:
+    """Whether text begins as JSON does, which a title such as [draft] does not."""
+    return bool(re.match(r'\s*(\{|\[\s*([\[\]{"0-9-]|$))', text))
+
+
+def parse_json(text: str, source: str | Path) -> Any:
+    """The value of a JSON document. Several documents, one after the other, give a list."""
+    decoder, values, position = json.JSONDecoder(), [], 0
+    try:
+        while not values or position < len(text):
+            while text[position : position + 1].isspace():
+                position += 1
+            value, position = decoder.raw_decode(text, position)
+            values.append(value)
+            while text[position : position + 1].isspace():
+                position += 1
+    except json.JSONDecodeError as error:
+        cut_off = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        remedy = "the file is cut off; download it again" if cut_off else "mend the file there"
+        raise InputError(
+            f"{source}, line {error.lineno}, column {error.colno}: not valid JSON "
+            f"({error.msg}); {remedy}"
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{source}: the JSON nests too deeply or holds an endless number; export it again"
+        ) from None
+    if len(values) == 1:
+        return values[0]
+    return [item for value in values for item in (value if isinstance(value, list) else [value])]
+
+
+def quote(value: object) -> str:
+    """A value from a file, short and escaped enough to stand in a message."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _check_size(path: str | Path, size_bytes: int, what: str) -> None:
+    if size_bytes > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: {what} is larger than the limit of {MAX_FILE_BYTES / 2**20:g} MiB; "
+            "keep only the part that you need"
+        )
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the byte-order mark or by the zero bytes beside ASCII letters."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _decode_code_page(data: bytes) -> str:
+    """Text in a legacy code page. Digits are the same in all: a wrong guess alters only names."""
+    from charset_normalizer import from_bytes  # slow to import, and seldom needed
+
+    sample = b"\n".join(line for line in data[:_CHUNK_BYTES].splitlines() if not line.isascii())
+    matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
+    plausible = [name for match in matches for name in match.could_be_from_charset]
+    # A lone 0xA0 is a non-breaking space, which a double-byte page would join to the next digit.
+    western = not plausible or "cp1252" in plausible or sample.replace(b"\xa0", b"").isascii()
+    return data.decode("cp1252" if western else plausible[0], errors="replace")
