@@ -1,0 +1,30 @@
+"""Progress on standard error, which leaves standard output to results."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import Progress, TimeElapsedColumn
+
+_LOG_INTERVAL_S = 15
+
+
+@contextlib.contextmanager
+def progress(total: float, description: str) -> Iterator[Callable[..., None]]:
+    """Give ``advance(amount=1)``, which moves a bar, or in a log writes a line now and then."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(*columns, console=console, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(description), total=total)
+        logged = time.monotonic()
+
+        def advance(amount: float = 1) -> None:
+            nonlocal logged
+            bar.advance(task, amount)
+            if not console.is_interactive and time.monotonic() - logged > _LOG_INTERVAL_S:
+                logged = time.monotonic()
+                console.print(f"{description}: {bar.tasks[0].percentage:.0f}%", markup=False)
+
+        yield advance
