@@ -1,0 +1,181 @@
+"""What the environments share: scenario, spaces, reset, guards and rendering."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+import dujo
+from dujo.arrays import scalar
+from dujo.files import FilePath
+from dujo.problem import MAX_LINKS
+from leoenv.envs.actions import clip_action
+from leoenv.envs.episodes import StillEpisode, choose_episode
+from leoenv.envs.observations import Observation, observation_spaces, observe, pad, padded_size
+from leoenv.envs.rewards import Score, find_score
+from leoenv.world import Episode, Scenario, load_scenario
+
+Info = dict[str, Any]
+Transition = tuple[Observation, float, bool, bool, Info]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The problem that the next action applies to, and its padded graph."""
+
+    episode: Episode | StillEpisode
+    problem: dujo.Problem
+    graph: Observation
+
+
+class NetworkEnv(gymnasium.Env[Observation, np.ndarray]):
+    """An environment over draws of a scenario.
+
+    Subclasses work out a whole transition before they change any attribute, so that an error
+    leaves the environment as it was.
+
+    Attributes:
+        scenario: what episodes are drawn from.
+        max_arcs: the padded length of observations and actions.
+        plan: the plan that the last step made; None before an episode's first step.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: FilePath | Scenario = "paper",
+        *,
+        satellites: int | Literal["all"] | None = None,
+        elements: FilePath | None = None,
+        gateways: FilePath | None = None,
+        population: FilePath | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        split: Literal["train", "validation", "test"] = "train",
+        max_arcs: int | None = None,
+        reward: str | Score = "throughput",
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise dujo.InputError(f"'render_mode' is {render_mode!r}; it must be 'rgb_array'")
+        if split not in ("train", "validation", "test"):
+            raise dujo.InputError(f"'split' is {split!r}; it must be train, validation or test")
+        self.render_mode = render_mode
+        self.split = split
+        self._score = find_score(reward)
+        self.scenario = _find_scenario(
+            scenario,
+            satellites=satellites,
+            elements=elements,
+            gateways=gateways,
+            population=population,
+            overrides=overrides,
+        )
+        self.max_arcs = padded_size(self.scenario) if max_arcs is None else max_arcs
+        scalar("max_arcs", self.max_arcs, least=1, most=2 * MAX_LINKS, whole=True)
+        self._spaces = observation_spaces(self.scenario.n_satellites, self.max_arcs)
+        self.observation_space = spaces.Dict(self._spaces)
+        self.action_space = spaces.Box(-1, 1, (self.max_arcs,))
+        self.plan: dujo.Plan | None = None
+        self._scene: Scene | None = None
+        self._over = False
+
+    @property
+    def problem(self) -> dujo.Problem:
+        """The problem of the latest observation."""
+        return self._current().problem
+
+    @property
+    def episode(self) -> Episode | StillEpisode:
+        """The draw of satellites, gateways and traffic that the last reset made."""
+        return self._current().episode
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        """Start an episode. ``options`` may pin one of ``time``, ``episode`` and ``problem``."""
+        generator = copy.deepcopy(self._np_random), self._np_random_seed
+        try:
+            super().reset(seed=seed)
+            draw = int(self.np_random.integers(2**31))
+            episode = choose_episode(self.scenario, self.split, draw, options or {})
+            observation = self._begin(episode, draw)
+        except BaseException:
+            self._np_random, self._np_random_seed = generator
+            raise
+        self.plan, self._over = None, False
+        return observation, self._describe(self.problem)
+
+    def render(self) -> Any:
+        """A world map of the last step's plan, or of the problem before the first step."""
+        if self.render_mode is None:
+            gymnasium.logger.warn("make the environment with render_mode='rgb_array' to render")
+            return None
+        from leoenv.drawing import render_frame  # matplotlib is slow to import
+
+        return render_frame(self._planned(), self.plan, gateways_deg=self.episode.gateways_deg)
+
+    @abstractmethod
+    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+        """Set the state for a new episode, whose random number is ``draw``, and observe it."""
+
+    def _planned(self) -> dujo.Problem:
+        """The problem that ``plan`` was made for."""
+        return self.problem
+
+    def _current(self) -> Scene:
+        if self._scene is None:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        return self._scene
+
+    def _accept(self, action: ArrayLike) -> np.ndarray:
+        """The clipped action, if a step may be taken with it."""
+        self._current()
+        if self._over:
+            raise gymnasium.error.ResetNeeded("the episode is over; call reset() before step()")
+        return clip_action(action, self.max_arcs)
+
+    def _stage(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
+        """The scene of a problem, if it fits the spaces."""
+        if self._scene is not None and self._scene.problem is problem:
+            return Scene(episode, problem, self._scene.graph)
+        if problem.n_satellites != self.scenario.n_satellites:
+            raise dujo.InputError(
+                f"the problem has {problem.n_satellites} satellites and the observation holds "
+                f"{self.scenario.n_satellites}; make the environment with "
+                f"satellites={problem.n_satellites}"
+            )
+        return Scene(episode, problem, observe(problem, self.max_arcs))
+
+    def _add_arc_state(self, low: list[float], high: list[float]) -> None:
+        """Add the key ``arc_state``, with these limits for its columns."""
+        limits = (np.tile(np.float32(row), (self.max_arcs, 1)) for row in (low, high))
+        self.observation_space = spaces.Dict({**self._spaces, "arc_state": spaces.Box(*limits)})
+
+    def _observe(self, scene: Scene, *arc_state: np.ndarray) -> Observation:
+        """New arrays for the caller to keep, with any columns of ``arc_state``."""
+        observation = {key: array.copy() for key, array in scene.graph.items()}
+        if arc_state:
+            observation["arc_state"] = pad(np.column_stack(arc_state), self.max_arcs)
+        return observation
+
+    @staticmethod
+    def _describe(problem: dujo.Problem) -> Info:
+        return {"n_arcs": problem.n_arcs, "demand_gbps": float(problem.demand_gbps.sum())}
+
+
+def _find_scenario(scenario: FilePath | Scenario, **changes: Any) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        return load_scenario(scenario, **changes)
+    for name, value in changes.items():
+        if value is not None:
+            raise dujo.InputError(
+                f"'{name}' cannot change a Scenario that is already loaded; give it to load_scenario"
+            )
+    return scenario

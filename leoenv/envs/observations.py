@@ -1,0 +1,65 @@
+"""A problem as arrays of one fixed size, and the size that a scenario needs."""
+
+import math
+
+import numpy as np
+from gymnasium import spaces
+
+import dujo
+from leoenv.features import ARC_FEATURES, FEATURE_LIMIT, NODE_FEATURES, graph_features
+from leoenv.world import Scenario
+
+Observation = dict[str, np.ndarray]
+
+# The largest whole number below which float32, which RL libraries cast to, holds every one.
+_MAX_TERMINALS = 2**24
+
+
+def observation_spaces(n_satellites: int, max_arcs: int) -> dict[str, spaces.Space]:
+    """The spaces of the keys that `observe` gives."""
+    return {
+        "nodes": spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (n_satellites, NODE_FEATURES)),
+        "arcs": spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (max_arcs, ARC_FEATURES)),
+        "arc_index": spaces.Box(0, max(n_satellites - 1, 1), (2, max_arcs), np.int32),
+        "arc_terminals": spaces.Box(0, _MAX_TERMINALS, (2, max_arcs), np.int32),
+        "mask": spaces.Box(0, 1, (max_arcs,)),
+    }
+
+
+def observe(problem: dujo.Problem, max_arcs: int | None = None) -> Observation:
+    """A problem's observation: its arcs first, then zeros up to ``max_arcs``."""
+    size = problem.n_arcs if max_arcs is None else max_arcs
+    if problem.n_arcs > size:
+        raise dujo.InputError(
+            f"the problem has {problem.n_arcs} arcs and the observation holds {size}; "
+            f"make the environment with max_arcs={problem.n_arcs} or more"
+        )
+    features = graph_features(problem)
+    return {
+        "nodes": features.nodes,
+        "arcs": pad(features.arcs, size),
+        "arc_index": pad(features.arc_index, size, axis=1, dtype=np.int32),
+        "arc_terminals": pad(features.arc_terminals, size, axis=1, dtype=np.int32),
+        "mask": pad(np.ones(problem.n_arcs), size),
+    }
+
+
+def pad(array: np.ndarray, size: int, *, axis: int = 0, dtype: type = np.float32) -> np.ndarray:
+    """A copy with zeros added along one axis, up to ``size``."""
+    shape = list(array.shape)
+    shape[axis] = size
+    padded: np.ndarray = np.zeros(shape, dtype)
+    padded[tuple(map(slice, array.shape))] = array
+    return padded
+
+
+def padded_size(scenario: Scenario) -> int:
+    """A number of arcs that a draw of the scenario is not expected to pass.
+
+    It comes from fixed draws, so it is the same for every split, seed and process. Counts vary
+    less in large constellations, where draws also cost more, so those get fewer.
+    """
+    draws = min(max(16_000 // scenario.n_satellites, 6), 64)
+    counts = np.array([scenario.draw(seed).problem().n_arcs for seed in range(draws)])
+    spread = max(counts.std(ddof=1), math.sqrt(2 * counts.mean()))
+    return 64 * math.ceil(max(counts.mean() + 7 * spread, 1.1 * counts.max(), 1) / 64)

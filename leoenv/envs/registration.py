@@ -1,0 +1,18 @@
+"""The environments' Gymnasium ids. Entry points are strings, so nothing heavy is imported."""
+
+import gymnasium
+
+_ENTRY_POINTS = {
+    "LeoSnapshot": "leoenv.envs:SnapshotEnv",
+    "LeoTemporal": "leoenv.envs:TemporalEnv",
+    "LeoDualAscent": "leoenv.envs:DualAscentEnv",
+}
+
+
+def register() -> None:
+    """Register each environment on the ``paper`` scenario, and a variant on ``small``."""
+    for name, entry_point in _ENTRY_POINTS.items():
+        for variant, scenario in (("", "paper"), ("Small", "small")):
+            env_id = f"{name}{variant}-v0"
+            if env_id not in gymnasium.registry:
+                gymnasium.register(env_id, entry_point, kwargs={"scenario": scenario})

@@ -1,0 +1,55 @@
+"""LeoSnapshot-v0: price the arcs of one snapshot."""
+
+from typing import Any
+
+import numpy as np
+
+import dujo
+from leoenv.envs.base import Transition
+from leoenv.envs.episodes import StillEpisode
+from leoenv.envs.observations import Observation
+from leoenv.envs.pricing import PricingEnv
+from leoenv.world import Episode
+
+
+class SnapshotEnv(PricingEnv):
+    """Price the arcs of one snapshot; the paper's converter makes a plan of the prices.
+
+    Action:
+        ``(max_arcs,)`` in [-1, 1], a price for each arc: see `action_to_prices`.
+
+    Observation:
+        The problem's padded graph: see `observe`.
+
+    Reward:
+        The plan's score, by default its throughput in Gbps.
+
+    Start:
+        A new time, traffic and gateway draw, or what the reset options pin.
+
+    End:
+        Terminated after one step.
+
+    Arguments:
+        scenario: a built-in name, a TOML file or a `Scenario`.
+        satellites, elements, gateways, population, overrides: as for `load_scenario`.
+        split: draw from the ``train``, ``validation`` or ``test`` times and seeds.
+        max_arcs: the padded length; by default, found from draws of the scenario.
+        reward: ``throughput``, ``served_share``, ``bound`` or a function of (problem, plan).
+        render_mode: ``rgb_array`` or None.
+    """
+
+    def step(self, action: np.ndarray) -> Transition:
+        plan = self.convert(self._accept(action))
+        reward = float(self._score(self.problem, plan))
+        self.plan, self._over = plan, True
+        info = {**self._describe(self.problem), "throughput_gbps": plan.throughput_gbps}
+        return self._observe(self._current()), reward, True, False, info
+
+    def oracle(self, method: str = "dujo", **options: Any) -> dujo.Plan:
+        """`dujo.solve` on the current problem."""
+        return dujo.solve(self.problem, method, **options)
+
+    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+        self._scene = self._stage(episode, episode.problem())
+        return self._observe(self._scene)

@@ -1,0 +1,47 @@
+"""Observations as `gymnasium.spaces.Graph`, for libraries that take graphs of any size."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from leoenv.envs.observations import Observation, pad
+
+
+class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConstructorArgs):
+    """Observe a graph of satellites and arcs, with no padding.
+
+    An edge's features are its row of ``arcs``, followed by its row of ``arc_state`` if there is
+    one. An action may be padded, or have just one entry for each edge.
+    """
+
+    def __init__(self, env: gymnasium.Env) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self)
+        gymnasium.ObservationWrapper.__init__(self, env)
+        padded: Any = env.observation_space
+        self._edge_keys = [key for key in ("arcs", "arc_state") if key in padded.spaces]
+        self._max_arcs = padded["mask"].shape[0]
+        self._n_arcs: int | None = None
+        self.observation_space = spaces.Graph(
+            _row_space([padded["nodes"]]), _row_space([padded[key] for key in self._edge_keys])
+        )
+
+    def observation(self, observation: Observation) -> spaces.GraphInstance:
+        self._n_arcs = n_arcs = int(observation["mask"].sum())
+        edges = np.hstack([observation[key][:n_arcs] for key in self._edge_keys])
+        edge_links = observation["arc_index"][:, :n_arcs].T.copy()
+        return spaces.GraphInstance(observation["nodes"], edges, edge_links)
+
+    def step(self, action: np.ndarray) -> Any:
+        if np.shape(action) == (self._n_arcs,):
+            action = pad(np.asarray(action), self._max_arcs, dtype=np.float64)
+        return super().step(action)
+
+
+def _row_space(boxes: list[spaces.Box]) -> spaces.Box:
+    """The space of one row of these boxes, set side by side."""
+    return spaces.Box(
+        np.concatenate([box.low[0] for box in boxes]),
+        np.concatenate([box.high[0] for box in boxes]),
+    )

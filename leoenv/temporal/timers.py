@@ -1,0 +1,65 @@
+"""The acquisition timer, for the environment and the simulator alike.
+
+A link chosen at time t is unusable over [t, t + acquisition time). Dropping it, or losing it from
+view, clears its timer. The links of the first snapshot start acquired.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import dujo
+from dujo.arrays import scalar
+from leoenv.temporal.records import Step
+
+# Times are sums of floats: three intervals of 0.1 s must make up an acquisition time of 0.3 s.
+_TOLERANCE_S = 1e-6
+
+
+def check_timing(steps: int, interval_s: float, acquisition_s: float) -> None:
+    """Refuse a run that cannot be timed."""
+    scalar("steps", steps, least=1, whole=True)
+    scalar("interval_s", interval_s, least=0.001)
+    scalar("acquisition_s", acquisition_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Timers:
+    """The links that the last step held.
+
+    Attributes:
+        acquisition_s: how long a new link is unusable.
+        links: (L, 2) terminal pairs.
+        ready_at_s: (L,) the time from which each can carry traffic.
+        started: False until the first snapshot has been planned.
+    """
+
+    acquisition_s: float
+    links: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    ready_at_s: np.ndarray = field(default_factory=lambda: np.empty(0))
+    started: bool = False
+
+    def held_links(self, problem: dujo.Problem) -> np.ndarray:
+        """The indices in ``problem.links`` of the held links that are still connectable."""
+        found = problem.find_links(self.links)
+        return found[found >= 0]
+
+    def wait_s(self, problem: dujo.Problem, offset_s: float) -> np.ndarray:
+        """(E,) how long each candidate link stays unusable if it is held from this time on."""
+        wait_s = np.full(problem.n_links, self.acquisition_s if self.started else 0.0)
+        found = problem.find_links(self.links)
+        wait_s[found[found >= 0]] = self.ready_at_s[found >= 0] - offset_s
+        return np.where(wait_s > _TOLERANCE_S, np.minimum(wait_s, self.acquisition_s), 0.0)
+
+
+def carry_out(
+    timers: Timers, problem: dujo.Problem, intended: dujo.Plan, offset_s: float
+) -> tuple[Step, Timers]:
+    """Hold a plan's links and route its flows over the acquired ones. Gives the new timers too."""
+    links = problem.find_links(intended.links)
+    wait_s = timers.wait_s(problem, offset_s)[links]
+    usable = links[wait_s == 0]
+    plan = dujo.reroute(problem, intended, usable)
+    new = np.setdiff1d(links, timers.held_links(problem)) if timers.started else ()
+    step = Step(offset_s, problem, intended, plan, len(new), len(usable))
+    return step, Timers(timers.acquisition_s, intended.links, offset_s + wait_s, started=True)
