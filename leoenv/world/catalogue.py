@@ -1,0 +1,94 @@
+"""Choosing, among a file's element sets, one usable set for each satellite wanted."""
+
+import logging
+from datetime import datetime
+from fnmatch import fnmatchcase
+from functools import lru_cache
+
+import numpy as np
+
+from dujo import InputError
+from leoenv.inputs import Elements
+from leoenv.world.clock import DAY_S, unix_seconds
+from leoenv.world.orbits import Orbits
+from leoenv.world.settings import Constellation
+
+FAR_DAYS = 7.0
+
+_log = logging.getLogger(__name__)
+
+
+def usable_orbits(
+    elements: Elements, constellation: Constellation, time: datetime, source: str
+) -> Orbits:
+    """The satellites that pass the filters and can be placed at a time.
+
+    What is left out is logged in one line: a warning if any set was unusable.
+    """
+    unix_s = time.timestamp()
+    nearest = _nearest_sets(elements, unix_s)
+    left_out = {"superseded by a set nearer in time": len(elements) - len(nearest)}
+    keep = np.ones(len(nearest), dtype=bool)
+
+    def drop(reason: str, unwanted: np.ndarray) -> int:
+        left_out[reason] = int((keep & unwanted).sum())
+        keep[unwanted] = False
+        return left_out[reason]
+
+    if constellation.name is not None:
+        pattern = f"*{constellation.name.casefold()}*"
+        named = [fnmatchcase(name.casefold(), pattern) for name in nearest.name.tolist()]
+        drop(f"not named '{constellation.name}'", ~np.array(named))
+    for key in ("inclination_deg", "altitude_km"):
+        if (interval := getattr(constellation, key)) is not None:
+            values = getattr(nearest, key)
+            drop(f"outside {key} {list(interval)}", (values < interval[0]) | (values > interval[1]))
+
+    orbits, unusable = Orbits(nearest), 0
+    if keep.any():
+        # Age counts from the typical set's: a far time is warned of, and makes no set stale.
+        age_days = _age_days(nearest, unix_s)
+        stale = age_days > np.median(age_days[keep]) + constellation.max_age_days
+        unusable += drop(f"stale (over {constellation.max_age_days:g} days behind the rest)", stale)
+        unusable += drop("decayed", orbits.decayed(unix_s))
+        unusable += drop("unpropagatable", ~orbits.states(unix_s).flying)
+
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items() if count)
+    if not keep.any():
+        raise InputError(
+            f"{source}: no satellite is left at {time:%Y-%m-%d %H:%M} UTC ({reasons}); loosen the "
+            f"constellation's filters, or give a time near {str(elements.median_epoch)[:10]}"
+        )
+    if reasons:
+        summary = f"{source}: kept {keep.sum():,} of {len(elements):,} element sets; left out"
+        _log.log(logging.WARNING if unusable else logging.INFO, "%s %s", summary, reasons)
+    return orbits.take(np.flatnonzero(keep))
+
+
+def warn_if_far(elements: Elements, time: datetime, source: str) -> None:
+    """Say how far a time is from the epochs, if it is too far for SGP4 to be trusted."""
+    days = float(np.median(_age_days(elements, time.timestamp())))
+    if days > FAR_DAYS:
+        _warn_once(
+            f"{source}: {time:%Y-%m-%d} is {days:,.0f} days from the elements' epochs (median "
+            f"{str(elements.median_epoch)[:10]}), so positions are unreliable; "
+            "give a nearer time or elements of that date"
+        )
+
+
+@lru_cache(maxsize=256)
+def _warn_once(message: str) -> None:
+    """An environment pinned to a far time would otherwise repeat the warning at every reset."""
+    _log.warning(message)
+
+
+def _age_days(elements: Elements, unix_s: float) -> np.ndarray:
+    return np.abs(unix_seconds(elements.epoch) - unix_s) / DAY_S
+
+
+def _nearest_sets(elements: Elements, unix_s: float) -> Elements:
+    """Each satellite's set nearest in time (the later in the file, on a tie), by number."""
+    position = np.arange(len(elements))
+    order = np.lexsort((-position, _age_days(elements, unix_s), elements.catalogue_number))
+    _, first = np.unique(elements.catalogue_number[order], return_index=True)
+    return elements.take(order[first])

@@ -1,0 +1,147 @@
+"""One draw of a scenario, as a problem at any moment."""
+
+from datetime import datetime
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
+
+from dujo import InputError, Problem
+from leoenv.world import terminals, traffic
+from leoenv.world.earth import ground_points_deg, to_earth_fixed, unit_vectors
+from leoenv.world.visibility import Visibility
+
+if TYPE_CHECKING:
+    from leoenv.world.scenario import Scenario
+
+_MAX_OFFSET_S = 1e9
+
+
+class Stream(IntEnum):
+    """Each random choice has its own stream, so that changing one setting moves no other."""
+
+    TIME = 0
+    SATELLITES = 1
+    TERMINALS = 2
+    GATEWAYS = 3
+    TRAFFIC = 4
+
+
+def random_stream(key: tuple[int, int], *stream: int) -> np.random.Generator:
+    """The generator of one stream, for a key of (seed, split)."""
+    seed, split = key
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(split, *stream)))
+
+
+class Episode:
+    """Fixed satellites, terminals and gateways, moving on from ``time``.
+
+    Made by ``Scenario.episode`` and ``Scenario.draw``. It keeps no state: any moment may be asked
+    for in any order, with the same answer. A satellite that SGP4 cannot place at a moment keeps
+    its number, and has no links, supply or demand then.
+
+    Attributes:
+        scenario: the scenario that it was drawn from.
+        time: the time at offset zero, in UTC.
+        gateways_deg: latitude and longitude (n, 2) of its gateways.
+    """
+
+    def __init__(self, scenario: "Scenario", time: datetime, key: tuple[int, int]) -> None:
+        self.scenario = scenario
+        self.time = time
+        self._key = key
+        settings = scenario.settings
+        self._orbits = scenario._draw_orbits(random_stream(key, Stream.SATELLITES))
+        self._jitter_urad, self._in_service = terminals.draw_condition(
+            settings.terminals, len(self._orbits), random_stream(key, Stream.TERMINALS)
+        )
+        self.gateways_deg = scenario._draw_gateways_deg(random_stream(key, Stream.GATEWAYS))
+        self._gateways = cKDTree(unit_vectors(*self.gateways_deg.T))
+
+    @property
+    def catalogue_numbers(self) -> np.ndarray:
+        """The catalogue number of each satellite, in the problems' order."""
+        return self._orbits.elements.catalogue_number
+
+    def problem(self, offset_s: float = 0.0) -> Problem:
+        """The problem ``offset_s`` seconds on, with Earth-fixed positions and Poisson users."""
+        return self._problem(offset_s, expected=False)
+
+    def forecast(self, offset_s: float) -> Problem:
+        """The same, as a planner may know it beforehand: each satellite has its mean load."""
+        return self._problem(offset_s, expected=True)
+
+    def link_rates(self, terminal_pairs: ArrayLike, offset_s: float) -> np.ndarray:
+        """The rates in Gbps of terminal pairs (n, 2), zero where they are not connectable."""
+        pairs = np.asarray(terminal_pairs)
+        if pairs.size == 0:
+            return np.zeros(0)
+        last = self._in_service.size - 1
+        well_formed = pairs.shape[1:] == (2,) and pairs.dtype.kind in "iu"
+        if not well_formed or pairs.min() < 0 or pairs.max() > last:
+            raise InputError(f"terminal_pairs must be rows of two terminals from 0 to {last}")
+        visibility, _ = self._geometry(self._unix_s(offset_s))
+        return visibility.rates_gbps(pairs)
+
+    def _unix_s(self, offset_s: float) -> float:
+        if not abs(offset_s) <= _MAX_OFFSET_S:
+            raise InputError(f"offset_s is {offset_s}; give seconds within {_MAX_OFFSET_S:g}")
+        return self.time.timestamp() + float(offset_s)
+
+    def _geometry(self, unix_s: float) -> tuple[Visibility, np.ndarray]:
+        """What the terminals see, and which satellites are flying."""
+        position_km, velocity_km_s, flying = self._orbits.states(unix_s)
+        if not flying.all():
+            # A problem needs finite positions, and every satellite has one at the scenario's time.
+            known = self._orbits.states(self.scenario.time.timestamp())
+            position_km = np.where(flying[:, None], position_km, known.position_km)
+            velocity_km_s = np.where(flying[:, None], velocity_km_s, known.velocity_km_s)
+        settings = self.scenario.settings
+        position_km = to_earth_fixed(position_km, unix_s)
+        # Attitude follows the inertial velocity, so only its axes are turned.
+        direction = terminals.directions(
+            settings.terminals, position_km, to_earth_fixed(velocity_km_s, unix_s)
+        )
+        working = self._in_service & flying[:, None]
+        return Visibility(settings, position_km, direction, self._jitter_urad, working), flying
+
+    def _users(self, position_km: np.ndarray, unix_s: float, expected: bool) -> np.ndarray:
+        settings = self.scenario.settings.traffic
+        if settings.model == "even":
+            mean = np.full(len(position_km), settings.even_gbps / settings.user_gbps)
+        else:
+            mean = settings.active_share * self.scenario.population.people_within(
+                *ground_points_deg(position_km), settings.coverage_km
+            )
+        if expected:
+            return mean
+
+        def knot(index: int) -> np.ndarray:
+            return random_stream(self._key, Stream.TRAFFIC, index % 2**64).normal(size=len(mean))
+
+        normal = traffic.smooth_normal(knot, unix_s / settings.correlation_s)
+        return traffic.poisson_users(mean, normal)
+
+    def _problem(self, offset_s: float, expected: bool) -> Problem:
+        settings, unix_s = self.scenario.settings, self._unix_s(offset_s)
+        visibility, flying = self._geometry(unix_s)
+        position_km = visibility.position_km
+        links, rate_gbps = visibility.candidate_links()
+        covered = traffic.has_gateway(position_km, self._gateways, settings.gateways.range_km)
+        supply_gbps, demand_gbps = traffic.supply_and_demand(
+            flying * self._users(position_km, unix_s, expected) * settings.traffic.user_gbps,
+            (flying & covered) * settings.gateways.capacity_gbps,
+        )
+        sources = settings.traffic.sources
+        return Problem(
+            terminal_satellite=np.repeat(np.arange(len(flying)), settings.terminals.count),
+            links=links,
+            rate_gbps=rate_gbps,
+            supply_gbps=supply_gbps,
+            demand_gbps=demand_gbps,
+            flows=traffic.nearest_flows(position_km, supply_gbps, demand_gbps, sources),
+            position_km=position_km,
+            terminal_direction=visibility.direction.reshape(-1, 3),
+        )

@@ -1,0 +1,107 @@
+"""SGP4 propagation of many satellites at once."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from sgp4.api import WGS72, Satrec, SatrecArray
+
+from leoenv.inputs import Elements
+from leoenv.world.clock import DAY_S, UNIX_EPOCH_JD, unix_seconds
+from leoenv.world.earth import EARTH_RADIUS_KM
+
+_SGP4_EPOCH_JD = 2_433_281.5
+_SGP4_DECAYED = 6
+_REENTRY_KM = 100.0
+# Past its decay, SGP4 may report success far outside the orbit that the elements describe.
+_APOGEE_MARGIN = 1.05
+
+
+class States(NamedTuple):
+    """Satellites at one time, in TEME. Position and velocity mean nothing where not flying."""
+
+    position_km: np.ndarray
+    velocity_km_s: np.ndarray
+    flying: np.ndarray
+
+
+class Orbits:
+    """Element sets and their propagators, which are rebuilt after pickling."""
+
+    def __init__(self, elements: Elements) -> None:
+        self.elements = elements
+
+    def __len__(self) -> int:
+        return len(self.elements)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"elements": self.elements}
+
+    def take(self, indices: np.ndarray) -> "Orbits":
+        """Some of the satellites, sharing their propagators."""
+        part = Orbits(self.elements.take(indices))
+        part._records = [self._records[index] for index in indices.tolist()]
+        return part
+
+    def states(self, unix_s: float) -> States:
+        """Where the satellites are at a time, and which of them SGP4 can place."""
+        day, seconds = divmod(unix_s, DAY_S)
+        error, position_km, velocity_km_s = (
+            result[:, 0]
+            for result in self._array.sgp4(
+                np.array([UNIX_EPOCH_JD + day]), np.array([seconds / DAY_S])
+            )
+        )
+        flying = (error == 0) & self._in_orbit(position_km) & np.isfinite(velocity_km_s).all(axis=1)
+        return States(position_km, velocity_km_s, flying)
+
+    def decayed(self, unix_s: float) -> np.ndarray:
+        """Which satellites have come down by a time.
+
+        SGP4's drag polynomial can lift a fallen satellite back through its old height, so the
+        way from each epoch is looked at too.
+        """
+        minutes = (unix_s - unix_seconds(self.elements.epoch)) / 60
+        decayed = np.zeros(len(self), dtype=bool)
+        for share in (0.25, 0.5, 0.75, 1.0):
+            error, position_km, _ = zip(
+                *map(Satrec.sgp4_tsince, self._records, share * minutes), strict=True
+            )
+            left_orbit = np.equal(error, 0) & ~self._in_orbit(np.array(position_km))
+            decayed |= left_orbit | np.equal(error, _SGP4_DECAYED)
+        return decayed
+
+    def _in_orbit(self, position_km: np.ndarray) -> np.ndarray:
+        radius_km = np.linalg.norm(position_km, axis=1)
+        apogee_km = (EARTH_RADIUS_KM + self.elements.altitude_km) * (1 + self.elements.eccentricity)
+        return (radius_km > EARTH_RADIUS_KM + _REENTRY_KM) & (
+            radius_km < _APOGEE_MARGIN * apogee_km
+        )
+
+    @cached_property
+    def _array(self) -> SatrecArray:
+        return SatrecArray(self._records)
+
+    @cached_property
+    def _records(self) -> list[Satrec]:
+        sets = self.elements
+        zero = np.zeros(len(sets))
+        rows = np.column_stack(
+            [
+                unix_seconds(sets.epoch) / DAY_S + (UNIX_EPOCH_JD - _SGP4_EPOCH_JD),
+                sets.bstar,
+                zero,  # SGP4 ignores both derivatives of the mean motion
+                zero,
+                sets.eccentricity,
+                np.radians(sets.arg_perigee_deg),
+                np.radians(sets.inclination_deg),
+                np.radians(sets.mean_anomaly_deg),
+                sets.mean_motion_rev_per_day * (2 * np.pi / 1440),
+                np.radians(sets.raan_deg),
+            ]
+        )
+        records = [Satrec() for _ in rows]
+        for record, row in zip(records, rows.tolist(), strict=True):
+            # The catalogue number plays no part, and sgp4 refuses those above 339,999.
+            record.sgp4init(WGS72, "i", 0, *row)
+        return records

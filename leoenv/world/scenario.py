@@ -1,0 +1,133 @@
+"""A scenario: settings and the files that they name, from which episodes are drawn."""
+
+from datetime import datetime, timedelta
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+
+from dujo import InputError, Problem
+from dujo.problem import MAX_SATELLITES
+from leoenv.inputs import Population, read_elements, read_gateways, read_population
+from leoenv.world import walker
+from leoenv.world.block import coherent_block
+from leoenv.world.catalogue import usable_orbits, warn_if_far
+from leoenv.world.cities import city_population, city_sites_deg
+from leoenv.world.clock import Time, parse_time
+from leoenv.world.episode import Episode, Stream, random_stream
+from leoenv.world.orbits import Orbits
+from leoenv.world.settings import Settings
+
+SPLITS = ("train", "validation", "test")
+_NO_SPLIT = len(SPLITS)
+
+
+class Scenario:
+    """A constellation, its optics and its ground. Made by ``load_scenario``.
+
+    Files are read once, here; a pickled scenario carries their content with it.
+
+    Attributes:
+        settings: the validated settings.
+        time: the scenario's time, in UTC.
+        n_satellites: the number of satellites in each of its problems.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        constellation = settings.constellation
+        file = constellation.elements
+        elements = read_elements(file) if file else walker.generate(constellation)
+        self.time: datetime = settings.time or parse_time(elements.median_epoch)
+        source = str(file or "constellation.shells")
+        self._orbits = usable_orbits(elements, constellation, self.time, source)
+        self._warn_if_far(self.time)
+
+        self.n_satellites = len(self._orbits)
+        if constellation.satellites != "all":
+            self.n_satellites = min(self.n_satellites, constellation.satellites)
+        if self.n_satellites > MAX_SATELLITES:
+            raise InputError(
+                f"{source}: {self.n_satellites:,} satellites are past the limit of "
+                f"{MAX_SATELLITES:,}; ask for fewer, or filter them"
+            )
+        if constellation.selection == "block" and self.n_satellites < len(self._orbits):
+            block = coherent_block(self._orbits, self.n_satellites, self.time.timestamp())
+            self._orbits = self._orbits.take(block)
+
+        sites, people = settings.gateways.file, settings.traffic.population
+        self._sites_deg = read_gateways(sites) if sites else None
+        self._population = read_population(people) if people else None
+
+    def __repr__(self) -> str:
+        return f"<Scenario of {self.n_satellites} satellites at {self.time:%Y-%m-%dT%H:%M:%SZ}>"
+
+    @property
+    def n_terminals(self) -> int:
+        """The number of terminals in each problem; those out of service have no links."""
+        return self.n_satellites * self.settings.terminals.count
+
+    @property
+    def input_files(self) -> tuple[Path, ...]:
+        """The element, gateway and population files that were read."""
+        settings = self.settings
+        named = settings.constellation.elements, settings.gateways.file, settings.traffic.population
+        return tuple(path for path in named if path)
+
+    @property
+    def population(self) -> Population:
+        """Where people live: the population file, or else the built-in cities."""
+        return city_population() if self._population is None else self._population
+
+    def snapshot(self, seed: int = 0, *, time: Time | None = None) -> Problem:
+        """The first problem of ``episode(seed, time=time)``."""
+        return self.episode(seed, time=time).problem()
+
+    def episode(self, seed: int = 0, *, time: Time | None = None) -> Episode:
+        """A seed's satellites, gateways and traffic, at the scenario's time or another."""
+        return self._episode(_key(seed, _NO_SPLIT), self.time, time)
+
+    def draw(self, seed: int, split: str = "train", *, time: Time | None = None) -> Episode:
+        """An episode at a random time in a split's window, unless a time is given.
+
+        The splits (``train``, ``validation`` and ``test``) share no times and no random streams,
+        with each other or, as to streams, with ``episode``.
+        """
+        if split not in SPLITS:
+            raise InputError(f"there is no split {split!r}; use one of {', '.join(SPLITS)}")
+        key = _key(seed, SPLITS.index(split))
+        start_h, end_h = getattr(self.settings.splits, f"{split}_h")
+        seconds = np.floor(3600 * random_stream(key, Stream.TIME).uniform(0, end_h - start_h))
+        return self._episode(key, self.time + timedelta(hours=start_h, seconds=seconds), time)
+
+    def _episode(self, key: tuple[int, int], usual: datetime, given: Time | None) -> Episode:
+        if given is None:
+            return Episode(self, usual, key)
+        time = parse_time(given)
+        self._warn_if_far(time)
+        return Episode(self, time, key)
+
+    def _warn_if_far(self, time: datetime) -> None:
+        if file := self.settings.constellation.elements:
+            warn_if_far(self._orbits.elements, time, str(file))
+
+    def _draw_orbits(self, rng: np.random.Generator) -> Orbits:
+        if self.n_satellites == len(self._orbits):
+            return self._orbits
+        return self._orbits.take(_sample(rng, len(self._orbits), self.n_satellites))
+
+    def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray:
+        sites_deg = city_sites_deg() if self._sites_deg is None else self._sites_deg
+        count = self.settings.gateways.count
+        return sites_deg[_sample(rng, len(sites_deg), None if count == "all" else count)]
+
+
+def _sample(rng: np.random.Generator, size: int, count: int | None) -> np.ndarray:
+    """Up to ``count`` indices in order; at one seed, a larger sample holds a smaller one."""
+    return np.sort(rng.permutation(size)[:count])
+
+
+def _key(seed: int, split: int) -> tuple[int, int]:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed is {seed!r}; give a whole number, zero or more")
+    return int(seed), split

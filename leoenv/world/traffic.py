@@ -1,0 +1,64 @@
+"""Users, and the supply, demand and flows that they leave after local service."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import ndtr, pdtr
+
+from leoenv.world.earth import EARTH_RADIUS_KM, normalised
+
+_MAX_DEVIATIONS = 7.0
+_RESOLUTION_DIGITS = 9  # so that 200 users of 0.1 Gbps leave exactly nothing of 20 Gbps
+
+
+def smooth_normal(knot: Callable[[int], np.ndarray], time: float) -> np.ndarray:
+    """Standard normal values that move continuously from ``knot(k)`` to ``knot(k + 1)``.
+
+    The knots are independent standard normals, and a sine and cosine mix keeps the variance one.
+    """
+    index, fraction = divmod(time, 1.0)
+    angle = fraction * np.pi / 2
+    return np.cos(angle) * knot(int(index)) + np.sin(angle) * knot(int(index) + 1)
+
+
+def poisson_users(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """The Poisson counts at the same quantiles as standard normal values."""
+    normal = np.clip(normal, -_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+    quantile = ndtr(normal)
+    # The Cornish-Fisher expansion is within a few users; the two walks make it exact.
+    users = np.maximum(np.round(mean + np.sqrt(mean) * normal + (normal**2 - 1) / 6), 0)
+    low = np.arange(len(users))
+    while len(low := low[pdtr(users[low], mean[low]) < quantile[low]]):
+        users[low] += 1
+    high = np.flatnonzero(users)
+    while len(high := high[pdtr(users[high] - 1, mean[high]) >= quantile[high]]):
+        users[high] -= 1
+        high = high[users[high] > 0]
+    return users
+
+
+def has_gateway(position_km: np.ndarray, gateways: cKDTree, range_km: float) -> np.ndarray:
+    """Whether a gateway (a tree of unit vectors) is in range of the point below each satellite."""
+    chord, _ = gateways.query(normalised(position_km))
+    return chord <= 2 * np.sin(min(range_km / EARTH_RADIUS_KM, np.pi) / 2)
+
+
+def supply_and_demand(
+    load_gbps: np.ndarray, gateway_gbps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What each satellite can offer, and still needs, after serving its own users."""
+    surplus_gbps = np.round(gateway_gbps - load_gbps, _RESOLUTION_DIGITS)
+    return np.maximum(surplus_gbps, 0.0), np.maximum(0.0 - surplus_gbps, 0.0)
+
+
+def nearest_flows(
+    position_km: np.ndarray, supply_gbps: np.ndarray, demand_gbps: np.ndarray, sources: int
+) -> np.ndarray:
+    """(serving, demanding) pairs (F, 2): each demanding satellite's sources, nearest first."""
+    serving, demanding = np.flatnonzero(supply_gbps), np.flatnonzero(demand_gbps)
+    sources = min(sources, len(serving))
+    if sources == 0:
+        return np.empty((0, 2), dtype=np.int64)
+    _, nearest = cKDTree(position_km[serving]).query(position_km[demanding], k=sources)
+    return np.column_stack([serving[nearest.ravel()], np.repeat(demanding, sources)])
