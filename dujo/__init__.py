@@ -4,6 +4,7 @@ from dujo.bounds import lagrangian_bound, upper_bound
 from dujo.conversion import convert, match, reroute, route
 from dujo.errors import InputError, VerificationError
 from dujo.figures import Statistics, arc_load_gbps, statistics
+from dujo.linking import tighten_bound
 from dujo.methods import METHODS, solve
 from dujo.options import Options
 from dujo.plan import Flow, History, Plan
@@ -35,6 +36,7 @@ __all__ = [
     "route",
     "solve",
     "statistics",
+    "tighten_bound",
     "upper_bound",
     "verify",
 ]

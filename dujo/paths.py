@@ -81,6 +81,9 @@ def shortest_paths(
         *network.flows_out,
         network.flow_target,
         min(limit, 2 * cost.sum() + 1e-300),
+        np.zeros(problem.n_satellites + 1, np.int64),  # no tolls
+        np.zeros(0, np.int64),
+        np.zeros(0),
     )
     return Paths(found, path_first, arcs[edges])
 

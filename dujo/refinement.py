@@ -1,41 +1,24 @@
 """Anytime local search that improves any plan."""
 
-import contextlib
-import signal
-import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dujo.arrays import numbers, scalar
 from dujo.conversion import checked_matching, checked_prices, completed, link_weights, paths_by
+from dujo.cooling import Budget, cool, interruption
 from dujo.errors import InputError, VerificationError
 from dujo.paths import Paths, plan_paths
 from dujo.plan import Plan
 from dujo.problem import Problem
 from dujo.rates import allocate, arc_capacity
-from dujo.search import Found, Layer, Search
+from dujo.search import Layer, Search
 from dujo.verification import verify
 
-P = dict(hot=0.4, cold=0.04, hop=0.005, power=1.0, floor=0.1, gp=1.0)
-MOVES_PER_SECOND = 500_000
-
-
-@dataclass(frozen=True)
-class _Budget:
-    seconds: float | None
-    moves: int | None
-
-    def __post_init__(self) -> None:
-        if self.seconds is None and self.moves is None:
-            raise InputError("refinement needs a budget: give 'seconds', 'moves' or both")
-        if self.seconds is not None:
-            scalar("seconds", self.seconds)
-        if self.moves is not None:
-            scalar("moves", self.moves, whole=True)
+# Of the links' appeal, whose mean is one: so that every link has its chance.
+APPEAL_FLOOR = 0.1
 
 
 def refine(
@@ -54,14 +37,15 @@ def refine(
     Args:
         problem: the plan's problem.
         plan: where to start. Its method, prices and bound pass on to the result.
-        seconds: how long to search. One last linear program comes on top.
+        seconds: how long to search. One last linear program comes on top. The search ends
+            sooner if it reaches the plan's bound, or serves all demand.
         moves: how many moves to try. With no ``seconds``, one seed gives one result.
         prices: (A,) prices that say which links to propose; by default the plan's, if it has any.
         seed: the seed of the search.
         progress: called now and then with the share of the budget spent.
         keep_on_interrupt: whether Ctrl-C ends the search with the best plan so far, or raises.
     """
-    budget = _Budget(seconds, moves)
+    budget = Budget(seconds, moves)
     scalar("seed", seed, whole=True)
     try:
         verify(problem, plan)
@@ -75,10 +59,14 @@ def refine(
     scale_gbps = _typical_gain_gbps(layers)
     if not scale_gbps:
         return plan
-    with _interruption(keep_on_interrupt) as interrupted:
+    bound_gbps = np.inf if plan.upper_bound_gbps is None else plan.upper_bound_gbps
+    goal_gbps = min(problem.demand_gbps.sum(), problem.supply_gbps.sum(), bound_gbps)
+    with interruption(keep_on_interrupt) as interrupted:
         search = Search(layers, appeal, np.zeros(problem.n_links), seed)
         search.load(problem.find_links(plan.links), *plan_paths(problem, plan))
-        found = _cool(search, budget, problem, scale_gbps, None, progress, interrupted)
+        found = cool(
+            search, budget, scale_gbps, goal_gbps=goal_gbps, progress=progress, stop=interrupted
+        )
         shortest = paths_by(problem, arc_capacity(problem, found.links), "capacity")
         best = allocate(problem, plan.method, found.links, completed(found.paths, shortest))
     if best.throughput_gbps <= plan.throughput_gbps:
@@ -111,10 +99,10 @@ def refine_ahead(
         moves: how many moves to try.
         link_bonus_gbps: (E,) a reward for holding each link; a charge if negative.
         temperature: the first temperature, as a share of a typical flow's weighted rate. By
-            default it rises with the budget, from about 0.1 to 0.5.
+            default it rises with the budget, from 0.02 to 0.6.
         seed: the seed of the search.
     """
-    budget = _Budget(seconds, moves)
+    budget = Budget(seconds, moves)
     scalar("seed", seed, whole=True)
     if temperature is not None:
         scalar("temperature", temperature)
@@ -130,7 +118,7 @@ def refine_ahead(
     search = Search(layers, _with_floor(np.asarray(mean_gbps)), bonus_gbps, seed)
     none = np.zeros(0, np.int64)
     search.load(links, Paths(none, np.zeros(1, np.int64), none), none)
-    return _cool(search, budget, problem, scale_gbps, temperature, None, threading.Event()).links
+    return cool(search, budget, scale_gbps, hot=temperature).links
 
 
 def _layers(problems: Sequence[Problem], weights: ArrayLike, usable: ArrayLike) -> list[Layer]:
@@ -155,14 +143,14 @@ def _layers(problems: Sequence[Problem], weights: ArrayLike, usable: ArrayLike) 
 def _appeal(problem: Problem, prices: np.ndarray | None) -> np.ndarray:
     """(E,) how often to propose each link: by what it earns at the prices, or else by rate."""
     if prices is None or not prices.any():
-        return _with_floor(problem.rate_gbps ** P["power"])
-    return _with_floor(link_weights(problem, prices) ** P["gp"])
+        return _with_floor(problem.rate_gbps**2)
+    return _with_floor(link_weights(problem, prices))
 
 
 def _with_floor(weights: np.ndarray) -> np.ndarray:
     """Weights of mean one plus a floor, so that every link has its chance."""
     total = weights.sum()
-    return P["floor"] + (weights / total * len(weights) if total else weights)
+    return APPEAL_FLOOR + (weights / total * len(weights) if total else weights)
 
 
 def _typical_gain_gbps(layers: Sequence[Layer]) -> float:
@@ -175,55 +163,3 @@ def _typical_gain_gbps(layers: Sequence[Layer]) -> float:
             most = np.minimum(most, np.median(rate_gbps[rate_gbps > 0]))
             gain_gbps += weight * (most**2).sum() / (most.sum() or 1.0)
     return gain_gbps
-
-
-def _cool(
-    search: Search,
-    budget: _Budget,
-    problem: Problem,
-    scale_gbps: float,
-    hot: float | None,
-    progress: Callable[[float], object] | None,
-    interrupted: threading.Event,
-) -> Found:
-    """Anneal in short rounds from hot to cold, and return the best state seen between rounds."""
-    search.anneal(0, 0.0, 0.0)  # compiling is not charged to the budget
-    start, done, best = time.monotonic(), 0, search.found()
-    hot = P["hot"] if hot is None else hot
-    cold = min(P["cold"], hot)
-    round_moves = min(max(problem.n_terminals, 50), 2000)
-    while not interrupted.is_set():
-        spent = 0.0
-        if budget.seconds is not None:
-            spent = (time.monotonic() - start) / budget.seconds if budget.seconds else 1.0
-        if budget.moves is not None:
-            spent = max(spent, done / budget.moves if budget.moves else 1.0)
-            round_moves = min(round_moves, budget.moves - done, budget.moves // 20 + 1)
-        if progress:
-            progress(min(spent, 1.0))
-        if spent >= 1:
-            break
-        search.anneal(round_moves, scale_gbps * (hot + (cold - hot) * spent), P["hop"])
-        done += round_moves
-        if search.score > best.score:
-            best = search.found()
-    P["done"] = done
-    return best
-
-
-@contextlib.contextmanager
-def _interruption(wanted: bool) -> Iterator[threading.Event]:
-    """An event that Ctrl-C sets, in place of raising, unless the program handles Ctrl-C itself."""
-    event = threading.Event()
-    ours = (
-        wanted
-        and threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, lambda *_: event.set())
-    try:
-        yield event
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

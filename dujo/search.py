@@ -12,7 +12,6 @@ from dujo.paths import Paths
 from dujo.problem import Problem
 
 UNITS = 2.0**40  # of traffic, in the most that all flows could carry together
-KNOB = np.array([0.02, 0.5, 0.15, 4, 60, 6, 14, 80, 24, 0, 0, 0, 0, 0.0])
 
 
 class Layer(NamedTuple):
@@ -26,7 +25,7 @@ class Layer(NamedTuple):
 class Found(NamedTuple):
     """A state of the search: its score, link indices, and the first layer's paths."""
 
-    score: int
+    score_gbps: float
     links: np.ndarray
     paths: Paths
 
@@ -39,10 +38,11 @@ class Search:
     ) -> None:
         problem = layers[0].problem
         most_gbps = sum(
-            layer.weight * min(layer.problem.supply_gbps.sum(), layer.problem.demand_gbps.sum())
-            for layer in layers
+            weight * min(each.supply_gbps.sum(), each.demand_gbps.sum(), 2 * rate_gbps.sum())
+            for each, weight, rate_gbps in layers
         )
         self._units_per_gbps = UNITS / (max(most_gbps, np.abs(bonus_gbps).max()) or 1.0)
+        self.n_links = problem.n_links
         self._flow_order = network_of(problem).flows_in.members
         first_port, order = group(problem.terminal_satellite, problem.n_satellites)
         ends = np.argsort(order)[problem.links]
@@ -84,7 +84,6 @@ class Search:
             touched_terminals=np.zeros(problem.n_terminals, np.int32),
             queue=np.zeros(len(satellites), np.int32),
             sources=np.zeros(len(satellites), np.int32),
-            knob=KNOB,
         )
 
     def load(self, links: np.ndarray, paths: Paths, rate_gbps: np.ndarray) -> None:
@@ -96,9 +95,9 @@ class Search:
         annealing.anneal(self._state, moves, temperature_gbps * self._units_per_gbps, hop_charge)
 
     @property
-    def score(self) -> int:
+    def score_gbps(self) -> float:
         totals = self._state.totals[0]
-        return int(totals["carried"] + totals["bonus"])
+        return float(totals["carried"] + totals["bonus"]) / self._units_per_gbps
 
     def found(self) -> Found:
         """A copy of the present state."""
@@ -108,7 +107,7 @@ class Search:
         begin = active * layout.MAX_HOPS
         end = begin + flows["hops"][active]
         paths = Paths.gather(self._flow_order[active], begin, end, self._state.hops["arc"])
-        return Found(self.score, np.unique(held[held >= 0]).astype(np.int64), paths)
+        return Found(self.score_gbps, np.unique(held[held >= 0]).astype(np.int64), paths)
 
     def _units(self, gbps: np.ndarray) -> np.ndarray:
         return np.minimum(gbps * self._units_per_gbps, UNITS).astype(np.int64)

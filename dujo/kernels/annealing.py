@@ -11,6 +11,16 @@ import numpy as np
 from dujo.kernels import inlined, kernel
 from dujo.kernels.search_state import MAX_HOPS, SearchState
 
+SHAKE_CHANCE = 0.02  # of a move that changes no link
+SPLICE_CHANCE = 0.8
+EJECT_CHANCE = 0.35  # that a freed terminal may displace a further link
+MAX_EJECTIONS = 3
+CLOSING_APPEAL = 4.0  # how much a freed terminal prefers another that the same move freed
+# Limits on the searches, which keep the cost of a move independent of the network's size.
+BACKWARD_VISITS = 40
+BACKWARD_DEPTH = 20  # passing through a source counts for half of it
+FORWARD_VISITS = 100
+
 
 @kernel
 def load(
@@ -46,7 +56,7 @@ def anneal(state: SearchState, n_moves: int, temperature: float, hop_charge: flo
         totals.search += 1
         totals.n_touched_flows = totals.n_touched_terminals = 0
         before, hop_load = totals.carried + totals.bonus, totals.hop_load
-        if _random(state) < state.knob[0]:
+        if _random(state) < SHAKE_CHANCE:
             n_seeds = _shake(state)
         else:
             _rewire(state)
@@ -73,7 +83,7 @@ def _rewire(state: SearchState) -> None:
         near, far = far, near
     left = _partner(state, near)
     _take(state, link)
-    if left >= 0 and _random(state) < state.knob[1]:
+    if left >= 0 and _random(state) < SPLICE_CHANCE:
         # Splice the far satellite into the chain: another of its terminals takes the one left.
         first, end = state.terminals[far].first_sibling, state.terminals[far].end_sibling
         shift = _below(state, end - first)
@@ -88,7 +98,7 @@ def _rewire(state: SearchState) -> None:
         terminal = state.touched_terminals[done]
         done += 1
         if state.terminals[terminal].link < 0:
-            eject = ejections < 3 and _random(state) < state.knob[2]
+            eject = ejections < MAX_EJECTIONS and _random(state) < EJECT_CHANCE
             ejections += eject
             link = _choose(state, terminal, eject)
             if link >= 0:
@@ -106,7 +116,7 @@ def _choose(state: SearchState, terminal: int, eject: bool) -> int:
         if other.link < 0 or (eject and not touched):
             score = state.appeal[option.link] * _random(state)
             if other.link < 0 and touched:
-                score *= state.knob[3]
+                score *= CLOSING_APPEAL
             if score > best_score:
                 best, best_score = option.link, score
     return best
@@ -227,7 +237,7 @@ def _refill(state: SearchState, n_seeds: int) -> None:
     for i in range(state.totals[0].n_touched_flows):
         flow = state.flows[state.touched_flows[i]]
         size = _seed(state, flow.target, _seed(state, flow.source, size))
-    most = size + int(state.knob[4]) * (len(state.ports) // len(state.terminals))
+    most = size + BACKWARD_VISITS * (len(state.ports) // len(state.terminals))
     done = 0
     while done < size:
         satellite = state.queue[done]
@@ -239,8 +249,8 @@ def _refill(state: SearchState, n_seeds: int) -> None:
             state.sources[n_sources] = state.sources[place]
             state.sources[place] = satellite
             n_sources += 1
-            depth += int(state.knob[5])
-        if size >= most or depth > state.knob[6]:
+            depth += BACKWARD_DEPTH // 2
+        if size >= most or depth > BACKWARD_DEPTH:
             continue
         for port in range(record.first_port, record.end_port):
             arc = state.ports[port]
@@ -283,7 +293,7 @@ def _serve(state: SearchState, source: int) -> None:
                     if state.flows[f].source == source:
                         again = _feed(state, f)
                         break
-            if size >= state.knob[7] or record.depth >= state.knob[8]:
+            if size >= FORWARD_VISITS or record.depth >= MAX_HOPS:
                 continue
             for port in range(record.first_port, record.end_port):
                 arc = state.ports[port]

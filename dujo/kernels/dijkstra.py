@@ -27,11 +27,15 @@ def dijkstra_paths(
     flow: np.ndarray,
     target: np.ndarray,
     limit: float,
+    toll_first: np.ndarray,
+    toll_edge: np.ndarray,
+    toll: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cheapest path of each flow that has one under ``limit``, which is finite.
 
     Node ``u`` has edges ``first[u]:first[u + 1]``, with ``head`` and ``cost`` at those places,
     and is the source of flows ``flow[flow_first[u]:flow_first[u + 1]]``; ``target`` is (F,).
+    Its flows alone pay ``toll`` more on ``toll_edge``, at ``toll_first[u]:toll_first[u + 1]``.
     Returns ``found``, ``path_first`` and ``edges``: the path of flow ``found[p]`` is
     ``edges[path_first[p]:path_first[p + 1]]``.
     """
@@ -45,12 +49,15 @@ def dijkstra_paths(
     base = min(max(least, most - MAX_BUCKETS), most)
     buckets, entries = np.zeros(most - base + 1, BUCKET), np.zeros(n_nodes + 2, ENTRY)
     better, bits = np.empty(n_nodes + 1, np.uint32), distance.view(np.int64)
+    charged = cost.copy()
     for source in range(n_nodes):
         flows = flow[flow_first[source] : flow_first[source + 1]]
         done = len(flows) == 0
+        for k in range(toll_first[source], toll_first[source + 1]):
+            charged[toll_edge[k]] += toll[k]
         while not done:
             done, n_entries = _search(
-                first, head, cost, source, target[flows], distance, bits, base, nodes, buckets, entries, better
+                first, head, charged, source, target[flows], distance, bits, base, nodes, buckets, entries, better
             )  # fmt: skip
             for f in flows:
                 if done and distance[target[f]] < limit:
@@ -66,6 +73,8 @@ def dijkstra_paths(
             buckets.view(np.uint64)[:] = 0
             if not done:
                 entries = np.zeros(4 * len(entries), ENTRY)
+        for k in range(toll_first[source], toll_first[source + 1]):
+            charged[toll_edge[k]] = cost[toll_edge[k]]
     return found[:n_found], path_first[: n_found + 1], edges[: path_first[n_found]]
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MAX_HOPS = 48
+MAX_HOPS = 48  # longer paths are left to the last linear program
 
 
 def _record(*, wide: str = "", narrow: str = "") -> np.dtype:
@@ -60,4 +60,3 @@ class SearchState(NamedTuple):
     touched_terminals: np.ndarray
     queue: np.ndarray
     sources: np.ndarray
-    knob: np.ndarray

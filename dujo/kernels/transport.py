@@ -1,5 +1,7 @@
 """The transportation problem, which is both the rate subproblem and the fractional matching."""
 
+import heapq
+
 import numpy as np
 
 from dujo.kernels import kernel
@@ -25,61 +27,50 @@ def transport(
     sources get dearer by the path's length, so each sink stays with its best offers.
     """
     n_sources = len(supply)
-    amount = np.zeros(len(profit))
-    value = np.zeros(n_sources)
-    room = supply.copy()
+    amount, value, room = np.zeros(len(profit)), np.zeros(n_sources), supply.copy()
     used_first = np.full(n_sources, -1)  # linked lists of each source's edges that were ever used
     used_next = np.full(len(profit), -2)
     loss = np.full(n_sources, np.inf)
     enter = np.empty(n_sources, np.int64)  # the edge that gains at a source on the path
     leave = np.empty(n_sources, np.int64)  # the edge that the same sink gives up for it
-    seen = np.empty(n_sources, np.int64)  # reached sources, the settled ones first
+    seen = np.empty(n_sources, np.int64)
+    heap = [(0.0, 0)]
     for d in range(len(demand)):
         need = demand[d]
         while need > 0:
-            n_seen = n_settled = 0
+            heap.clear()
             limit = 0.0  # the least loss of any way to end the path; leaving d unserved loses 0
-            last, dropped = -1, -1
-            for k in range(first[d], first[d + 1]):
-                e = edge[k]
-                s = source[e]
-                if value[s] - profit[e] < 0:
-                    loss[s], enter[s], leave[s] = value[s] - profit[e], e, -1
-                    seen[n_seen] = s
-                    n_seen += 1
-                    if room[s] > 0 and loss[s] < limit:
-                        limit, last = loss[s], s
-            while n_settled < n_seen:
-                pick = n_settled
-                for i in range(n_settled + 1, n_seen):
-                    if loss[seen[i]] < loss[seen[pick]]:
-                        pick = i
-                s = seen[pick]
-                if loss[s] >= limit:
+            n_seen, last, dropped = 0, -1, -1
+            # `moving` is the sink that looks for another source, having given up edge `e` of `s`.
+            moving, e, s, so_far, unserved = d, -1, -1, -np.inf, 0.0
+            while so_far < limit:
+                for k in range(first[moving], first[moving + 1]):
+                    other = source[edge[k]]
+                    moved = max(unserved + value[other] - profit[edge[k]], so_far)
+                    if moved < min(loss[other], limit):
+                        if loss[other] == np.inf:
+                            seen[n_seen] = other
+                            n_seen += 1
+                        loss[other], enter[other], leave[other] = moved, edge[k], e
+                        if room[other] > 0:
+                            limit, last, dropped = moved, other, -1
+                        else:
+                            heapq.heappush(heap, (moved, other))
+                e = used_next[e] if e >= 0 else -1
+                while (e >= 0 and amount[e] == 0) or (e < 0 and len(heap)):
+                    if e >= 0:
+                        e = used_next[e]
+                    else:
+                        so_far, s = heapq.heappop(heap)
+                        e = used_first[s] if so_far == loss[s] else -1
+                if e < 0:
                     break
-                seen[pick], seen[n_settled] = seen[n_settled], s
-                n_settled += 1
-                e = used_first[s]
-                while e >= 0 and loss[s] < limit:
-                    if amount[e] > 0:
-                        unserved = loss[s] + max(profit[e] - value[s], 0.0)
-                        if unserved < limit:
-                            limit, last, dropped = unserved, s, e
-                        for k in range(first[sink[e]], first[sink[e] + 1]):
-                            other = source[edge[k]]
-                            moved = max(unserved + value[other] - profit[edge[k]], loss[s])
-                            if moved < min(loss[other], limit):
-                                if loss[other] == np.inf:
-                                    seen[n_seen] = other
-                                    n_seen += 1
-                                loss[other], enter[other], leave[other] = moved, edge[k], e
-                                if room[other] > 0:
-                                    limit, last, dropped = moved, other, -1
-                    e = used_next[e]
-            for i in range(n_settled):
-                value[seen[i]] += limit - loss[seen[i]]
-            for i in range(n_seen):
-                loss[seen[i]] = np.inf
+                moving, unserved = sink[e], so_far + max(profit[e] - value[s], 0.0)
+                if unserved < limit:
+                    limit, last, dropped = unserved, s, e
+            for s in seen[:n_seen]:
+                value[s] += max(limit - loss[s], 0.0)
+                loss[s] = np.inf
             if last < 0:
                 break
 

@@ -1,0 +1,53 @@
+"""Seeded problems small enough to solve exactly, for the benchmarks and the tests."""
+
+from itertools import combinations
+
+import numpy as np
+
+from dujo import Problem
+
+
+def arbitrary(seed: int, satellites: int = 8) -> Problem:
+    """Any valid problem: unequal terminals in any order, parallel links, zeros, uneven rates."""
+    rng = np.random.default_rng(seed)
+    carrier = rng.permutation(np.arange(satellites).repeat(rng.integers(1, 4, satellites)))
+    pairs = np.array([p for p in combinations(range(len(carrier)), 2) if np.ptp(carrier[list(p)])])
+    links = rng.permuted(rng.permutation(pairs)[: rng.integers(2, 4) * satellites], axis=1)
+    serving = rng.permutation(satellites) < max(1, satellites // 3)
+    flows = np.argwhere(serving[:, None] & ~serving & (rng.random((satellites, satellites)) < 0.7))
+    return Problem(
+        terminal_satellite=carrier,
+        links=links,
+        rate_gbps=rng.uniform(0.2, 4, len(links)) * (rng.random(len(links)) < 0.95),
+        supply_gbps=serving * rng.uniform(1, 8, satellites),
+        demand_gbps=~serving * rng.exponential(1.5, satellites) * (rng.random(satellites) < 0.9),
+        flows=rng.permutation(flows),
+    )
+
+
+def geometric(seed: int, satellites: int = 12) -> Problem:
+    """Satellites on a patch of sky, with two or three terminals that see 60 degrees aside."""
+    rng = np.random.default_rng(seed)
+    each = rng.integers(2, 4)
+    side_km = 900 * satellites**0.5
+    position_km = np.column_stack([rng.uniform(0, side_km, (satellites, 2)), [6900] * satellites])
+    carrier = np.arange(satellites).repeat(each)
+    angle = rng.normal(0, 0.6, satellites)[carrier] + np.arange(len(carrier)) * 2 * np.pi / each
+    direction = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+    offset_km = position_km[None] - position_km[:, None]
+    range_km = np.linalg.norm(offset_km, axis=2)
+    between = np.ix_(carrier, carrier)
+    sees = np.einsum("nmx,nx->nm", offset_km[between], direction) > range_km[between] / 2
+    links = np.argwhere(np.triu(sees & sees.T & (range_km[between] < 2000)))
+    serving = np.arange(satellites) < max(2, satellites // 5)
+    nearest = range_km[:, serving].argsort(axis=1)[:, :2]
+    return Problem(
+        terminal_satellite=carrier,
+        links=links,
+        rate_gbps=5 * np.exp(-range_km[tuple(carrier[links].T)] / 1250),
+        supply_gbps=serving * 20.0,
+        demand_gbps=~serving * rng.poisson(4, satellites) * rng.choice([0.1, 0.3]),
+        flows=np.array([(s, d) for d in np.flatnonzero(~serving) for s in nearest[d]]),
+        position_km=position_km,
+        terminal_direction=direction,
+    )
