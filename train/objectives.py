@@ -1,0 +1,69 @@
+"""The three training objectives. Each takes any network's scores for one example."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+import dujo
+from agents import Scores
+from train.shards import Example
+
+__all__ = ["OBJECTIVES", "dual_function"]
+
+
+def dual_function(problem: dujo.Problem, multipliers: Tensor) -> Tensor:
+    """The paper's dual function at (A,) multipliers, in Gbps. Its gradient is the supergradient.
+
+    It is minus ``dujo.relax(...).value_gbps``, and is to be maximised.
+    """
+    return _DualFunction.apply(multipliers, problem)
+
+
+class _DualFunction(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, multipliers: Tensor, problem: dujo.Problem) -> Tensor:
+        relaxation = dujo.relax(problem, multipliers.detach().cpu().double().numpy())
+        ctx.save_for_backward(multipliers.new_tensor(relaxation.supergradient))
+        return multipliers.new_tensor(-relaxation.value_gbps)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        (supergradient,) = ctx.saved_tensors
+        return gradient * supergradient, None
+
+
+def oracle_loss(scores: Scores, example: Example) -> Tensor:
+    """The squared distance to DuJo's averaged multipliers, for each satellite."""
+    target = scores.multiplier.new_tensor(example.labels["multipliers"])
+    return (scores.multipliers - target).square().sum() / example.problem.n_satellites
+
+
+def dual_loss(scores: Scores, example: Example) -> Tensor:
+    """The relaxation's value in units of the mean link rate, for each satellite. Needs no label."""
+    problem = example.problem
+    unit_gbps = float(problem.rate_gbps.mean()) or 1.0
+    return -dual_function(problem, scores.multipliers) / (unit_gbps * problem.n_satellites)
+
+
+def decision_loss(scores: Scores, example: Example) -> Tensor:
+    """The cross-entropy of which arcs carry traffic in refined plans, for each satellite."""
+    target = scores.decision.new_tensor(example.labels["usage"])
+    total = binary_cross_entropy_with_logits(scores.usage_logits, target, reduction="sum")
+    return total / example.problem.n_satellites
+
+
+class Objective(NamedTuple):
+    """A loss, and the label that it needs, if any."""
+
+    loss: Callable[[Scores, Example], Tensor]
+    label: str | None
+
+
+OBJECTIVES: Mapping[str, Objective] = {
+    "oracle": Objective(oracle_loss, "multipliers"),
+    "dual": Objective(dual_loss, None),
+    "decision": Objective(decision_loss, "usage"),
+}
