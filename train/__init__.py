@@ -1,0 +1,1 @@
+"""Datasets, training, benchmarks, reports and the ``leoenv`` command."""

@@ -1,0 +1,65 @@
+"""The ``leoenv`` command.
+
+So that ``--help`` answers at once, this package imports the rest of the project only inside the
+commands.
+"""
+
+from typing import Annotated
+
+import typer
+
+from train.cli import comparing, learning, planning, plotting, sources
+from train.cli.command import as_command
+
+__all__ = ["app", "main"]
+
+app = typer.Typer(
+    name="leoenv",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for _function in (
+    comparing.demo,
+    sources.fetch,
+    sources.snapshot,
+    planning.solve,
+    planning.verify,
+    planning.simulate,
+    learning.dataset,
+    learning.train,
+    comparing.benchmark,
+    comparing.reproduce,
+    plotting.plot,
+):
+    app.command()(as_command(_function))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"leoenv {version('leoenv')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Plan, learn and compare laser links and routes for LEO constellations.
+
+    Start with `leoenv demo`. The exit status is 0, or 1 for a plan that fails the verifier, or 2
+    for bad input.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="leoenv")

@@ -1,0 +1,191 @@
+"""The one table of methods, for the command, the benchmark, the sweeps and the simulator."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dujo
+from dujo.arrays import scalar
+from dujo.files import FilePath
+from leoenv.temporal import Lookahead
+from train.user_methods import load_user_method
+
+__all__ = ["METHODS", "Method", "make_method"]
+
+REFINED = "+refine"
+DEFAULT_MOVES = 100_000
+# The learned methods, by the kind of checkpoint that each one takes.
+LEARNED = {"predictor": "gnn", "drl": "drl"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A method with its settings: a picklable callable from a problem to a plan.
+
+    Attributes:
+        name: a key of `METHODS`, or ``package.module:callable``.
+        label: what its plans and its rows in tables are called.
+        options: the solver's settings; their seed is refinement's too.
+        checkpoint: the weights of a learned method; None for the shipped ones.
+        refine_s, refine_moves: the budget of the refinement that follows, if any.
+        folder: where a user's own method is looked for first.
+    """
+
+    name: str
+    label: str
+    options: dujo.Options
+    checkpoint: Path | None
+    refine_s: float | None
+    refine_moves: int | None
+    folder: Path
+
+    def __call__(self, problem: dujo.Problem) -> dujo.Plan:
+        return self.refine(problem, self.start(problem), keep_on_interrupt=False)
+
+    @property
+    def refines(self) -> bool:
+        """Whether refinement follows."""
+        return bool(self.refine_s or self.refine_moves)
+
+    def start(self, problem: dujo.Problem) -> dujo.Plan:
+        """The plan before refinement."""
+        return replace(METHODS.get(self.name, _users_own)(problem, self), method=self.label)
+
+    def refine(self, problem: dujo.Problem, plan: dujo.Plan, **keywords: Any) -> dujo.Plan:
+        """The plan after refinement. The keywords go to `dujo.refine`."""
+        if not self.refines:
+            return plan
+        self.verify(problem, plan)
+        budget: dict[str, Any] = {"seconds": self.refine_s, "moves": self.refine_moves}
+        return dujo.refine(problem, plan, seed=self.options.seed, **budget, **keywords)
+
+    def verify(self, problem: dujo.Problem, plan: dujo.Plan) -> None:
+        """`dujo.verify`, with this method named in the error."""
+        try:
+            dujo.verify(problem, plan)
+        except dujo.VerificationError as error:
+            raise dujo.VerificationError(f"method {self.label}: {error}") from None
+
+    def over_time(self) -> "Method | Lookahead":
+        """What `leoenv.temporal.simulate` takes for this method."""
+        if self.name != "lookahead":
+            return self
+        budget: dict[str, Any] = {}
+        if self.refines:
+            budget = {"seconds": self.refine_s, "moves": self.refine_moves}
+        return Lookahead(seed=self.options.seed, **budget)
+
+    def rehearsal(self) -> "Method":
+        """The same code paths on a tiny budget, to compile kernels and load weights."""
+        options = replace(self.options, iterations=2, time_limit_s=1.0, progress=None)
+        moves = 100 if self.refines else None
+        return replace(self, options=options, refine_s=None, refine_moves=moves)
+
+    def record(self) -> dict[str, Any]:
+        """The settings as JSON values, for a run's record."""
+        options = {field.name: getattr(self.options, field.name) for field in fields(self.options)}
+        return {
+            "name": self.name,
+            "label": self.label,
+            "checkpoint": self.checkpoint and str(self.checkpoint),
+            "refine_s": self.refine_s,
+            "refine_moves": self.refine_moves,
+        } | {
+            name: np.asarray(value).tolist()
+            for name, value in options.items()
+            if name != "progress"
+        }
+
+    def model(self) -> Any:
+        """A learned method's predictor or policy, read once for each version of its file."""
+        changed_ns = self.checkpoint.stat().st_mtime_ns if self.checkpoint else 0
+        return _load_model(self.name, self.checkpoint, changed_ns)
+
+
+def _solver(problem: dujo.Problem, method: Method) -> dujo.Plan:
+    return dujo.METHODS[method.name](problem, method.options)
+
+
+def _learned(problem: dujo.Problem, method: Method) -> dujo.Plan:
+    return dujo.convert(problem, method.model().prices(problem))
+
+
+def _needs_time(problem: dujo.Problem, method: Method) -> dujo.Plan:
+    raise dujo.InputError(
+        f"{method.name} plans over time, not for one snapshot; use it with `leoenv simulate`"
+    )
+
+
+def _users_own(problem: dujo.Problem, method: Method) -> dujo.Plan:
+    return load_user_method(method.name, method.folder)(problem)
+
+
+METHODS: Mapping[str, Callable[[dujo.Problem, Method], dujo.Plan]] = {
+    **dict.fromkeys(dujo.METHODS, _solver),
+    **dict.fromkeys(LEARNED.values(), _learned),
+    "lookahead": _needs_time,
+}
+
+
+def make_method(
+    name: str,
+    *,
+    label: str | None = None,
+    checkpoint: FilePath | None = None,
+    refine_s: float | None = None,
+    refine_moves: int | None = None,
+    **options: Any,
+) -> Method:
+    """A method by name, with its settings checked.
+
+    Args:
+        name: a key of `METHODS`, or ``package.module:callable``. With ``+refine`` at its end,
+            refinement follows, for 100,000 moves unless a budget is given.
+        label: its name in plans and tables; by default the name, with ``+refine`` if refined.
+        checkpoint: for ``gnn`` and ``drl``, a checkpoint or a training run's folder.
+        refine_s: seconds of refinement after the method.
+        refine_moves: moves of refinement; unlike seconds, they give the same plan in every run.
+        options: the fields of `dujo.Options`.
+    """
+    if name.endswith(REFINED) and refine_s is None and refine_moves is None:
+        refine_moves = DEFAULT_MOVES
+    name = name.removesuffix(REFINED)
+    if ":" in name:
+        load_user_method(name, Path.cwd())
+    elif name not in METHODS:
+        raise dujo.InputError(
+            f"unknown method {name!r}; choose one of {', '.join(METHODS)}, or name your own "
+            "as package.module:callable"
+        )
+    if checkpoint is not None and name not in LEARNED.values():
+        raise dujo.InputError(f"{name} takes no checkpoint; only gnn and drl do")
+    scalar("refine", refine_s or 0)
+    scalar("refine-moves", refine_moves or 0, whole=True)
+    return Method(
+        name=name,
+        label=label or name + (REFINED if refine_s or refine_moves else ""),
+        options=dujo.Options(**options),
+        checkpoint=None if checkpoint is None else find_checkpoint(checkpoint),
+        refine_s=refine_s or None,
+        refine_moves=refine_moves or None,
+        folder=Path.cwd(),
+    )
+
+
+def find_checkpoint(path: FilePath) -> Path:
+    """A checkpoint's file, given itself or the training run's folder."""
+    file = Path(path, "best.safetensors") if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise dujo.InputError(f"there is no checkpoint {file}; `leoenv train` writes one")
+    return file.resolve()
+
+
+@lru_cache(maxsize=8)
+def _load_model(name: str, checkpoint: Path | None, changed_ns: int) -> Any:
+    import agents  # torch takes seconds to import, and most methods do without it
+
+    return (agents.load_predictor if name == "gnn" else agents.load_policy)(checkpoint)

@@ -1,0 +1,123 @@
+"""The tasks of each kind of experiment. Every row starts with its value of the axis."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from leoenv import Scenario
+from leoenv.temporal import replay, simulate, summarise
+from train.measuring import Drawn, measure, unseen_snapshots, warm_up
+from train.methods import Method
+from train.reproduce.experiment import Experiment, Preset, Value
+from train.summary import Row
+from train.sweep import Part, Task
+
+CONVERT_EVERY = 10
+
+
+@dataclass(frozen=True)
+class _Snapshot:
+    """Methods on one snapshot."""
+
+    point: Row
+    case: Drawn
+    methods: Sequence[Method]
+    kind: str
+
+    def __call__(self) -> Part:
+        problem = self.case.problem()
+        rows = []
+        for method in self.methods:
+            plan, figures = measure(method, problem)
+            history = None if method.refines else plan.history
+            start = self.point | {"snapshot": self.case.name, "method": method.label}
+            if self.kind == "convergence" and history is not None:
+                rows += [
+                    start
+                    | {
+                        "iteration": int(k) + 1,
+                        "dual_gbps": float(history.dual_gbps[k]),
+                        "throughput_gbps": float(history.throughput_gbps[k]),
+                    }
+                    for k in np.flatnonzero(~np.isnan(history.throughput_gbps))
+                ]
+            elif self.kind == "convergence":
+                rows.append(start | {"throughput_gbps": figures["throughput_gbps"]})
+            elif self.kind == "timing":
+                rows.append(start | {"step": "total", "seconds": figures["seconds"]})
+                if method.name == "dujo" and history is not None:
+                    for step, seconds in history.seconds.items():
+                        times = 1 if step.startswith("convert") else len(history.dual_gbps)
+                        rows.append(start | {"step": step, "seconds": seconds / times})
+            else:
+                rows.append(start | figures)
+        return Part(rows)
+
+
+@dataclass(frozen=True)
+class _OverTime:
+    """One method planned once over an episode, and carried out at each acquisition time."""
+
+    case: Drawn
+    method: Method
+    acquisitions_s: Sequence[float]
+    steps: int
+    interval_s: float
+
+    def __call__(self) -> Part:
+        episode, planner = self.case.episode(), self.method.over_time()
+        if planner is self.method:
+            warm_up(self.method, episode.problem())
+        timing = {"interval_s": self.interval_s, "acquisition_s": self.acquisitions_s[0]}
+        steps = list(simulate(episode, planner, steps=self.steps, **timing))
+        rows = []
+        for acquisition_s in self.acquisitions_s:
+            figures = asdict(summarise(replay(steps, acquisition_s=acquisition_s)))
+            figures["seconds"] = figures.pop("planning_s")
+            start = {"acquisition_s": acquisition_s, "snapshot": self.case.name}
+            rows.append(start | {"method": self.method.label} | figures)
+        return Part(rows)
+
+
+def make_tasks(
+    experiment: Experiment,
+    preset: Preset,
+    scenarios: dict[Value, Scenario],
+    methods: Sequence[Method],
+    seed: int,
+) -> Iterator[Task]:
+    """An experiment's tasks, given the scenario at each value of its axis."""
+    if experiment.kind == "acquisition":
+        yield from _tasks_over_time(experiment, preset, scenarios, methods, seed)
+        return
+    for value, scenario in scenarios.items():
+        time, varied = scenario.time, methods
+        if experiment.axis.name == "offset_min":
+            time += timedelta(minutes=float(value))
+        if experiment.kind == "convergence":
+            varied = [_traced(method, float(value)) for method in methods]
+        for case in unseen_snapshots(scenario, preset.snapshots, seed=seed, time=time):
+            yield _Snapshot({experiment.axis.name: value}, case, varied, experiment.kind)
+
+
+def _traced(method: Method, step_decay: float) -> Method:
+    options = replace(method.options, step_decay=step_decay, convert_every=CONVERT_EVERY)
+    return replace(method, options=options)
+
+
+def _tasks_over_time(
+    experiment: Experiment,
+    preset: Preset,
+    scenarios: dict[Value, Scenario],
+    methods: Sequence[Method],
+    seed: int,
+) -> Iterator[Task]:
+    scenario, times_s = scenarios[preset.values[0]], [float(value) for value in scenarios]
+    for case in unseen_snapshots(scenario, preset.snapshots, seed=seed, time=scenario.time):
+        for method in methods:
+            # Only a planner that knows the acquisition time has to plan again for each.
+            groups = [times_s] if method.over_time() is method else [[each] for each in times_s]
+            for group in groups:
+                yield _OverTime(case, method, group, preset.steps, experiment.interval_s)

@@ -1,0 +1,100 @@
+"""One method on one problem, with progress, a warm start and a bound."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import dujo
+from train.methods import Method, make_method
+from train.progress import progress
+
+# Good multipliers need small steps: those of iteration 1 would throw them away.
+WARM_FIRST_ITERATION = 100
+_DUAL = ("dujo", "dujo-avg")
+
+
+def solve(
+    method: Method, problem: dujo.Problem, *, bound: bool, tighten: int
+) -> tuple[dujo.Plan, float]:
+    """A verified plan, and the seconds that it took. Ctrl-C ends refinement, not the run."""
+    start = time.perf_counter()
+    with _showing(method.name) as show:
+        plan = replace(method, options=replace(method.options, progress=show)).start(problem)
+    seconds = time.perf_counter() - start
+    if bound and plan.upper_bound_gbps is None:
+        plan = replace(plan, upper_bound_gbps=_prove_bound(method, problem))
+    if tighten:
+        with _showing("tightening the bound") as show:
+            multipliers = plan.prices if method.name in _DUAL else None
+            tight_gbps = dujo.tighten_bound(problem, multipliers, iterations=tighten, progress=show)
+        plan = replace(plan, upper_bound_gbps=min(tight_gbps, plan.upper_bound_gbps or tight_gbps))
+    if method.refines:
+        start = time.perf_counter()
+        with _showing("refining") as show:
+            plan = method.refine(problem, plan, progress=show)
+        seconds += time.perf_counter() - start
+    method.verify(problem, plan)
+    return plan, seconds
+
+
+def warm_started(
+    method: Method,
+    problem: dujo.Problem,
+    source: str,
+    checkpoint: Path | None,
+    first_iteration: int | None,
+) -> Method:
+    """A dual method that starts from the multipliers of a plan's file, or of ``gnn``."""
+    if method.name not in _DUAL:
+        raise dujo.InputError(f"{method.name} takes no warm start; only dujo and dujo-avg do")
+    if source == "gnn":
+        prices = make_method("gnn", checkpoint=checkpoint).model().multipliers(problem)
+    else:
+        prices = dujo.Plan.load(source).prices
+        if prices is None or len(prices) != problem.n_arcs:
+            raise dujo.InputError(
+                f"{source} holds no multipliers for this problem's {problem.n_arcs} arcs; "
+                "give a plan that dujo or dujo-avg made for it"
+            )
+    first_iteration = first_iteration or WARM_FIRST_ITERATION
+    options = replace(method.options, warm_start=prices, first_iteration=first_iteration)
+    return replace(method, options=options)
+
+
+def describe(problem: dujo.Problem, plan: dujo.Plan) -> dict[str, Any]:
+    """A verified plan in figures."""
+    return {
+        "method": plan.method,
+        "throughput_gbps": float(plan.throughput_gbps),
+        "upper_bound_gbps": plan.upper_bound_gbps,
+        "gap": plan.gap,
+        "links": len(plan.links),
+        **asdict(dujo.statistics(problem, plan)),
+    }
+
+
+def _prove_bound(method: Method, problem: dujo.Problem) -> float | None:
+    """From the predictor's multipliers for ``gnn``; for the rest, from a run of ``dujo-avg``."""
+    if method.name == "gnn":
+        return dujo.upper_bound(problem, method.model().multipliers(problem))
+    with _showing("proving a bound") as show:
+        options = replace(method.options, progress=show)
+        return dujo.METHODS["dujo-avg"](problem, options).upper_bound_gbps
+
+
+@contextmanager
+def _showing(description: str) -> Iterator[Callable[[float], None]]:
+    """A progress bar that is told the share done, as the solver's callbacks are."""
+    with progress(1, description) as advance:
+        shown = 0.0
+
+        def show(share: float) -> None:
+            nonlocal shown
+            advance(share - shown)
+            shown = share
+
+        yield show
+        show(1)
