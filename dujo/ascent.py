@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dujo.bounds import lagrangian_bound, upper_bound
+from dujo.bounds import upper_bound
 from dujo.conversion import checked_prices, timed_convert
 from dujo.options import Options
 from dujo.plan import History, Plan
@@ -87,7 +87,7 @@ def dujo_avg(problem: Problem, options: Options) -> Plan:
             if plan.throughput_gbps > best.throughput_gbps:
                 best, improved = plan, done
         if stale or done % BOUND_EVERY == 0:
-            proven_gbps = lagrangian_bound(problem, average)
+            proven_gbps = upper_bound(problem, average)
             if proven_gbps < bound_gbps:
                 bound_gbps, improved = proven_gbps, done
         optimal = best.throughput_gbps >= bound_gbps * (1 - 1e-9)

@@ -8,53 +8,53 @@ from dujo.kernels.transport import transport
 from dujo.network import network_of
 from dujo.paths import shortest_paths
 from dujo.problem import Problem
-from dujo.relaxation import flow_profits, relaxed_rates
+from dujo.relaxation import Limits, flow_profits, relaxed_rates
 
 
 def upper_bound(problem: Problem, prices: ArrayLike | None = None) -> float:
-    """The least of `lagrangian_bound` at these prices (zero if none) and of the trivial bounds.
+    """A proven bound: the least that these (A,) prices, or none at all, can show.
 
-    Those are what can be served if every link is free (so at most total demand and total supply),
-    when no satellite sends or receives more than its terminals can carry.
+    It is `lagrangian_bound` with each satellite's supply and demand cut to what its terminals can
+    carry, and never above the total of either.
     """
-    top_gbps = np.zeros(problem.n_terminals)
-    np.maximum.at(top_gbps, problem.links.ravel(), problem.rate_gbps.repeat(2))
-    carried_gbps = np.bincount(problem.terminal_satellite, top_gbps, problem.n_satellites)
-    supply_gbps = np.minimum(problem.supply_gbps, carried_gbps)
-    demand_gbps = np.minimum(problem.demand_gbps, carried_gbps)
-    network, ones = network_of(problem), np.ones(problem.n_flows)
-    ends = network.flow_source, network.flow_target
-    _, value = transport(*network.flows_in, *ends, ones, supply_gbps, demand_gbps)
-    given = np.zeros(problem.n_arcs) if prices is None else prices
-    return min(
-        _dual_objective(*ends, ones, supply_gbps, demand_gbps, value),
-        lagrangian_bound(problem, given),
-        float(supply_gbps.sum()),
-        float(demand_gbps.sum()),
+    limits = carried_limits(problem)
+    tried = [np.zeros(problem.n_arcs)] + (
+        [] if prices is None else [checked_prices(problem, prices)]
     )
+    bounds = [relaxed_bound(problem, multipliers, limits) for multipliers in tried]
+    return min(*bounds, *(float(gbps.sum()) for gbps in limits))
 
 
 def lagrangian_bound(problem: Problem, prices: ArrayLike) -> float:
-    """The bound that (A,) multipliers prove, however loose.
+    """The bound that (A,) multipliers prove in the paper's own relaxation, however loose.
 
-    It is the relaxation with exact shortest paths, and the fractional matching in place of the
-    greedy one. Both terms are the objectives of feasible dual solutions, so the bound holds even
-    if a subproblem was not solved to the last digit.
+    It has exact shortest paths, and the fractional matching in place of the greedy one. Use it to
+    compare multipliers, and `upper_bound` to judge a plan.
     """
-    multipliers = checked_prices(problem, prices)
-    paths = shortest_paths(problem, multipliers, limit=1.0, hop_cost=0.0)
-    profit = flow_profits(problem, paths, multipliers)
-    return (
-        rate_term(problem, profit)[0]
-        + matching_term(problem, link_weights(problem, multipliers))[0]
-    )
+    limits = Limits(problem.supply_gbps, problem.demand_gbps)
+    return relaxed_bound(problem, checked_prices(problem, prices), limits)
 
 
-def rate_term(problem: Problem, profit: np.ndarray) -> tuple[float, np.ndarray]:
+def carried_limits(problem: Problem) -> Limits:
+    """Supply and demand, cut to the summed top rates of each satellite's terminals."""
+    top_gbps = np.zeros(problem.n_terminals)
+    np.maximum.at(top_gbps, problem.links.ravel(), problem.rate_gbps.repeat(2))
+    carried_gbps = np.bincount(problem.terminal_satellite, top_gbps, problem.n_satellites)
+    return Limits(*np.minimum([problem.supply_gbps, problem.demand_gbps], carried_gbps))
+
+
+def relaxed_bound(problem: Problem, prices: np.ndarray, limits: Limits) -> float:
+    """The rate term plus the matching term, at checked multipliers."""
+    profit = flow_profits(problem, shortest_paths(problem, prices, limit=1.0, hop_cost=0.0), prices)
+    flows_gbps, _ = rate_term(problem, profit, limits)
+    links_gbps, _ = matching_term(problem, link_weights(problem, prices))
+    return flows_gbps + links_gbps
+
+
+def rate_term(problem: Problem, profit: np.ndarray, limits: Limits) -> tuple[float, np.ndarray]:
     """A bound on what flows of (F,) profits can earn together, and (F,) rates that earn it."""
-    rate_gbps, value = relaxed_rates(problem, profit)
+    rate_gbps, value = relaxed_rates(problem, profit, limits)
     source, target = problem.flows.T
-    limits = problem.supply_gbps, problem.demand_gbps
     return _dual_objective(source, target, profit, *limits, value), rate_gbps
 
 
@@ -81,7 +81,11 @@ def _dual_objective(
     demand: np.ndarray,
     source_value: np.ndarray,
 ) -> float:
-    """The dual objective of a transportation problem, with the least feasible sink values."""
+    """The dual objective of a transportation problem, with the least feasible sink values.
+
+    By weak duality it bounds the optimum whatever the source values, so the proof does not rest
+    on the kernel that found them.
+    """
     source_value = np.maximum(source_value, 0)
     sink_value = np.zeros(len(demand))
     np.maximum.at(sink_value, sink, profit - source_value[source])

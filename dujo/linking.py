@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from dujo.arrays import scalar
-from dujo.bounds import lagrangian_bound, matching_term, rate_term, upper_bound
-from dujo.conversion import checked_prices, link_weights
+from dujo.bounds import carried_limits, matching_term, rate_term, upper_bound
+from dujo.conversion import link_weights
 from dujo.kernels.dijkstra import dijkstra_paths
 from dujo.network import network_of
 from dujo.paths import Paths
@@ -43,19 +43,21 @@ def tighten_bound(
 
     Args:
         problem: the problem to bound.
-        prices: (A,) multipliers to start from, if they prove more than the simple starts.
+        prices: (A,) prices whose bound is kept if it is less. The descent starts at zero.
         iterations: how many steps to take.
-        linking: whether to use tolls. Without them this minimises `lagrangian_bound`.
+        linking: whether to use tolls. Without them only the prices move.
         progress: called with the share of the work done, after each iteration.
     """
     scalar("iterations", iterations, whole=True)
     bound_gbps = upper_bound(problem, prices)
     if not bound_gbps:
         return bound_gbps
-    multipliers = _start(problem, prices)
+    limits = carried_limits(problem)
+    multipliers = np.zeros(problem.n_arcs)
     shape, pair = (problem.n_satellites, problem.n_arcs // 2), problem.link_arcs[:, 0] >> 1
     tolls, mean_crossing = csr_array(shape), csr_array(shape)
     mean_excess_gbps, mean_held = np.zeros(problem.n_arcs), np.zeros(shape[1])
+    scale_gbps = problem.arc_rate_gbps.clip(min=1e-3 * problem.rate_gbps.max())
     for done in range(iterations):
         paths = _tolled_paths(problem, multipliers, tolls)
         crossed = problem.flows[paths.flow, 1].repeat(paths.hops), paths.arcs >> 1
@@ -63,8 +65,8 @@ def tighten_bound(
         if len(paths.flow):
             paid = multipliers[paths.arcs] + tolls[crossed]
             profit[paths.flow] = 1 - np.add.reduceat(paid, paths.first[:-1])
-        earned_gbps = link_weights(problem, multipliers) + (problem.demand_gbps @ tolls)[pair]
-        flows_gbps, rate_gbps = rate_term(problem, profit)
+        earned_gbps = link_weights(problem, multipliers) + (limits.demand_gbps @ tolls)[pair]
+        flows_gbps, rate_gbps = rate_term(problem, profit, limits)
         links_gbps, held = matching_term(problem, earned_gbps)
         bound_gbps = min(bound_gbps, flows_gbps + links_gbps)
 
@@ -72,10 +74,9 @@ def tighten_bound(
         capacity_gbps = np.bincount(pair, held * problem.rate_gbps).repeat(2)
         excess_gbps = paths.load(rate_gbps[paths.flow], problem.n_arcs) - capacity_gbps
         mean_excess_gbps = MOMENTUM * mean_excess_gbps + (1 - MOMENTUM) * excess_gbps
-        scale_gbps = problem.arc_rate_gbps.clip(min=1e-3 * problem.rate_gbps.max())
         multipliers = np.maximum(multipliers + PRICE_STEP * step * mean_excess_gbps / scale_gbps, 0)
         if linking:
-            demand_gbps = problem.demand_gbps[crossed[0]].clip(min=1e-300)
+            demand_gbps = limits.demand_gbps[crossed[0]].clip(min=1e-300)
             share = rate_gbps[paths.flow].repeat(paths.hops) / demand_gbps
             crossing = csr_array((share, crossed), shape)
             mean_crossing = _pruned(
@@ -88,14 +89,6 @@ def tighten_bound(
         if progress:
             progress((done + 1) / iterations)
     return bound_gbps
-
-
-def _start(problem: Problem, prices: ArrayLike | None) -> np.ndarray:
-    """The best of the given prices, zero, and a full price for leaving a serving satellite."""
-    starts = [np.zeros(problem.n_arcs), 1.0 * (problem.supply_gbps[problem.arcs[:, 0]] > 0)]
-    if prices is not None:
-        starts.append(checked_prices(problem, prices))
-    return min(starts, key=lambda start: lagrangian_bound(problem, start))
 
 
 def _tolled_paths(problem: Problem, prices: np.ndarray, tolls: csr_array) -> Paths:

@@ -1,6 +1,7 @@
 """The exact problem as a mixed-integer program, for small problems."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import block_array, coo_array, diags_array, eye_array
@@ -84,7 +85,8 @@ def _program(problem: Problem, flow: np.ndarray, arc: np.ndarray, unit_gbps: flo
     keys, row = np.unique(target[flow] * n_pairs + (arc >> 1), return_inverse=True)
     linked = diags_array(demand[keys // n_pairs]) @ pair_links[keys % n_pairs]
 
-    constraints = [  # blocks for held links, arcs taken, traffic and rates; then the upper limit
+    # Blocks for held links, arcs taken, traffic and rates; then the rows' upper limit.
+    constraints: list[tuple[list[Any], Any]] = [
         ([None, None, leaves - enters, ends], 0.0),
         ([terminals, None, None, None], 1.0),
         ([None, leaves, None, None], 1.0),

@@ -1,6 +1,7 @@
 """The Lagrangian relaxation at given multipliers: one DuJo iteration."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,13 @@ from dujo.paths import Paths, shortest_paths
 from dujo.problem import Problem
 from dujo.rates import arc_capacity
 from dujo.stopwatch import Stopwatch
+
+
+class Limits(NamedTuple):
+    """(I,) the most that each satellite may send, and receive."""
+
+    supply_gbps: np.ndarray
+    demand_gbps: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +61,8 @@ def timed_relax(problem: Problem, prices: np.ndarray, watch: Stopwatch) -> Relax
     with watch("routing"):
         paths = shortest_paths(problem, prices, limit=1.0)  # a dearer path earns nothing
     with watch("rates"):
-        rate_gbps, _ = relaxed_rates(problem, flow_profits(problem, paths, prices))
+        limits = Limits(problem.supply_gbps, problem.demand_gbps)
+        rate_gbps, _ = relaxed_rates(problem, flow_profits(problem, paths, prices), limits)
     with watch("update"):
         used = paths.take(rate_gbps[paths.flow] > 0)
         supergradient = used.load(rate_gbps[used.flow], problem.n_arcs) - capacity_gbps
@@ -68,14 +77,15 @@ def flow_profits(problem: Problem, paths: Paths, prices: np.ndarray) -> np.ndarr
     return profit
 
 
-def relaxed_rates(problem: Problem, profit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The most profitable (F,) rates within supply and demand, and the (I,) value of supply."""
+def relaxed_rates(
+    problem: Problem, profit: np.ndarray, limits: Limits
+) -> tuple[np.ndarray, np.ndarray]:
+    """The most profitable (F,) rates within the limits, and the (I,) value of supply."""
     network = network_of(problem)
     return transport(
         *network.flows_in,
         network.flow_source,
         network.flow_target,
         profit,
-        problem.supply_gbps.copy(),
-        problem.demand_gbps.copy(),
+        *(gbps.copy() for gbps in limits),  # read-only arrays would compile a second kernel
     )

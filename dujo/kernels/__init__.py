@@ -8,4 +8,6 @@ import numba
 
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 # For steps of a hot loop that allocate nothing: without reference counts, passing arrays is free.
-inlined = numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
+inlined = numba.njit(  # type: ignore[call-overload]
+    error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False
+)

@@ -57,7 +57,8 @@ def dijkstra_paths(
             charged[toll_edge[k]] += toll[k]
         while not done:
             done, n_entries = _search(
-                first, head, charged, source, target[flows], distance, bits, base, nodes, buckets, entries, better
+                first, head, charged, source, target[flows],
+                distance, bits, base, nodes, buckets, entries, better
             )  # fmt: skip
             for f in flows:
                 if done and distance[target[f]] < limit:
