@@ -1,0 +1,52 @@
+"""A DRL run: the chosen algorithm inside the training loop that the predictor uses too."""
+
+from pathlib import Path
+
+from agents.policy import PolicyNetwork
+from dujo.files import FilePath
+from train.drl import policy_gradient, ppo
+from train.drl.config import PolicyConfig
+from train.drl.rollouts import environments
+from train.fitting import Figures, fit, seeded, torch_device
+from train.mix import Mix, derive_seed
+from train.optimizer import Muon
+from train.validation import Validation
+
+_UPDATES = {"policy-gradient": policy_gradient.update, "ppo": ppo.update}
+
+
+def train_policy(
+    config: PolicyConfig, out: FilePath, *, device: str = "cpu", overwrite: bool = False
+) -> Path:
+    """Train a policy on the reward of ``LeoSnapshot-v0``, and return the best checkpoint's path.
+
+    An unfinished run of the same config in ``out`` resumes from its last checkpoint. A finished or
+    a different one is refused, unless ``overwrite`` is set.
+    """
+    with seeded(config.seed):
+        network = PolicyNetwork(config.model, noise=config.rollout.noise).to(torch_device(device))
+    # Noise always costs reward at once, so a learnt amount of it shrinks until learning stops.
+    network.log_std.requires_grad_(False)
+    optimizer = Muon(network.parameters(), config.training.learning_rate)
+    mix = Mix(config.scenarios)
+    validation = Validation(config, mix)
+
+    def take_step(step: int) -> Figures:
+        scenario = mix.scenario(step)
+        seeds = (derive_seed(config.seed, step, n) for n in range(config.rollout.snapshots))
+        envs = environments(scenario, [scenario.draw(seed, "train").problem() for seed in seeds])
+        return _UPDATES[config.algorithm](network, optimizer, envs, config)
+
+    def score() -> Figures:
+        return validation.score(network.prices)
+
+    return fit(
+        network,
+        optimizer,
+        take_step,
+        score,
+        config,
+        out,
+        inputs=mix.input_files,
+        overwrite=overwrite,
+    )
