@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import dujo
 from dujo.files import FilePath
 from leoenv.drawing import compare_maps, save_figure
 from train.charts import benchmark_chart
 from train.measuring import Case, Drawn, measure, problem_files, unseen_snapshots
-from train.methods import Method
+from train.methods import NEEDS_TIME, Method
 from train.report import write_report
 from train.runs import Run, open_run
 from train.summary import Row, summarise
@@ -76,6 +77,8 @@ def run_benchmark(
     for kind, found in (("method", labels), ("snapshot", names)):
         if not found or len(set(found)) < len(found):
             raise dujo.InputError(f"give at least one {kind}, and each a name of its own")
+    if any(method.looks_ahead for method in methods):
+        raise dujo.InputError(NEEDS_TIME)
     config = {
         "seed": methods[0].options.seed,
         "methods": [method.record() for method in methods],
@@ -83,7 +86,7 @@ def run_benchmark(
         **cases[0].record(),
     }
     inputs = [file for case in cases for file in case.input_files]
-    inputs += [method.checkpoint for method in methods if method.checkpoint]
+    inputs += [file for method in methods for file in method.input_files]
     run = open_run(
         out, config, outputs=BENCHMARK_OUTPUTS, inputs=dict.fromkeys(inputs), overwrite=overwrite
     )
@@ -126,7 +129,7 @@ def _draw_map(out: Path, case: Case, summary: Sequence[Row]) -> bool:
     baseline = [n for n in ranked if summary[n]["method"] == summary[n]["baseline"]]
     shown = list(dict.fromkeys(baseline + ranked))[:2]
     plans = [dujo.Plan.load(out / _plan_name(number)) for number in shown]
-    ground = {}
+    ground: dict[str, Any] = {}
     if isinstance(case, Drawn):
         ground = {
             "gateways_deg": case.episode().gateways_deg,

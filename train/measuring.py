@@ -85,7 +85,7 @@ def problem_files(paths: Iterable[FilePath]) -> list[Stored]:
 def warm_up(method: Method, problem: dujo.Problem) -> None:
     """Get compilation and the loading of weights out of the way, once in each process."""
     key = (method.name, method.refines, method.checkpoint)
-    if key not in _rehearsed:
+    if key not in _rehearsed and not method.looks_ahead:
         method.rehearsal()(problem)
         _rehearsed.add(key)
 

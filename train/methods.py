@@ -20,6 +20,7 @@ REFINED = "+refine"
 DEFAULT_MOVES = 100_000
 # The learned methods, by the kind of checkpoint that each one takes.
 LEARNED = {"predictor": "gnn", "drl": "drl"}
+NEEDS_TIME = "lookahead plans over time, not for one snapshot; use it with `leoenv simulate`"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,17 @@ class Method:
         """Whether refinement follows."""
         return bool(self.refine_s or self.refine_moves)
 
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it plans over time, and so cannot be called on one problem."""
+        return self.name == "lookahead"
+
+    @property
+    def input_files(self) -> list[Path]:
+        """The user's files that decide its plans."""
+        source = None if self.name in METHODS else load_user_method(self.name, self.folder).file
+        return [file for file in (self.checkpoint, source) if file]
+
     def start(self, problem: dujo.Problem) -> dujo.Plan:
         """The plan before refinement."""
         return replace(METHODS.get(self.name, _users_own)(problem, self), method=self.label)
@@ -72,12 +84,9 @@ class Method:
 
     def over_time(self) -> "Method | Lookahead":
         """What `leoenv.temporal.simulate` takes for this method."""
-        if self.name != "lookahead":
+        if not self.looks_ahead:
             return self
-        budget: dict[str, Any] = {}
-        if self.refines:
-            budget = {"seconds": self.refine_s, "moves": self.refine_moves}
-        return Lookahead(seed=self.options.seed, **budget)
+        return Lookahead(seconds=self.refine_s, moves=self.refine_moves, seed=self.options.seed)
 
     def rehearsal(self) -> "Method":
         """The same code paths on a tiny budget, to compile kernels and load weights."""
@@ -115,9 +124,7 @@ def _learned(problem: dujo.Problem, method: Method) -> dujo.Plan:
 
 
 def _needs_time(problem: dujo.Problem, method: Method) -> dujo.Plan:
-    raise dujo.InputError(
-        f"{method.name} plans over time, not for one snapshot; use it with `leoenv simulate`"
-    )
+    raise dujo.InputError(NEEDS_TIME)
 
 
 def _users_own(problem: dujo.Problem, method: Method) -> dujo.Plan:

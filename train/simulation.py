@@ -31,12 +31,11 @@ def run_simulation(
 
     The episode's seed is the method's. An unfinished run is done again from its first step.
     """
-    seed, planner = method.options.seed, method.over_time()
+    seed = method.options.seed
     episode = scenario.episode(seed)
     timing = {"interval_s": interval_s, "acquisition_s": acquisition_s}
-    simulation = simulate(episode, planner, steps=steps, **timing)
-    if planner is method:
-        warm_up(method, episode.problem())
+    simulation = simulate(episode, method.over_time(), steps=steps, **timing)
+    warm_up(method, episode.problem())
     config = {
         "seed": seed,
         "scenario": scenario.settings.model_dump(mode="json"),
@@ -45,7 +44,7 @@ def run_simulation(
         **timing,
         **ground_record(episode),
     }
-    inputs = [*scenario.input_files, *filter(None, [method.checkpoint])]
+    inputs = [*scenario.input_files, *method.input_files]
     run = open_run(out, config, outputs=_OUTPUTS, inputs=inputs, overwrite=overwrite)
     rows = []
 

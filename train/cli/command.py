@@ -51,7 +51,7 @@ def as_command(function: Callable[..., Result]) -> Callable[..., None]:
     def command(*, as_json: bool, **values: Any) -> None:
         for name, group in groups.items():
             values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
-        with _messages(as_json), _only_results_on_stdout():
+        with _messages(as_json):
             result = function(**values)
         typer.echo(json.dumps(result.facts, default=str) if as_json else _as_text(result))
 
@@ -90,11 +90,6 @@ def _aligned(cells: Sequence[Sequence[str]], pad: Callable[[str, int], str]) -> 
     )
 
 
-def _only_results_on_stdout() -> contextlib.AbstractContextManager[object]:
-    """What a user's method prints would spoil the JSON."""
-    return contextlib.redirect_stdout(typer.get_text_stream("stderr"))
-
-
 class _Notes(logging.Handler):
     """Shows each warning of the project once."""
 
@@ -105,7 +100,7 @@ class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.show(record.getMessage())
 
-    def show(self, message: object, *details: Any) -> None:
+    def show(self, message: object, *details: Any, **more: Any) -> None:
         if str(message) not in self._shown:
             self._shown.add(str(message))
             typer.echo(f"warning: {message}", err=True)

@@ -49,7 +49,7 @@ def solve(
         options["first_iteration"] = first_iteration
     # With --warm-start gnn, the checkpoint is the warm start's and not the method's.
     method = flags.make(with_checkpoint=warm_start != "gnn", **options)
-    inputs: list[Path] = [problem, *flags.checkpoints()]
+    inputs: list[Path] = [problem, *flags.checkpoints(), *method.input_files]
     if warm_start not in (None, "gnn"):
         inputs.append(Path(str(warm_start)))
     check_output(out, inputs)

@@ -105,7 +105,7 @@ def _prepare(
         preset = preset.model_copy(update={"snapshots": snapshots})
     methods = lineup.methods(experiment.methods)
     if experiment.kind != "acquisition":
-        methods = [method for method in methods if method.over_time() is method]
+        methods = [method for method in methods if not method.looks_ahead]
     if not methods:
         raise InputError(f"the experiment {name} needs a method that plans one snapshot")
     scenarios = {v: experiment.scenario_at(v, preset, flags, elements) for v in preset.values}
@@ -116,7 +116,7 @@ def _prepare(
         "scenarios": [each.settings.model_dump(mode="json") for each in scenarios.values()],
     }
     inputs = [file for scenario in scenarios.values() for file in scenario.input_files]
-    inputs += [method.checkpoint for method in methods if method.checkpoint]
+    inputs += [file for method in methods for file in method.input_files]
     tasks = list(make_tasks(experiment, preset, scenarios, methods, lineup.seed))
     return _Prepared(name, experiment, tasks, config, inputs)
 

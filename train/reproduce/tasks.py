@@ -68,8 +68,7 @@ class _OverTime:
 
     def __call__(self) -> Part:
         episode, planner = self.case.episode(), self.method.over_time()
-        if planner is self.method:
-            warm_up(self.method, episode.problem())
+        warm_up(self.method, episode.problem())
         timing = {"interval_s": self.interval_s, "acquisition_s": self.acquisitions_s[0]}
         steps = list(simulate(episode, planner, steps=self.steps, **timing))
         rows = []
@@ -118,6 +117,6 @@ def _tasks_over_time(
     for case in unseen_snapshots(scenario, preset.snapshots, seed=seed, time=scenario.time):
         for method in methods:
             # Only a planner that knows the acquisition time has to plan again for each.
-            groups = [times_s] if method.over_time() is method else [[each] for each in times_s]
+            groups = [[each] for each in times_s] if method.looks_ahead else [times_s]
             for group in groups:
                 yield _OverTime(case, method, group, preset.steps, experiment.interval_s)
