@@ -24,7 +24,7 @@ from dujo.paths import Paths
 from dujo.problem import Problem
 
 PRICE_STEP = 0.02
-TOLL_STEP = 0.06
+TOLL_STEP = 0.04
 MOMENTUM = 0.85
 FORGOTTEN_SHARE = 1e-3  # older crossings are dropped, which keeps the tolls sparse
 
