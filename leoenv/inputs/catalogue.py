@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from pathlib import Path
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs import omm, tle
 from leoenv.inputs.elements import Elements, ElementSet, collect
 from leoenv.inputs.table import read_table
@@ -13,12 +13,12 @@ from leoenv.inputs.text import is_json, quote, read_text
 _WEB_PAGE = re.compile(r"<(!doctype\s+html|html|title)[\s>]", re.IGNORECASE)
 
 
-def read_elements(path: str | Path) -> Elements:
+def read_elements(path: FilePath) -> Elements:
     """Every element set of a TLE, 3LE or OMM (JSON, CSV, XML, KVN) file, in the file's order."""
     return parse_elements(read_text(path), path)
 
 
-def parse_elements(text: str, source: str | Path) -> Elements:
+def parse_elements(text: str, source: FilePath) -> Elements:
     """Every element set in the text of a file."""
     if elements := collect(_element_sets(text, source)):
         return elements
@@ -30,7 +30,7 @@ def parse_elements(text: str, source: str | Path) -> Elements:
     )
 
 
-def _element_sets(text: str, source: str | Path) -> Iterable[tuple[str, ElementSet]]:
+def _element_sets(text: str, source: FilePath) -> Iterable[tuple[str, ElementSet]]:
     if is_json(text):
         return omm.parse_omm(omm.json_messages(text, source))
     if re.match(r"\s*<", text):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.esri_ascii import HEADER_LINE, parse_esri_ascii
 from leoenv.inputs.places import Record, has_position, position_texts, read_places
 from leoenv.inputs.population import Population
@@ -25,7 +26,7 @@ _GROUPED = re.compile(
 )
 
 
-def read_population(path: str | Path) -> Population:
+def read_population(path: FilePath) -> Population:
     """People from a GeoTIFF or ESRI ASCII grid of counts in degrees, or from a CSV of points."""
     population = _read(path)
     if not population.people.any():
@@ -33,14 +34,14 @@ def read_population(path: str | Path) -> Population:
     return population
 
 
-def _read(path: str | Path) -> Population:
+def _read(path: FilePath) -> Population:
     # A GeoTIFF on disk is streamed, so the limit on files that are read whole does not bind it.
     streamed = Path(path).is_file() and read_start(path, 4) in _TIFF_STARTS
     data = b"" if streamed else read_bytes(path)
     if streamed or data.startswith(_TIFF_STARTS):
         from leoenv.inputs.geotiff import read_geotiff  # tifffile is slow to import
 
-        return read_geotiff(path if streamed else io.BytesIO(data), path)
+        return read_geotiff(Path(path) if streamed else io.BytesIO(data), path)
     text = decode(data, path)
     del data
     if HEADER_LINE.search(text[:10_000]):
@@ -56,7 +57,7 @@ def _read(path: str | Path) -> Population:
     return Population(positions[:, 0], positions[:, 1], np.array(people))
 
 
-def _people_column(names: Iterable[str], path: str | Path) -> str:
+def _people_column(names: Iterable[str], path: FilePath) -> str:
     for spelling in _PEOPLE_COLUMNS:
         columns = [name for name in names if spelling.fullmatch(name)]
         if len(columns) > 1:

@@ -1,14 +1,15 @@
 """TOML settings files, and their validation with one message for the first mistakes."""
 
 import difflib
+import reprlib
 import tomllib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.text import quote, read_text
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -16,7 +17,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _MISTAKES_SHOWN = 3
 
 
-def read_toml(path: str | Path) -> dict[str, Any]:
+def read_toml(path: FilePath) -> dict[str, Any]:
     """The tables of a TOML file."""
     text = read_text(path)
     try:
@@ -28,7 +29,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         ) from None
 
 
-def validate(model: type[Model], data: Mapping[str, Any], source: str | Path) -> Model:
+def validate(model: type[Model], data: Mapping[str, Any], source: FilePath) -> Model:
     """`data` as a `model`, or an `InputError` that names `source` and the keys at fault."""
     try:
         return model.model_validate(data)
@@ -59,7 +60,7 @@ def _describe(model: type[BaseModel], mistake: Mapping[str, Any]) -> str:
     if isinstance(mistake["input"], Mapping):
         return f"{key}: {reason}"
     given = mistake["input"]
-    return f"{key} is {given if isinstance(given, float) else quote(given)}: {reason}"
+    return f"{key} is {quote(given) if isinstance(given, str) else reprlib.repr(given)}: {reason}"
 
 
 def _is_key(model: type[BaseModel], part: str) -> bool:

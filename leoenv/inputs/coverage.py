@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from dujo.kernels import kernel
+from dujo.kernels import inlined, kernel
 
 _TURNS = (-2 * math.pi, 0.0, 2 * math.pi)
 _STRIPS_PER_RADIUS = 16
@@ -65,6 +65,8 @@ def sum_cells(
     sums = np.zeros(len(circles))
     for c in range(len(circles)):
         latitude, longitude, radius = circles[c]
+        # Round a pole, w falls from pi to 0 within a thin ring, which needs thinner strips.
+        fineness = _STRIPS_PER_RADIUS * (8 if abs(latitude) + radius > math.pi / 2 else 1)
         for band in _bands_met(centres, half, latitude, radius):
             bottom = max(centres[band] - half, -math.pi / 2)
             top = min(centres[band] + half, math.pi / 2)
@@ -72,8 +74,8 @@ def sum_cells(
             if north <= south:
                 continue
             first, last = starts[band], starts[band + 1]
-            cells = (longitudes[first:last], people[first:last], people_before[first : last + 1])
-            strips = math.ceil((north - south) / radius * _STRIPS_PER_RADIUS)
+            row, counts, before = longitudes[first:last], people[first:last], people_before[first:]
+            strips = math.ceil((north - south) / radius * fineness)
             height = (north - south) / strips
             # A strip's share of the band's area is this times the cosine of its latitude.
             share = 2 * math.sin(height / 2) / (math.sin(top) - math.sin(bottom))
@@ -83,8 +85,8 @@ def sum_cells(
                 w = math.acos(min(1.0, max(-1.0, cos_w / (math.cos(y) * math.cos(latitude)))))
                 for turn in _TURNS:
                     if abs(longitude + turn) - w < math.pi + half:
-                        east = _people_west_of(longitude + turn + w, half, *cells)
-                        west = _people_west_of(longitude + turn - w, half, *cells)
+                        east = _people_west_of(longitude + turn + w, half, row, counts, before)
+                        west = _people_west_of(longitude + turn - w, half, row, counts, before)
                         sums[c] += share * math.cos(y) * max(0.0, east - west)
     return sums
 
@@ -97,7 +99,7 @@ def _bands_met(centres: np.ndarray, half: float, latitude: float, radius: float)
     )
 
 
-@kernel
+@inlined
 def _people_west_of(
     x: float, half: float, longitudes: np.ndarray, people: np.ndarray, people_before: np.ndarray
 ) -> float:

@@ -12,7 +12,7 @@ from pathlib import Path
 import platformdirs
 
 from dujo import InputError
-from dujo.files import atomic_write
+from dujo.files import FilePath, atomic_write
 from leoenv.inputs.catalogue import parse_elements
 from leoenv.inputs.text import MAX_FILE_BYTES, decode, quote
 
@@ -25,7 +25,7 @@ def fetch(
     group: str,
     *,
     base_url: str | None = None,
-    cache_dir: str | Path | None = None,
+    cache_dir: FilePath | None = None,
     timeout_s: float = 60.0,
 ) -> Path:
     """The path of a file with the current OMM elements of a CelesTrak group, such as "starlink".

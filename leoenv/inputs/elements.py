@@ -6,14 +6,18 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from sgp4.earth_gravity import wgs72
 
 from dujo import InputError
 
 MAX_ELEMENT_SETS = 1_000_000
 
-_DTYPES = {"name": np.str_, "catalogue_number": np.int64, "epoch": "datetime64[us]"}
+_DTYPES: dict[str, DTypeLike] = {
+    "name": np.str_,
+    "catalogue_number": np.int64,
+    "epoch": "datetime64[us]",
+}
 _NAME_LENGTH = 80  # every name of an array is as wide as the longest
 _RANGES = {
     "inclination_deg": (0, 180),

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.grid import TO_DEGREES, CoarseGrid
 from leoenv.inputs.population import Population
 from leoenv.inputs.table import parse_number
@@ -20,7 +21,7 @@ _KEY = re.compile(r"ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_valu
 _DEFAULT_NO_DATA = -9999.0
 
 
-def parse_esri_ascii(text: str, path: str | Path) -> Population:
+def parse_esri_ascii(text: str, path: FilePath) -> Population:
     """A grid in degrees that counts the people in each cell, row by row from the north."""
     _check_projection_file(Path(path))
     lines: Iterator[tuple[str, list[str]]] = (
@@ -60,7 +61,7 @@ def parse_esri_ascii(text: str, path: str | Path) -> Population:
     return grid.population()
 
 
-def _empty_grid(header: dict[str, float], path: str | Path) -> tuple[CoarseGrid, int, int]:
+def _empty_grid(header: dict[str, float], path: FilePath) -> tuple[CoarseGrid, int, int]:
     def setting(*keys: str) -> float:
         for key in keys:
             if key in header:

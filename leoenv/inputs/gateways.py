@@ -3,12 +3,12 @@
 import logging
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.places import Record, has_position, read_places
 from leoenv.inputs.table import plain_name, read_table
 from leoenv.inputs.text import is_json, parse_json, quote, read_text
@@ -20,7 +20,7 @@ _NESTING = 4
 logger = logging.getLogger(__name__)
 
 
-def read_gateways(path: str | Path) -> np.ndarray:
+def read_gateways(path: FilePath) -> np.ndarray:
     """The sites in a file, shape (n, 2): latitude and longitude in degrees."""
     text = read_text(path)
     if is_json(text):
@@ -34,7 +34,7 @@ def read_gateways(path: str | Path) -> np.ndarray:
         )
     positions, kept = read_places(records, path)
     # SatNOGS gives every station whose owner entered no position as 0, 0. One alone may be meant.
-    unset = ~positions.any(axis=1)
+    unset = (positions[:, 0] == 0) & (positions[:, 1] == 0)
     if 1 < unset.sum() < len(unset):
         logger.warning(
             "%s (and %d more): left out for standing at 0, 0, which marks an unknown position",
@@ -45,7 +45,7 @@ def read_gateways(path: str | Path) -> np.ndarray:
     return positions
 
 
-def _json_records(document: Any, path: str | Path) -> Iterator[Record]:
+def _json_records(document: Any, path: FilePath) -> Iterator[Record]:
     if _is_geojson(document):
         _check_crs(document, path)
         features = document.get("features", [document])
@@ -115,7 +115,7 @@ def _site(entry: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _check_crs(document: dict[str, Any], path: str | Path) -> None:
+def _check_crs(document: dict[str, Any], path: FilePath) -> None:
     crs = document.get("crs")
     if crs and not _DEGREES_CRS.search(str(crs)):
         name = crs.get("properties", crs) if isinstance(crs, dict) else crs

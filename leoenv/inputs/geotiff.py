@@ -11,6 +11,7 @@ import numpy as np
 import tifffile
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.grid import TO_DEGREES, CoarseGrid
 from leoenv.inputs.population import Population
 from leoenv.inputs.text import MAX_FILE_BYTES, quote
@@ -20,7 +21,7 @@ _GEOGRAPHIC_MODEL, _DEGREE_UNITS, _PIXEL_IS_POINT, _USER_DEFINED = 2, (9102, 912
 _READ_AHEAD_BYTES = 2**24
 
 
-def read_geotiff(file: str | Path | IO[bytes], source: str | Path) -> Population:
+def read_geotiff(file: Path | IO[bytes], source: str | Path) -> Population:
     """The first image of a GeoTIFF in degrees, whose one band counts the people in each cell."""
     try:
         with _quiet_tifffile(), tifffile.TiffFile(file) as tiff:
@@ -46,7 +47,7 @@ def _quiet_tifffile() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _read_page(page: tifffile.TiffPage, file_bytes: int, source: str | Path) -> Population:
+def _read_page(page: tifffile.TiffPage, file_bytes: int, source: FilePath) -> Population:
     if len(page.shape) != 2 or page.dtype is None or page.dtype.kind not in "fiu":
         raise InputError(
             f"{source}: the image has the shape {page.shape}, not one band of counts; "
@@ -72,9 +73,7 @@ def _read_page(page: tifffile.TiffPage, file_bytes: int, source: str | Path) -> 
     return grid.population()
 
 
-def _placement(
-    keys: dict[str, Any], source: str | Path
-) -> tuple[float, float, tuple[float, float]]:
+def _placement(keys: dict[str, Any], source: FilePath) -> tuple[float, float, tuple[float, float]]:
     """The north and west edges, and a cell's height and width, in degrees."""
     if keys.get("GTModelTypeGeoKey", _GEOGRAPHIC_MODEL) != _GEOGRAPHIC_MODEL or (
         "ProjectedCSTypeGeoKey" in keys

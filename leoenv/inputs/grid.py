@@ -1,11 +1,11 @@
 """Population grids of any resolution, summed into coarser cells block by block as they are read."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.population import Population
 
 MAX_GRID_CELLS = 4_000_000_000
@@ -20,7 +20,7 @@ class CoarseGrid:
 
     def __init__(
         self,
-        source: str | Path,
+        source: FilePath,
         shape: tuple[int, int],
         north_deg: float,
         west_deg: float,
@@ -58,6 +58,8 @@ class CoarseGrid:
 
     def add(self, block: np.ndarray, row: int, column: int, no_data: float | None) -> None:
         """Add a block of counts whose first cell is at `row` and `column` of the full grid."""
+        if not block.any():  # the open sea
+            return
         absent = np.isnan(block)
         if no_data is not None:
             # The marker is stored as text, often with fewer digits than the cells have.

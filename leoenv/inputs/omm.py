@@ -4,7 +4,6 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 from xml.parsers import expat
@@ -12,6 +11,7 @@ from xml.parsers import expat
 from defusedxml import DefusedXmlException, ElementTree
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.elements import ElementSet
 from leoenv.inputs.table import is_blank, parse_number, plain_name
 from leoenv.inputs.text import parse_json, quote
@@ -81,7 +81,7 @@ def is_omm_header(names: Sequence[str]) -> bool:
     return len(set(names) & set(_REQUIRED.values())) >= 3
 
 
-def json_messages(text: str, source: str | Path) -> Iterator[Message]:
+def json_messages(text: str, source: FilePath) -> Iterator[Message]:
     """From a list of objects, an object that holds one such list, or one object."""
     document = parse_json(text, source)
     if isinstance(document, dict) and not is_omm_header([*map(plain_name, document)]):
@@ -94,7 +94,7 @@ def json_messages(text: str, source: str | Path) -> Iterator[Message]:
         yield where, {plain_name(key): value for key, value in entry.items()}
 
 
-def xml_messages(text: str, source: str | Path) -> Iterator[Message]:
+def xml_messages(text: str, source: FilePath) -> Iterator[Message]:
     """One message for each <segment>. A document that declares an entity is refused unread."""
     body = text.lstrip()
     number = 0
@@ -117,7 +117,7 @@ def xml_messages(text: str, source: str | Path) -> Iterator[Message]:
         raise InputError(f"{source}, line {line}: malformed XML ({fault}): {advice}") from None
 
 
-def kvn_messages(text: str, source: str | Path) -> Iterator[Message]:
+def kvn_messages(text: str, source: FilePath) -> Iterator[Message]:
     """From KEY = value [unit] lines. A key that comes again begins the next message."""
     values: dict[str, str] = {}
     start = ""
@@ -136,7 +136,7 @@ def kvn_messages(text: str, source: str | Path) -> Iterator[Message]:
             values = {}
         if not values:
             start = f"{source}, message from line {number}"
-        values[name] = value if name == "objectname" else value.partition("[")[0]
+        values[name] = (value if name == "objectname" else value.partition("[")[0]).strip()
     if values:
         yield start, values
 

@@ -3,16 +3,16 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.table import is_blank, parse_number
 from leoenv.inputs.text import quote
 
-MAX_PLACES = 5_000_000
+MAX_PLACES = 2_000_000
 
 Record = tuple[str, Mapping[str, Any]]
 """An entry's place in its file, and its values by `plain_name`."""
@@ -41,13 +41,14 @@ def has_position(names: Iterable[str]) -> bool:
     return all(_keys(names, axis) for axis in _SPELLINGS)
 
 
-def read_places(records: Iterable[Record], source: str | Path) -> tuple[np.ndarray, list[Record]]:
+def read_places(records: Iterable[Record], source: FilePath) -> tuple[np.ndarray, list[Record]]:
     """Latitudes and longitudes, shape (n, 2), and the records that they come from.
 
     Lists that many people fill in have entries with no position, and the odd one in the metres
     of a map grid. Those are left out with a warning. Any other impossible value is an error.
     """
-    positions, kept, blank, map_grid = [], [], [], []
+    positions, blank, map_grid = [], [], []
+    kept: list[Record] = []
     keys: dict[tuple[str, ...], list[list[str]]] = {}
     for where, values in records:
         if len(kept) == MAX_PLACES:

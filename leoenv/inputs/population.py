@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dujo import InputError
+from leoenv.inputs import coverage
 
 MEAN_EARTH_RADIUS_KM = 6371.0
 
@@ -41,8 +42,6 @@ class Population:
 
         A cell on the edge of a circle counts by the share of its area that lies inside.
         """
-        from leoenv.inputs import coverage  # numba is slow to import, and readers do without it
-
         latitude, longitude, radius = np.broadcast_arrays(
             np.radians(latitude_deg, dtype=np.float64),
             _wrapped_rad(longitude_deg),

@@ -2,18 +2,22 @@
 
 import csv
 import io
+import logging
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.text import quote
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 50
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean):?", re.IGNORECASE)
+
+logger = logging.getLogger(__name__)
 
 
 def plain_name(name: str) -> str:
@@ -22,7 +26,7 @@ def plain_name(name: str) -> str:
 
 
 def read_table(
-    text: str, source: str | Path, is_header: Callable[[Sequence[str]], bool]
+    text: str, source: FilePath, is_header: Callable[[Sequence[str]], bool]
 ) -> Iterator[tuple[str, dict[str, str]]] | None:
     """Each row's place in the file and its cells by `plain_name`, or None if there is no header.
 
@@ -65,7 +69,7 @@ def _next_row_fits(lines: io.StringIO, header: str) -> bool:
 
 
 def _rows(
-    lines: Iterator[str], separator: str, names: list[str], source: str | Path, header_line: int
+    lines: Iterator[str], separator: str, names: list[str], source: FilePath, header_line: int
 ) -> Iterator[tuple[str, dict[str, str]]]:
     while not names[-1]:
         names.pop()
@@ -83,6 +87,9 @@ def _rows(
                 and [*map(plain_name, cells[: len(names)])] == names
             ):
                 continue  # the header again, where two files were joined
+            if _SUMMARY.fullmatch(next(filter(None, map(str.strip, cells)))):
+                logger.warning("%s: left out, as a row that sums up the others", where)
+                continue
             _check_width(cells, len(names), separator, where)
             for first, second in twins:
                 if cells[first] != cells[second] and _NUMBER.fullmatch(cells[first].strip()):

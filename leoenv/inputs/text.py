@@ -4,12 +4,14 @@ import codecs
 import gzip
 import io
 import json
+import logging
 import re
 import zlib
 from pathlib import Path
 from typing import Any
 
 from dujo import InputError
+from dujo.files import FilePath
 
 MAX_FILE_BYTES = 512 * 2**20
 """The most that is read into memory from one file, before or after unpacking."""
@@ -37,9 +39,13 @@ _PLAIN_FORMS = {
     **dict.fromkeys("\ufeff\u200b\u200e\u200f", ""),
     "\u2212": "-",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_CODE_FENCE = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
+
+logger = logging.getLogger(__name__)
 
 
-def read_start(path: str | Path, size: int) -> bytes:
+def read_start(path: FilePath, size: int) -> bytes:
     """At most `size` bytes from the start of a file, as they are stored."""
     try:
         with Path(path).open("rb") as file:
@@ -54,7 +60,7 @@ def read_start(path: str | Path, size: int) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
 
 
-def read_bytes(path: str | Path) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
     """A file's content, unpacked if it is gzip."""
     if Path(path).is_file():
         _check_size(path, Path(path).stat().st_size, "the file")
@@ -74,12 +80,12 @@ def read_bytes(path: str | Path) -> bytes:
         ) from None
 
 
-def read_text(path: str | Path) -> str:
+def read_text(path: FilePath) -> str:
     """A file's text, whatever its encoding, with plain spaces and `\\n` line ends."""
     return decode(read_bytes(path), path)
 
 
-def decode(data: bytes, source: str | Path) -> str:
+def decode(data: bytes, source: FilePath) -> str:
     """The text in `data`, as `read_text` gives it."""
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
@@ -96,22 +102,27 @@ def decode(data: bytes, source: str | Path) -> str:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            text = _decode_code_page(data.removeprefix(codecs.BOM_UTF8))
+            text = "\0" if b"\0" in data else _decode_legacy(data, source)
     if "\0" in text:
-        raise InputError(f"{source}: this is binary data or a damaged file, where text is expected")
+        raise InputError(
+            f"{source}: the file holds zero bytes, so it is binary or damaged; give a text file"
+        )
     for form, plain in _PLAIN_FORMS.items():
         text = text.replace(form, plain)
+    if fenced := _CODE_FENCE.fullmatch(text):  # pasted from a chat or a wiki
+        text = fenced[1] + fenced[2]
     return text.rstrip("\x1a")  # the end-of-file mark of DOS
 
 
 def is_json(text: str) -> bool:
     """Whether text begins as JSON does, which a title such as [draft] does not."""
-    return bool(re.match(r'\s*(\{|\[\s*([\[\]{"0-9-]|$))', text))
+    return bool(re.match(r'\s*(?://.*\n\s*)*+(\{|\[\s*([\[\]{"0-9-]|$))', text))
 
 
-def parse_json(text: str, source: str | Path) -> Any:
+def parse_json(text: str, source: FilePath) -> Any:
     """The value of a JSON document. Several documents, one after the other, give a list."""
-    decoder, values, position = json.JSONDecoder(), [], 0
+    decoder, position = json.JSONDecoder(), 0
+    values: list[Any] = []
     try:
         while not values or position < len(text):
             while text[position : position + 1].isspace():
@@ -122,7 +133,11 @@ def parse_json(text: str, source: str | Path) -> Any:
                 position += 1
     except json.JSONDecodeError as error:
         cut_off = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
-        remedy = "the file is cut off; download it again" if cut_off else "mend the file there"
+        remedy = (
+            "the file is cut off; download it again"
+            if cut_off
+            else "mend the file there: JSON has no comments, and no comma before a closing bracket"
+        )
         raise InputError(
             f"{source}, line {error.lineno}, column {error.colno}: not valid JSON "
             f"({error.msg}); {remedy}"
@@ -142,7 +157,7 @@ def quote(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _check_size(path: str | Path, size_bytes: int, what: str) -> None:
+def _check_size(path: FilePath, size_bytes: int, what: str) -> None:
     if size_bytes > MAX_FILE_BYTES:
         raise InputError(
             f"{path}: {what} is larger than the limit of {MAX_FILE_BYTES / 2**20:g} MiB; "
@@ -163,13 +178,32 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_code_page(data: bytes) -> str:
-    """Text in a legacy code page. Digits are the same in all: a wrong guess alters only names."""
+def _decode_legacy(data: bytes, source: FilePath) -> str:
+    """Text that is not UTF-8. Digits are the same in all code pages: a guess affects only names."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = _STRAY_BYTE.findall(text)
+    only_spaces = set(strays) == {"\udca0"}
+    if only_spaces or len(re.findall(r"[^\0-\x7f]", text)) > 2 * len(strays):
+        encoding = "UTF-8 with some cp1252"
+        text = _STRAY_BYTE.sub(
+            lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", errors="replace"), text
+        )
+    else:
+        encoding = _guess_code_page(data)
+        text = data.decode(encoding, errors="replace")
+    if not only_spaces:
+        logger.warning(
+            "%s is not UTF-8 and was read as %s; if names look wrong, save it as UTF-8",
+            source,
+            encoding,
+        )
+    return text
+
+
+def _guess_code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
-    sample = b"\n".join(line for line in data[:_CHUNK_BYTES].splitlines() if not line.isascii())
+    sample = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][^,;\"\r\n<]{0,80}", data)[:1000])
     matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
     plausible = [name for match in matches for name in match.could_be_from_charset]
-    # A lone 0xA0 is a non-breaking space, which a double-byte page would join to the next digit.
-    western = not plausible or "cp1252" in plausible or sample.replace(b"\xa0", b"").isascii()
-    return data.decode("cp1252" if western else plausible[0], errors="replace")
+    return "cp1252" if not plausible or "cp1252" in plausible else plausible[0]

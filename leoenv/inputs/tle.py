@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from pathlib import Path
 
 from dujo import InputError
+from dujo.files import FilePath
 from leoenv.inputs.elements import ElementSet
 from leoenv.inputs.text import quote
 
@@ -22,7 +22,7 @@ _EXPONENTIAL = re.compile(r"([ +-])([ 0-9]{5})([ +0-])([0-9])")
 _REMEDY = "download the file again, or remove this element set"
 
 
-def parse_tle(text: str, source: str | Path) -> Iterator[tuple[str, ElementSet]]:
+def parse_tle(text: str, source: FilePath) -> Iterator[tuple[str, ElementSet]]:
     """Each element set with its place in the file. Lines above the first name are a title."""
     lines = (
         (f"{source}, line {number}", line.strip())
