@@ -24,7 +24,7 @@ def config_path(kind: str, name_or_file: str | Path) -> Path:
     names = config_names(kind)
     if str(name_or_file) in names:
         return _folder(kind) / f"{name_or_file}.toml"
-    path = Path(name_or_file).expanduser()
+    path = Path(name_or_file)
     if not path.is_file():
         raise InputError(
             f"{name_or_file}: no such file, and not among the built-in {kind} configs; "

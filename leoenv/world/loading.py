@@ -79,7 +79,7 @@ def _read(path: Path, derived: tuple[Path, ...]) -> dict[str, Any]:
     check_format(path, data["format"], "scenario")
     for section, key in _FILE_KEYS:
         if isinstance(table := data.get(section), dict) and isinstance(table.get(key), str):
-            table[key] = path.parent / Path(table[key]).expanduser()
+            table[key] = path.parent / table[key]
 
     base = data.pop("base", None)
     if base is None:
