@@ -4,11 +4,10 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from leoenv.inputs.json_text import parse_json
-
 import dujo
 from leoenv import Episode
 from leoenv.inputs import read_population, read_text
+from leoenv.inputs.text import parse_json
 from train.runs import RECORD_NAME
 
 logger = logging.getLogger(__name__)

@@ -6,11 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from leoenv.inputs.json_text import parse_json
-
 import dujo
 from dujo.files import FORMAT, check_format, write_text
 from leoenv.inputs import read_text
+from leoenv.inputs.text import parse_json
 from train.executor import open_executor, run_tasks
 from train.progress import progress
 from train.summary import Row
