@@ -24,7 +24,7 @@ _STYLES = {
     "gnn": ("#e69f00", "s"),
     "gnn+refine": ("#d1351b", "D"),
     "lookahead": ("#111111", "*"),
-    "milp": ("#5c4000", "P"),
+    "milp": ("#5c4000", "h"),
 }
 _PAPERS = ("grid", "rand", "mrate", "sate", "drl", "dujo")
 
@@ -35,15 +35,29 @@ def style(label: str) -> dict[str, Any]:
     known = _STYLES.get(name) or _STYLES.get(name.removesuffix(REFINED))
     own = to_hex(colormaps["Dark2"](zlib.crc32(name.removesuffix(REFINED).encode()) % 8))
     colour, marker = known or (own, "X")
-    is_variant = known is not None and label not in _STYLES
     return {
         "color": colour,
-        "marker": "P" if is_variant else marker,
+        "marker": "P" if _is_variant(label) else marker,
         "markerfacecolor": "white" if label in _PAPERS else colour,
         "markersize": 8 if marker == "*" else 5,
         "linestyle": "--" if label in _PAPERS else "-",
         "linewidth": 1.3,
     }
+
+
+def bar_style(label: str) -> dict[str, Any]:
+    """The same for bars, as keywords of ``Axes.bar``. A variant is hatched."""
+    return {
+        "color": style(label)["color"],
+        "hatch": "////" if _is_variant(label) else None,
+        "edgecolor": "white",
+        "linewidth": 0,
+        "error_kw": {"linewidth": 0.8},
+    }
+
+
+def _is_variant(label: str) -> bool:
+    return label not in _STYLES and (" " in label or label.endswith(REFINED))
 
 
 def as_text(label: object) -> str:
@@ -54,7 +68,7 @@ def as_text(label: object) -> str:
 def new_figure(panels: int, *, height_in: float = 3.4) -> tuple[Figure, list[Axes]]:
     """A row of panels, each as wide as a journal's column."""
     figure = Figure(figsize=(max(4.2 * panels, 5.6), height_in), layout="constrained", dpi=200)
-    axes = list(figure.subplots(1, panels, squeeze=False)[0])
+    axes = list(figure.subplots(1, panels, squeeze=False, gridspec_kw={"wspace": 0.06})[0])
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="0.9", linewidth=0.6)
@@ -68,9 +82,9 @@ def benchmark_chart(summary: Sequence[Row]) -> Figure:
     rows = sorted(summary, key=lambda row: row["throughput_gbps"])
     figure, (bars, times) = new_figure(2, height_in=1.0 + 0.3 * len(rows))
     for place, row in enumerate(rows):
-        look = style(row["method"])
+        look = bar_style(row["method"])
         mean, half_width = row["throughput_gbps"], row["throughput_ci_gbps"]
-        bars.barh(place, mean, xerr=half_width, color=look["color"], error_kw={"linewidth": 0.8})
+        bars.barh(place, mean, xerr=half_width, **look)
         end = (mean + (half_width or 0), place)
         bars.annotate(f"{mean:.1f}", end, (3, 0), textcoords="offset points", va="center", size=8)
         times.plot(row["seconds"], place, "o", color=look["color"])

@@ -41,13 +41,12 @@ class Lineup:
         if (self.refine_s or self.refine_moves) and not any(n.endswith(REFINED) for n in chosen):
             plain = dict.fromkeys(name.removesuffix(REFINED) for name in names)
             names = [name + suffix for name in plain for suffix in ("", REFINED)]
-            names = [name for name in names if name != "lookahead" + REFINED]
         weights = self._weights()
         options: dict[str, Any] = {"seed": self.seed, "time_limit_s": self.time_limit_s}
         if self.iterations is not None:
             options["iterations"] = self.iterations
         budget: dict[str, Any] = {"refine_s": self.refine_s, "refine_moves": self.refine_moves}
-        return [
+        methods = [
             make_method(
                 name,
                 checkpoint=weights.get(name.removesuffix(REFINED)),
@@ -56,6 +55,7 @@ class Lineup:
             )
             for name in names
         ]
+        return list({method.label: method for method in methods}.values())
 
     def _weights(self) -> dict[str, Path]:
         weights: dict[str, Path] = {}

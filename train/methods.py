@@ -172,9 +172,11 @@ def make_method(
         raise dujo.InputError(f"{name} takes no checkpoint; only gnn and drl do")
     scalar("refine", refine_s or 0)
     scalar("refine-moves", refine_moves or 0, whole=True)
+    # Lookahead spends the budget on its own search: nothing follows it.
+    suffix = REFINED if (refine_s or refine_moves) and name != "lookahead" else ""
     return Method(
         name=name,
-        label=label or name + (REFINED if refine_s or refine_moves else ""),
+        label=label or name + suffix,
         options=dujo.Options(**options),
         checkpoint=None if checkpoint is None else find_checkpoint(checkpoint),
         refine_s=refine_s or None,

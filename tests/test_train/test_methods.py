@@ -73,6 +73,7 @@ def test_a_first_slow_call_is_not_timed(problem, own, monkeypatch):
         (Lineup(names=["grid", "grid"], extra=["rand"]), {"grid": None, "rand": None}),
         (Lineup(names=["grid"], refine_moves=5), {"grid": None, "grid+refine": 5}),
         (Lineup(names=["grid", "rand+refine"], refine_moves=5), {"grid": None, "rand+refine": 5}),
+        (Lineup(names=["lookahead"], refine_moves=5), {"lookahead": 5}),
         (Lineup(), dict.fromkeys(STANDARD) | {"gnn+refine": 100_000}),
     ],
 )

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-from train.charts import as_text, new_figure, style
+from train.charts import as_text, bar_style, new_figure, style
 from train.reproduce.experiment import Axis, Experiment
 from train.summary import Row, group
 
@@ -53,15 +52,15 @@ def _by_method(panel: Axes, axis: Axis, means: Sequence[Row], column: str) -> No
     values, methods = list(group(means, axis.name)), group(means, "method")
     named = any(isinstance(value, str) for value in values)
     for number, (method, rows) in enumerate(methods.items()):
-        look, label = style(method), as_text(method)
+        label = as_text(method)
         if named:
             width = 0.84 / len(methods)
             x = np.array([values.index(row[axis.name]) for row in rows]) - 0.42
             y, errors = _column(rows, column)
-            keywords: dict[str, Any] = {"color": look["color"], "error_kw": {"linewidth": 0.7}}
-            panel.bar(x + (number + 0.5) * width, y, width, yerr=errors, label=label, **keywords)
+            look = bar_style(method)
+            panel.bar(x + (number + 0.5) * width, y, width, yerr=errors, label=label, **look)
         else:
-            _line(panel, axis, rows, column, label=label, **look)
+            _line(panel, axis, rows, column, label=label, **style(method))
     if named:
         panel.set_xticks(range(len(values)), [as_text(value) for value in values])
         panel.grid(False, axis="x")
@@ -71,7 +70,7 @@ def _by_method(panel: Axes, axis: Axis, means: Sequence[Row], column: str) -> No
     else:
         panel.set_ylim(bottom=0)
     if column in _SHARES:
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
 
 
 def _line(panel: Axes, axis: Axis, rows: Sequence[Row], column: str, **look: Any) -> None:
