@@ -15,6 +15,7 @@ from leoenv.envs.failures import Failures
 from leoenv.envs.observations import Observation
 from leoenv.envs.pricing import PricingEnv
 from leoenv.temporal import Lookahead, Step
+from leoenv.temporal.lookahead import plan_ahead
 from leoenv.temporal.timers import Timers, carry_out, check_timing
 from leoenv.world import Episode, Scenario
 
@@ -128,8 +129,13 @@ class TemporalEnv(PricingEnv):
 
     def oracle(self, planner: Lookahead | None = None) -> dujo.Plan:
         """The plan of `Lookahead` for the current problem and held links."""
-        return (planner or Lookahead()).plan(
-            self.problem, self.episode.forecast, self._moment.timers, self.offset_s
+        return plan_ahead(
+            planner or Lookahead(),
+            self.problem,
+            self.episode.forecast,
+            self._moment.timers,
+            self.offset_s,
+            self.interval_s,
         )
 
     def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import dujo
 from dujo.arrays import scalar
-from leoenv.temporal.lookahead import Lookahead
+from leoenv.temporal.lookahead import Lookahead, plan_ahead
 from leoenv.temporal.records import Step
 from leoenv.temporal.timers import Timers, carry_out, check_timing
 from leoenv.world import Episode
@@ -33,8 +33,7 @@ def simulate(
             f"'method' is {method!r}; it must be a Lookahead or a function of a problem, such as "
             "functools.partial(dujo.solve, method='mrate')"
         )
-    offsets_s = (index * float(interval_s) for index in range(steps))
-    return _simulate(episode, method, offsets_s, Timers(float(acquisition_s)))
+    return _simulate(episode, method, steps, float(interval_s), Timers(float(acquisition_s)))
 
 
 def replay(steps: Iterable[Step], *, acquisition_s: float) -> Iterator[Step]:
@@ -47,13 +46,14 @@ def replay(steps: Iterable[Step], *, acquisition_s: float) -> Iterator[Step]:
 
 
 def _simulate(
-    episode: Episode, method: Method, offsets_s: Iterable[float], timers: Timers
+    episode: Episode, method: Method, steps: int, interval_s: float, timers: Timers
 ) -> Iterator[Step]:
-    for offset_s in offsets_s:
+    for index in range(steps):
+        offset_s = index * interval_s
         problem = episode.problem(offset_s)
         start = time.perf_counter()
         if isinstance(method, Lookahead):
-            intended = method.plan(problem, episode.forecast, timers, offset_s)
+            intended = plan_ahead(method, problem, episode.forecast, timers, offset_s, interval_s)
         else:
             intended = method(problem)
         planning_s = time.perf_counter() - start

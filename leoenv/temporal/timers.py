@@ -51,6 +51,10 @@ class Timers:
         wait_s[found[found >= 0]] = self.ready_at_s[found >= 0] - offset_s
         return np.where(wait_s > _TOLERANCE_S, np.minimum(wait_s, self.acquisition_s), 0.0)
 
+    def usable(self, problem: dujo.Problem, offset_s: float, ahead_s: np.ndarray) -> np.ndarray:
+        """(K, E) whether a link held from this time on is acquired at each of K times ahead."""
+        return self.wait_s(problem, offset_s) <= ahead_s[:, None] + _TOLERANCE_S
+
 
 def carry_out(
     timers: Timers, problem: dujo.Problem, intended: dujo.Plan, offset_s: float

@@ -1,0 +1,85 @@
+import functools
+
+import numpy as np
+import pytest
+
+import dujo
+import leoenv
+from leoenv.envs.episodes import StillEpisode
+from leoenv.temporal import Lookahead, replay, simulate, summarise
+
+QUICK = Lookahead(moves=1000)
+
+
+@pytest.fixture(scope="module")
+def episode():
+    return leoenv.load_scenario("small").episode(0)
+
+
+def plans(episode, planner=QUICK, steps=4):
+    return [step.plan for step in simulate(episode, planner, steps=steps)]
+
+
+@pytest.mark.parametrize("acquisition_s", [0, 10, 25, 60])
+def test_it_is_well_ahead_of_methods_that_plan_each_snapshot_alone(episode, acquisition_s):
+    steps = list(simulate(episode, Lookahead(), steps=12, acquisition_s=acquisition_s))
+    for step in steps:
+        dujo.verify(step.problem, step.plan)
+    for name in ("grid", "mrate"):
+        rival = simulate(episode, functools.partial(dujo.solve, method=name), steps=12)
+        rival_gbps = summarise(replay(rival, acquisition_s=acquisition_s)).throughput_gbps
+        assert summarise(steps).throughput_gbps > 1.3 * rival_gbps
+
+
+def test_it_changes_over_before_a_link_stops_paying():
+    """Satellite 1 needs a little until 100 s. Satellite 2 needs much, from 100 s on."""
+
+    class Handover:
+        def problem(self, offset_s):
+            demand_gbps = [0, 1, 0] if offset_s < 100 else [0, 0, 4]
+            pairs = [[0, 1], [0, 2]]
+            return dujo.Problem([0, 1, 2], pairs, [5, 5], [9, 0, 0], demand_gbps, pairs)
+
+        forecast = problem
+
+    assert plans(Handover(), steps=11)[10].throughput_gbps == 4
+
+
+def test_future_random_draws_do_not_reach_it(episode):
+    class OtherTraffic:
+        """The same episode, but for the traffic that is drawn after 20 s."""
+
+        forecast = staticmethod(episode.forecast)
+
+        def problem(self, offset_s):
+            return episode.problem(offset_s) if offset_s <= 20 else episode.forecast(offset_s)
+
+    true, other = plans(episode), plans(OtherTraffic())
+    assert true[:3] == other[:3] and true[3] != other[3]
+
+
+def test_its_forecasts_hold_no_random_traffic(episode):
+    demand_gbps = episode.forecast(30).demand_gbps
+    assert np.unique(demand_gbps) == pytest.approx([0, 0.4])
+    assert len(np.unique(episode.problem(30).demand_gbps)) > 5
+
+
+def test_a_budget_in_moves_repeats_and_a_seed_varies(episode):
+    assert plans(episode) == plans(episode) != plans(episode, Lookahead(moves=1000, seed=1))
+
+
+def test_a_budget_in_seconds_plans_too(episode):
+    assert plans(episode, Lookahead(seconds=0.02), steps=2)[1].throughput_gbps > 0
+
+
+def test_nothing_to_link_or_to_carry_gives_empty_plans(episode):
+    problem = episode.problem()
+    idle = dujo.Problem([0, 1], [[0, 1]], [1], [1, 0], [0, 0], [])
+    for empty in (problem.with_links([]), idle):
+        assert [plan.flows for plan in plans(StillEpisode(empty), steps=2)] == [(), ()]
+
+
+@pytest.mark.parametrize("bad", [{"moves": -1}, {"seconds": np.inf}, {"seed": 0.5}])
+def test_bad_settings_are_named(bad):
+    with pytest.raises(dujo.InputError, match=next(iter(bad))):
+        Lookahead(**bad)
