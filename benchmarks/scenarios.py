@@ -29,7 +29,7 @@ def describe(scenario: leoenv.Scenario, snapshots: int) -> list[str]:
         )
         for problem in problems
     ]
-    return [f"{mean:,.0f}" for mean in np.mean(figures, axis=0)]
+    return [f"{mean:,.0f}" for mean in np.array(figures).mean(axis=0)]
 
 
 def main() -> None:

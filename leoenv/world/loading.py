@@ -88,4 +88,5 @@ def _read(path: Path, derived: tuple[Path, ...]) -> dict[str, Any]:
     base_path = config_path("scenarios", base) if base in names else path.parent / str(base)
     if not base_path.is_file():
         raise InputError(f"{path}: base {base!r} is neither a file nor one of {', '.join(names)}")
-    return apply_overrides(_read(base_path, (*derived, path.resolve())), data)
+    inherited = _read(base_path, (*derived, path.resolve()))
+    return apply_overrides(inherited, {"description": "", **data})

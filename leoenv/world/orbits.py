@@ -11,7 +11,7 @@ from leoenv.world.clock import DAY_S, UNIX_EPOCH_JD, unix_seconds
 from leoenv.world.earth import EARTH_RADIUS_KM
 
 _SGP4_EPOCH_JD = 2_433_281.5
-_SGP4_DECAYED = 6
+_SGP4_DECAYED = (1, 6)  # drag has driven the eccentricity out of range, or the orbit underground
 _REENTRY_KM = 100.0
 # Past its decay, SGP4 may report success far outside the orbit that the elements describe.
 _APOGEE_MARGIN = 1.05
@@ -68,7 +68,7 @@ class Orbits:
                 *map(Satrec.sgp4_tsince, self._records, share * minutes), strict=True
             )
             left_orbit = np.equal(error, 0) & ~self._in_orbit(np.array(position_km))
-            decayed |= left_orbit | np.equal(error, _SGP4_DECAYED)
+            decayed |= left_orbit | np.isin(error, _SGP4_DECAYED)
         return decayed
 
     def _in_orbit(self, position_km: np.ndarray) -> np.ndarray:

@@ -65,11 +65,11 @@ class Shell(_Section):
     planes: int = Field(ge=1, le=MAX_SATELLITES)
     slots: int = Field(ge=1, le=MAX_SATELLITES)
     pattern: Literal["delta", "star"] = "delta"
-    phasing: int = Field(1, ge=0, le=MAX_SATELLITES)
-    vacant_share: float = Field(0.0, ge=0, le=0.9)
-    spare_share: float = Field(0.0, ge=0, le=1)
-    spare_lag_deg: float = Field(5.0, gt=0, lt=360)
-    phase_scatter_deg: float = Field(0.0, ge=0, le=360)
+    phasing: int = Field(default=1, ge=0, le=MAX_SATELLITES)
+    vacant_share: float = Field(default=0.0, ge=0, le=0.9)
+    spare_share: float = Field(default=0.0, ge=0, le=1)
+    spare_lag_deg: float = Field(default=5.0, gt=0, lt=360)
+    phase_scatter_deg: float = Field(default=0.0, ge=0, le=360)
 
 
 class Constellation(_Section):
@@ -83,7 +83,7 @@ class Constellation(_Section):
     name: str | None = None
     inclination_deg: Interval | None = None
     altitude_km: Interval | None = None
-    max_age_days: float = Field(14.0, gt=0)
+    max_age_days: float = Field(default=14.0, gt=0)
 
     @field_validator("satellites")
     @classmethod
@@ -104,13 +104,13 @@ class Constellation(_Section):
 class Terminals(_Section):
     """The laser terminals of a satellite. Lists hold one value for each terminal."""
 
-    count: int = Field(2, ge=1, le=MAX_TERMINALS)
+    count: int = Field(default=2, ge=1, le=MAX_TERMINALS)
     azimuth_deg: Annotated[tuple[float, ...], BeforeValidator(_listed)] = ()
     elevation_deg: Annotated[tuple[Elevation, ...], BeforeValidator(_listed)] = (0.0,)
-    field_of_regard_deg: float = Field(60.0, gt=0, le=180)
+    field_of_regard_deg: float = Field(default=60.0, gt=0, le=180)
     jitter_urad: Annotated[tuple[Jitter, ...], BeforeValidator(_listed)] = (10.0,)
-    jitter_spread: float = Field(0.0, ge=0, le=3)
-    out_of_service_share: float = Field(0.0, ge=0, le=1)
+    jitter_spread: float = Field(default=0.0, ge=0, le=3)
+    out_of_service_share: float = Field(default=0.0, ge=0, le=1)
 
     @model_validator(mode="after")
     def _one_value_each(self) -> Self:
@@ -126,23 +126,23 @@ class Terminals(_Section):
 class Optics(_Section):
     """The beam and the receiver."""
 
-    power_w: float = Field(20.0, gt=0, le=1e6)
-    wavelength_um: float = Field(1.55, ge=0.01, le=1e4)
-    beam_width_urad: float = Field(100.0, ge=0.01, le=1e6)
-    aperture_m2: float = Field(0.01, gt=0, le=1e3)
-    responsivity_a_per_w: float = Field(0.5, gt=0, le=1e3)
-    noise_a: float = Field(3e-7, ge=1e-15, le=1)
-    bandwidth_ghz: float = Field(1.0, gt=0, le=1e4)
-    outage_probability: float = Field(1e-3, gt=0, lt=1)
+    power_w: float = Field(default=20.0, gt=0, le=1e6)
+    wavelength_um: float = Field(default=1.55, ge=0.01, le=1e4)
+    beam_width_urad: float = Field(default=100.0, ge=0.01, le=1e6)
+    aperture_m2: float = Field(default=0.01, gt=0, le=1e3)
+    responsivity_a_per_w: float = Field(default=0.5, gt=0, le=1e3)
+    noise_a: float = Field(default=3e-7, ge=1e-15, le=1)
+    bandwidth_ghz: float = Field(default=1.0, gt=0, le=1e4)
+    outage_probability: float = Field(default=1e-3, gt=0, lt=1)
 
 
 class Links(_Section):
     """Which pairs of terminals that face each other are candidates."""
 
-    max_range_km: float = Field(3000.0, gt=0, le=1e6)
-    min_rate_gbps: float = Field(1.0, ge=0)
+    max_range_km: float = Field(default=3000.0, gt=0, le=1e6)
+    min_rate_gbps: float = Field(default=1.0, ge=0)
     occlusion: bool = True
-    grazing_altitude_km: float = Field(80.0, ge=0, le=40_000)
+    grazing_altitude_km: float = Field(default=80.0, ge=0, le=40_000)
 
 
 class Gateways(_Section):
@@ -150,21 +150,21 @@ class Gateways(_Section):
 
     file: Path | None = None
     count: CountOrAll = 100
-    range_km: float = Field(560.0, ge=0)
-    capacity_gbps: float = Field(20.0, ge=0, le=1e6)
+    range_km: float = Field(default=560.0, ge=0)
+    capacity_gbps: float = Field(default=20.0, ge=0, le=1e6)
 
 
 class Traffic(_Section):
     """The users under each satellite."""
 
     model: Literal["even", "population"] = "even"
-    even_gbps: float = Field(0.4, ge=0, le=1e4)
+    even_gbps: float = Field(default=0.4, ge=0, le=1e4)
     population: Path | None = None
-    active_share: float = Field(1e-4, ge=0, le=1)
-    coverage_km: float = Field(200.0, gt=0, le=10_000)
-    user_gbps: float = Field(0.1, ge=1e-6, le=1e4)
-    correlation_s: float = Field(300.0, ge=1e-3)
-    sources: int = Field(5, ge=1, le=100)
+    active_share: float = Field(default=1e-4, ge=0, le=1)
+    coverage_km: float = Field(default=200.0, gt=0, le=10_000)
+    user_gbps: float = Field(default=0.1, ge=1e-6, le=1e4)
+    correlation_s: float = Field(default=300.0, ge=1e-3)
+    sources: int = Field(default=5, ge=1, le=100)
 
 
 class Splits(_Section):

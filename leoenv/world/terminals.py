@@ -31,7 +31,7 @@ def draw_condition(
     At one seed, a larger share out of service only adds to the terminals that are out.
     """
     shape = (n_satellites, terminals.count)
-    jitter_urad = terminals.jitter_urad * np.exp(terminals.jitter_spread * rng.normal(size=shape))
+    jitter_urad = np.exp(terminals.jitter_spread * rng.normal(size=shape)) * terminals.jitter_urad
     rank = rng.permutation(jitter_urad.size).reshape(shape)
     return jitter_urad, rank >= round(terminals.out_of_service_share * rank.size)
 

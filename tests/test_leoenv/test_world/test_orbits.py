@@ -154,13 +154,13 @@ def test_unusable_sets_are_left_out_with_one_summary(scenario_of, caplog):
         record(1, EPOCH="2025-02-27T00:00:00"),
         record(7, EPOCH="2025-01-01T00:00:00"),
         record(8, EPOCH="2025-02-22T00:00:00", MEAN_MOTION=16.2, BSTAR=0.02),
-        record(9, ECCENTRICITY=0.9, MEAN_ANOMALY=0),
+        record(9, ECCENTRICITY=0.9999999, MEAN_MOTION=1.0, MEAN_ANOMALY=0),
     ]
     with caplog.at_level(logging.INFO):
         assert numbers(scenario_of(records)) == [1, 2, 3, 4, 5, 6]
     (summary,) = caplog.records
     assert summary.levelname == "WARNING"
-    for part in ("kept 6 of 10", "1 superseded", "1 stale", "decayed"):
+    for part in ("kept 6 of 10", "1 superseded", "1 stale", "1 decayed", "1 unpropagatable"):
         assert part in summary.message
 
 

@@ -173,6 +173,7 @@ def test_a_file_builds_on_its_base_and_finds_files_beside_itself(tmp_path):
     assert scenario.episode().gateways_deg.tolist() == [[10, 20]]
     gateways = scenario.settings.gateways
     assert (gateways.capacity_gbps, gateways.range_km) == (7, 3000)
+    assert scenario.settings.description == ""
 
 
 def test_overrides_merge_tables_and_leave_the_original_alone():
