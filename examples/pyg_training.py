@@ -52,7 +52,7 @@ def demonstration(env: gymnasium.Env, seed: int) -> Data:
     """A graph with the expert's action, which here stands for a refined plan."""
     graph, info = env.reset(seed=seed)
     core = env.unwrapped
-    plan = dujo.refine(core.problem, core.oracle("mrate"), moves=10_000)
+    plan = dujo.refine(core.problem, core.oracle("mrate"), moves=5000)
     data = to_data(graph)
     data.y = torch.tensor(core.expert_action(plan)[: info["n_arcs"]])
     return data
@@ -75,7 +75,7 @@ def main(episodes: int = 200) -> tuple[float, float]:
     loader = DataLoader([demonstration(env, seed) for seed in range(episodes)], 4, shuffle=True)
 
     before = mean_reward(unseen, network)
-    for _ in range(20):
+    for _ in range(15):
         for batch in loader:
             loss = nn.functional.mse_loss(network(batch), batch.y)
             optimizer.zero_grad()

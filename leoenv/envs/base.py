@@ -1,6 +1,7 @@
 """What the environments share: scenario, spaces, reset, guards and rendering."""
 
 import copy
+import os
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
 from leoenv.envs.actions import clip_action
 from leoenv.envs.episodes import StillEpisode, choose_episode
-from leoenv.envs.observations import Observation, observation_spaces, observe, pad, padded_size
+from leoenv.envs.observations import Observation, observation_space, observe, pad, padded_size
 from leoenv.envs.rewards import Score, find_score
 from leoenv.world import Episode, Scenario, load_scenario
 
@@ -34,7 +35,7 @@ class Scene:
     graph: Observation
 
 
-class NetworkEnv(gymnasium.Env[Observation, np.ndarray]):
+class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
     """An environment over draws of a scenario.
 
     Subclasses work out a whole transition before they change any attribute, so that an error
@@ -46,6 +47,7 @@ class NetworkEnv(gymnasium.Env[Observation, np.ndarray]):
         plan: the plan that the last step made; None before an episode's first step.
     """
 
+    observation_space: spaces.Dict
     metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
@@ -79,8 +81,7 @@ class NetworkEnv(gymnasium.Env[Observation, np.ndarray]):
         )
         self.max_arcs = padded_size(self.scenario) if max_arcs is None else max_arcs
         scalar("max_arcs", self.max_arcs, least=1, most=2 * MAX_LINKS, whole=True)
-        self._spaces = observation_spaces(self.scenario.n_satellites, self.max_arcs)
-        self.observation_space = spaces.Dict(self._spaces)
+        self.observation_space = observation_space(self.scenario.n_satellites, self.max_arcs)
         self.action_space = spaces.Box(-1, 1, (self.max_arcs,))
         self.plan: dujo.Plan | None = None
         self._scene: Scene | None = None
@@ -155,8 +156,9 @@ class NetworkEnv(gymnasium.Env[Observation, np.ndarray]):
 
     def _add_arc_state(self, low: list[float], high: list[float]) -> None:
         """Add the key ``arc_state``, with these limits for its columns."""
-        limits = (np.tile(np.float32(row), (self.max_arcs, 1)) for row in (low, high))
-        self.observation_space = spaces.Dict({**self._spaces, "arc_state": spaces.Box(*limits)})
+        limits = np.array([low, high], np.float32)[:, None].repeat(self.max_arcs, axis=1)
+        arc_state = spaces.Box(limits[0], limits[1])
+        self.observation_space = spaces.Dict({**self.observation_space, "arc_state": arc_state})
 
     def _observe(self, scene: Scene, *arc_state: np.ndarray) -> Observation:
         """New arrays for the caller to keep, with any columns of ``arc_state``."""
@@ -172,10 +174,10 @@ class NetworkEnv(gymnasium.Env[Observation, np.ndarray]):
 
 def _find_scenario(scenario: FilePath | Scenario, **changes: Any) -> Scenario:
     if not isinstance(scenario, Scenario):
-        return load_scenario(scenario, **changes)
+        return load_scenario(os.fspath(scenario), **changes)
     for name, value in changes.items():
         if value is not None:
             raise dujo.InputError(
-                f"'{name}' cannot change a Scenario that is already loaded; give it to load_scenario"
+                f"'{name}' cannot change a Scenario that is loaded; give it to load_scenario"
             )
     return scenario

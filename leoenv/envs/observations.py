@@ -15,15 +15,17 @@ Observation = dict[str, np.ndarray]
 _MAX_TERMINALS = 2**24
 
 
-def observation_spaces(n_satellites: int, max_arcs: int) -> dict[str, spaces.Space]:
-    """The spaces of the keys that `observe` gives."""
-    return {
-        "nodes": spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (n_satellites, NODE_FEATURES)),
-        "arcs": spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (max_arcs, ARC_FEATURES)),
-        "arc_index": spaces.Box(0, max(n_satellites - 1, 1), (2, max_arcs), np.int32),
-        "arc_terminals": spaces.Box(0, _MAX_TERMINALS, (2, max_arcs), np.int32),
-        "mask": spaces.Box(0, 1, (max_arcs,)),
-    }
+def observation_space(n_satellites: int, max_arcs: int) -> spaces.Dict:
+    """The space of what `observe` gives."""
+    return spaces.Dict(
+        {
+            "nodes": spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (n_satellites, NODE_FEATURES)),
+            "arcs": spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (max_arcs, ARC_FEATURES)),
+            "arc_index": spaces.Box(0, max(n_satellites - 1, 1), (2, max_arcs), np.int32),
+            "arc_terminals": spaces.Box(0, _MAX_TERMINALS, (2, max_arcs), np.int32),
+            "mask": spaces.Box(0, 1, (max_arcs,)),
+        }
+    )
 
 
 def observe(problem: dujo.Problem, max_arcs: int | None = None) -> Observation:

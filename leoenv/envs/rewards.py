@@ -18,6 +18,7 @@ def _served_share(problem: dujo.Problem, plan: dujo.Plan) -> float:
 
 def _bound(problem: dujo.Problem, plan: dujo.Plan) -> float:
     """Minus the bound that the plan's prices prove, so that a tighter bound scores higher."""
+    assert plan.prices is not None  # an environment makes every plan from prices
     return -dujo.lagrangian_bound(problem, plan.prices)
 
 

@@ -20,7 +20,7 @@ from leoenv.temporal.timers import Timers, carry_out, check_timing
 from leoenv.world import Episode, Scenario
 
 # Time left in view is known to the last of these at which a link is still connectable.
-_VIEW_PROBES_S = (10.0, 20.0, 30.0, 45.0, 60.0, 90.0, 120.0)
+_VIEW_PROBES_S = (10.0, 30.0, 60.0, 90.0, 120.0)
 
 
 @dataclass(frozen=True)

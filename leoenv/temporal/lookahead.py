@@ -84,7 +84,7 @@ def plan_ahead(
 
 
 def _route(problem: dujo.Problem, links: np.ndarray, seed: int) -> dujo.Plan:
-    """The plan over these links. With over two terminals, shortest paths alone leave much unused."""
+    """The plan over these links. With over two terminals, shortest paths alone fall short."""
     chosen = problem.with_links(links)
     shortest = dujo.route(chosen, np.arange(len(links)), method="lookahead")
     moves = _ROUTING_MOVES_A_SATELLITE * problem.n_satellites

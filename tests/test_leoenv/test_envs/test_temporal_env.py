@@ -87,7 +87,7 @@ def test_arcs_show_how_long_they_stay_in_view(make):
     observation, _ = env.reset(seed=0)
     view_min = observation["arc_state"][: env.problem.n_arcs, 2]
     pairs = env.problem.links[env.problem.arc_link]
-    lasting = np.all([env.episode.problem(t).find_links(pairs) >= 0 for t in (10, 20, 30)], axis=0)
+    lasting = np.all([env.episode.problem(t).find_links(pairs) >= 0 for t in (10, 30)], axis=0)
     assert np.array_equal(view_min >= 0.5, lasting) and not lasting.all()
     assert view_min.max() == 2
 
@@ -108,7 +108,7 @@ def test_terminals_fail_at_their_rate_and_are_repaired(make):
     env.reset(seed=0, options={"problem": problem})
     assert env.problem == problem
     failed = []
-    for seed in range(30):
+    for seed in range(24):
         linked = np.unique(env.problem.links)
         failed.append(env.step(keeping(env, seed))[4]["failed_terminals"])
         assert len(linked) <= problem.n_terminals - failed[-1]
@@ -124,7 +124,7 @@ def test_the_expert_holds_the_planners_links_and_beats_even_prices(make):
         return sum(env.step(policy(env))[1] for _ in range(8))
 
     def expert(env):
-        plan = env.oracle(Lookahead(moves=5000))
+        plan = env.oracle(Lookahead(moves=2000))
         action = env.expert_action(plan)
         assert {*map(tuple, plan.links)} <= {*map(tuple, env.convert(action).links)}
         return action

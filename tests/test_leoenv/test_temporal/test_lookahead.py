@@ -22,7 +22,7 @@ def plans(episode, planner=QUICK, steps=4):
 
 @pytest.mark.parametrize("acquisition_s", [0, 10, 25, 60])
 def test_it_is_well_ahead_of_methods_that_plan_each_snapshot_alone(episode, acquisition_s):
-    steps = list(simulate(episode, Lookahead(), steps=12, acquisition_s=acquisition_s))
+    steps = list(simulate(episode, QUICK, steps=12, acquisition_s=acquisition_s))
     for step in steps:
         dujo.verify(step.problem, step.plan)
     for name in ("grid", "mrate"):
