@@ -21,7 +21,7 @@ _GEOGRAPHIC_MODEL, _DEGREE_UNITS, _PIXEL_IS_POINT, _USER_DEFINED = 2, (9102, 912
 _READ_AHEAD_BYTES = 2**24
 
 
-def read_geotiff(file: Path | IO[bytes], source: str | Path) -> Population:
+def read_geotiff(file: Path | IO[bytes], source: FilePath) -> Population:
     """The first image of a GeoTIFF in degrees, whose one band counts the people in each cell."""
     try:
         with _quiet_tifffile(), tifffile.TiffFile(file) as tiff:
