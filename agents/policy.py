@@ -22,7 +22,10 @@ from leoenv.envs.actions import action_to_prices
 from leoenv.inputs import validate
 
 NOISE = 0.1
-_HEAD_SCALE = 0.01
+# A plan hardly depends on the level of all prices, so nothing holds that level against drifting
+# to where tanh is flat. It has its own head, which moves far more slowly than the differences do.
+_CONTRAST_SCALE = 0.4
+_LEVEL_SCALE = 0.005
 
 
 class PolicyNetwork(nn.Module):
@@ -43,10 +46,10 @@ class PolicyNetwork(nn.Module):
         self.encoder = GraphEncoder(settings, extra_arc_features=arc_state_columns)
         width = self.encoder.width
         self.actor = nn.Linear(width, 1, bias=False)
+        self.level = nn.Linear(width, 1)
         self.critic = nn.Sequential(nn.Linear(width, 32), nn.Tanh(), nn.Linear(32, 1))
         self.log_std = nn.Parameter(torch.tensor(math.log(noise)))
-        with torch.no_grad():
-            self.actor.weight *= _HEAD_SCALE
+        nn.init.normal_(self.actor.weight, std=0.005)
 
     def forward(self, data: Data) -> tuple[Tensor, Tensor]:
         """Each arc's mean action (A,) in [-1, 1], and each graph's expected return (graphs, 1)."""
@@ -55,7 +58,9 @@ class PolicyNetwork(nn.Module):
         tails = data.edge_index[0]
         graph = torch.zeros_like(tails) if data.batch is None else data.batch[tails]
         pooled = global_mean_pool(embeddings, graph, getattr(data, "num_graphs", 1))
-        return self.actor(embeddings)[:, 0].tanh(), self.critic(pooled)
+        level = _LEVEL_SCALE * self.level(pooled) - _CONTRAST_SCALE * self.actor(pooled)
+        mean = _CONTRAST_SCALE * self.actor(embeddings) + level.index_select(0, graph)
+        return mean[:, 0].tanh(), self.critic(pooled)
 
     def prices(self, problem: Problem) -> np.ndarray:
         """(A,) the prices of the mean action, for `dujo.convert`."""
