@@ -13,14 +13,12 @@ from leoenv.envs.base import Scene, Transition
 from leoenv.envs.episodes import StillEpisode
 from leoenv.envs.failures import Failures
 from leoenv.envs.observations import Observation
+from leoenv.envs.outlook import PROBES_S, Outlook
 from leoenv.envs.pricing import PricingEnv
 from leoenv.temporal import Lookahead, Step
 from leoenv.temporal.lookahead import plan_ahead
 from leoenv.temporal.timers import Timers, carry_out, check_timing
 from leoenv.world import Episode, Scenario
-
-# Time left in view is known to the last of these at which a link is still connectable.
-_VIEW_PROBES_S = (10.0, 30.0, 60.0, 90.0, 120.0)
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,7 @@ class _Moment:
     steps_taken: int
     timers: Timers
     failures: Failures
+    outlook: Outlook
 
 
 class TemporalEnv(PricingEnv):
@@ -40,7 +39,7 @@ class TemporalEnv(PricingEnv):
 
     Observation:
         The next snapshot's padded graph, and ``arc_state``: 1 if a link of the arc is held, the
-        minutes until it could carry traffic, and the minutes that it stays in view, up to 2.
+        minutes until it could carry traffic, and the minutes that it will stay in view (up to 2).
 
     Reward:
         The score of the plan routed over acquired links, by default its throughput in Gbps, less
@@ -90,9 +89,7 @@ class TemporalEnv(PricingEnv):
         self.failures_per_hour = failures_per_hour
         self.repair_s = repair_s
         super().__init__(scenario, **arguments)
-        self._add_arc_state(
-            [0, 0, 0], [1, max(self.acquisition_s / 60, 1), _VIEW_PROBES_S[-1] / 60]
-        )
+        self._add_arc_state([0, 0, 0], [1, max(self.acquisition_s / 60, 1), PROBES_S[-1] / 60])
         self.last_step: Step | None = None
 
     @property
@@ -116,8 +113,8 @@ class TemporalEnv(PricingEnv):
         offset_s = steps_taken * self.interval_s
         failures = now.failures.after(offset_s)
         scene = self._stage(self.episode, failures.apply(self.episode.problem(offset_s)))
-        moment = _Moment(steps_taken, timers, failures)
-        observation = self._observe_moment(scene, moment)
+        observation, outlook = self._look(scene, steps_taken, timers, now.outlook)
+        moment = _Moment(steps_taken, timers, failures, outlook)
         self._scene, self._moment, self.last_step, self.plan = scene, moment, step, step.plan
         self._over = steps_taken >= self.steps
         info = {
@@ -143,9 +140,10 @@ class TemporalEnv(PricingEnv):
         failures = Failures.none(
             scene.problem.n_terminals, self.failures_per_hour, self.repair_s, draw
         )
-        moment = _Moment(0, Timers(self.acquisition_s), failures)
-        observation = self._observe_moment(scene, moment)
-        self._scene, self._moment, self.last_step = scene, moment, None
+        timers = Timers(self.acquisition_s)
+        observation, outlook = self._look(scene, 0, timers, Outlook())
+        self._scene, self.last_step = scene, None
+        self._moment = _Moment(0, timers, failures, outlook)
         return observation
 
     def _planned(self) -> dujo.Problem:
@@ -161,24 +159,15 @@ class TemporalEnv(PricingEnv):
         weights = np.where(beside_held, -1.0, link_weights(problem, prices))
         return dujo.route(problem, dujo.match(problem, weights), prices, method="prices")
 
-    def _observe_moment(self, scene: Scene, moment: _Moment) -> Observation:
-        problem, offset_s = scene.problem, moment.steps_taken * self.interval_s
-        held_links = moment.timers.held_links(problem)
+    def _look(
+        self, scene: Scene, steps_taken: int, timers: Timers, earlier: Outlook
+    ) -> tuple[Observation, Outlook]:
+        problem, offset_s = scene.problem, steps_taken * self.interval_s
+        held_links = timers.held_links(problem)
         # Each pair of satellites is described by its held link, or else by its fastest.
         link = problem.arc_link[::2].copy()
         link[problem.link_arcs[held_links, 0] // 2] = held_links
-        wait_s = moment.timers.wait_s(problem, offset_s)[link]
-        view_s = _time_in_view_s(scene.episode, problem.links[link], offset_s)
-        columns = np.isin(link, held_links), wait_s / 60, view_s / 60
-        return self._observe(scene, *np.repeat(columns, 2, axis=1))
-
-
-def _time_in_view_s(
-    episode: Episode | StillEpisode, terminal_pairs: np.ndarray, offset_s: float
-) -> np.ndarray:
-    view_s = np.zeros(len(terminal_pairs))
-    alive = np.arange(len(terminal_pairs))
-    for ahead_s in _VIEW_PROBES_S:
-        alive = alive[episode.link_rates(terminal_pairs[alive], offset_s + ahead_s) > 0]
-        view_s[alive] = ahead_s
-    return view_s
+        outlook = earlier.probe(scene.episode, problem, link, offset_s)
+        wait_s = timers.wait_s(problem, offset_s)[link]
+        columns = np.isin(link, held_links), wait_s / 60, (outlook.until_s - offset_s) / 60
+        return self._observe(scene, *np.repeat(columns, 2, axis=1)), outlook

@@ -83,13 +83,23 @@ def test_arcs_show_held_links_and_their_countdown(make):
 
 
 def test_arcs_show_how_long_they_stay_in_view(make):
+    def shown_and_true_s(observation):
+        pairs = env.problem.links[env.problem.arc_link]
+        later = (env.episode.problem(env.offset_s + ahead_s) for ahead_s in range(10, 130, 10))
+        in_view = np.cumprod([problem.find_links(pairs) >= 0 for problem in later], axis=0)
+        shown_s = 60 * observation["arc_state"][: len(pairs), 2]
+        return shown_s.round(), 10 * in_view.sum(axis=0)
+
     env = make("Temporal")
-    observation, _ = env.reset(seed=0)
-    view_min = observation["arc_state"][: env.problem.n_arcs, 2]
-    pairs = env.problem.links[env.problem.arc_link]
-    lasting = np.all([env.episode.problem(t).find_links(pairs) >= 0 for t in (10, 30)], axis=0)
-    assert np.array_equal(view_min >= 0.5, lasting) and not lasting.all()
-    assert view_min.max() == 2
+    shown_s, true_s = shown_and_true_s(env.reset(seed=0)[0])
+    assert np.array_equal(shown_s, np.select([true_s >= s for s in (120, 60, 30)], [120, 60, 30]))
+    first = env.problem
+    for seed in range(6):
+        observation = env.step(noise(env, seed))[0]
+    shown_s, true_s = shown_and_true_s(observation)
+    from_the_start = first.find_arcs(env.problem.arcs) >= 0
+    assert np.array_equal(shown_s[from_the_start], true_s[from_the_start])
+    assert (shown_s <= true_s).all() and len(np.unique(shown_s)) > 10
 
 
 def test_new_links_are_charged_for_after_the_first_step(make):

@@ -1,0 +1,44 @@
+"""How long links stay in view."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import dujo
+from leoenv.envs.episodes import StillEpisode
+from leoenv.world import Episode
+
+# Each probe propagates the whole constellation, so there are few. They sweep forward as steps go
+# by, and what earlier steps found fills the gaps between them.
+PROBES_S = (30.0, 60.0, 120.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The latest time at which each of some links is known to be connectable.
+
+    Attributes:
+        links: (n, 2) terminal pairs.
+        until_s: (n,) times from the start of the episode.
+    """
+
+    links: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    until_s: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def probe(
+        self,
+        episode: Episode | StillEpisode,
+        problem: dujo.Problem,
+        links: np.ndarray,
+        offset_s: float,
+    ) -> "Outlook":
+        """The outlook for the links at these indices of the problem at ``offset_s``."""
+        known_s = np.full(problem.n_links + 1, offset_s)  # the last takes links now out of view
+        known_s[problem.find_links(self.links)] = self.until_s
+        until_s = np.maximum(known_s[links], offset_s)
+        pairs = problem.links.take(links, axis=0)
+        alive = np.arange(len(pairs))
+        for time_s in np.add(PROBES_S, offset_s):
+            alive = alive[episode.link_rates(pairs.take(alive, axis=0), time_s) > 0]
+            until_s[alive] = np.maximum(until_s[alive], time_s)
+        return Outlook(pairs, until_s)
