@@ -96,8 +96,8 @@ def restore_weights(network: nn.Module, checkpoint: Checkpoint, path: FilePath) 
                 f"{path}: the weights do not fit the network at '{name}'; a checkpoint of your "
                 "own module opens only with that module"
             )
-        if checkpoint.weights[name].float().isnan().any():
-            raise InputError(f"{path}: the weights '{name}' hold NaN; train again")
+        if not checkpoint.weights[name].isfinite().all():
+            raise InputError(f"{path}: the weights '{name}' are not finite; train again")
     network.load_state_dict(checkpoint.weights)
 
 

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-import dujo
 from dujo.files import FilePath
 from leoenv.world import Episode
 from leoenv.world.scenario import SPLITS
 from train.executor import open_executor, run_tasks
+from train.labels import label
 from train.mix import Mix, derive_seed
 from train.predictor_config import DatasetSettings, PredictorConfig
 from train.progress import progress
@@ -19,8 +17,6 @@ from train.shards import MANIFEST, Example, SnapshotDataset, shard_path, write_m
 __all__ = ["Example", "SnapshotDataset", "build_dataset"]
 
 _OUTPUTS = (MANIFEST, *(f"{split}-[0-9][0-9][0-9][0-9][0-9]*.npz" for split in SPLITS))
-_MIN_MOVES = 2000
-_IDLE_GBPS = 1e-9
 
 
 @dataclass(frozen=True)
@@ -90,22 +86,4 @@ def build_dataset(
 
 
 def _label_shard(shard: _Shard) -> list[Example]:
-    return [_label(episode.problem(), shard.settings, seed) for episode, seed in shard.episodes]
-
-
-def _label(problem: dujo.Problem, settings: DatasetSettings, seed: int) -> Example:
-    labels = {}
-    if "multipliers" in settings.labels:
-        count = settings.iterations
-        plan = dujo.solve(problem, "dujo-avg", iterations=count, convert_every=count)
-        labels["multipliers"] = np.asarray(plan.prices, np.float32)
-    if "usage" in settings.labels:
-        start = dujo.solve(problem, "mrate")
-        moves = max(_MIN_MOVES, round(settings.moves_per_satellite * problem.n_satellites))
-        plans = [
-            dujo.refine(problem, start, moves=moves, seed=seed + number, keep_on_interrupt=False)
-            for number in range(settings.plans)
-        ]
-        used = [dujo.arc_load_gbps(problem, plan) > _IDLE_GBPS for plan in plans]
-        labels["usage"] = np.mean(used, axis=0, dtype=np.float32)
-    return Example(problem, labels)
+    return [label(episode.problem(), shard.settings, seed) for episode, seed in shard.episodes]

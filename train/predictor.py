@@ -9,11 +9,12 @@ from torch import nn
 
 import dujo
 from agents import Predictor, PriceNetwork, to_data
-from agents.predictor import score
+from agents.predictor import interpret, score
 from dujo.files import FilePath
 from train.dataset import build_dataset
 from train.fitting import Figures, fit, seeded, torch_device
-from train.mix import Mix
+from train.labels import relabel
+from train.mix import Mix, derive_seed
 from train.objectives import OBJECTIVES
 from train.optimizer import Muon
 from train.predictor_config import PredictorConfig
@@ -75,6 +76,9 @@ def train_predictor(
         if not example.problem.n_arcs:
             return {}
         scores = score(model, to_data(example.problem))
+        if predictor.decides and config.relabel and step >= config.relabel.first_step:
+            prices = interpret(example.problem, scores).prices
+            example = relabel(example, prices, config.relabel, derive_seed(config.seed, step))
         losses = {name: OBJECTIVES[name].loss(scores, example) for name in config.objective}
         optimizer.zero_grad()
         torch.stack(

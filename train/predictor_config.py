@@ -21,6 +21,13 @@ class DatasetSettings(Table):
     plans: int = Field(default=1, ge=1)
 
 
+class RelabelSettings(Table):
+    """From which step the decision objective learns from the network's own refined plans."""
+
+    first_step: int = Field(default=200, ge=0)
+    moves_per_satellite: float = Field(default=3, gt=0)
+
+
 class PredictorConfig(TrainingConfig):
     """Scenarios, dataset, network, objective and budget of a predictor.
 
@@ -30,6 +37,7 @@ class PredictorConfig(TrainingConfig):
     kind: Literal["predictor"] = "predictor"
     objective: dict[str, Annotated[float, Field(gt=0)]] = Field({"decision": 1.0}, min_length=1)
     dataset: DatasetSettings = DatasetSettings()
+    relabel: RelabelSettings | None = None
 
     @field_validator("objective", mode="before")
     @classmethod
