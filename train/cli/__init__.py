@@ -4,6 +4,7 @@ So that ``--help`` answers at once, this package imports the rest of the project
 commands.
 """
 
+import os
 from typing import Annotated
 
 import typer
@@ -62,4 +63,6 @@ def _options(
 
 def main() -> None:
     """Run the command line."""
+    # Torch's threads spin while they wait for each other, which all but stops it on a busy machine.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     app(prog_name="leoenv")
