@@ -21,7 +21,7 @@ from dujo.files import FilePath
 from leoenv.envs.actions import action_to_prices
 from leoenv.inputs import validate
 
-NOISE = 0.1
+NOISE = 0.4
 # A plan hardly depends on the level of all prices, so nothing holds that level against drifting
 # to where tanh is flat. It has its own head, which moves far more slowly than the differences do.
 _CONTRAST_SCALE = 0.4

@@ -1,10 +1,12 @@
 """The settings of a DRL run, beside those that it shares with the predictor."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from agents.policy import NOISE
+from leoenv.inputs import read_toml
+from leoenv.world import config_path
 from train.config import Table, TrainingConfig
 
 
@@ -31,3 +33,11 @@ class PolicyConfig(TrainingConfig):
     algorithm: Literal["policy-gradient", "ppo"] = "policy-gradient"
     rollout: RolloutSettings = RolloutSettings()
     ppo: PpoSettings = PpoSettings()
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _borrow_mix(cls, value: Any) -> Any:
+        """A config's name or file stands for its scenarios, so a baseline can share its rival's."""
+        if not isinstance(value, str):
+            return value
+        return read_toml(config_path("training", value)).get("scenarios", [{}])

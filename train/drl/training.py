@@ -15,6 +15,12 @@ from train.validation import Validation
 _UPDATES = {"policy-gradient": policy_gradient.update, "ppo": ppo.update}
 
 
+def untrained_policy(config: PolicyConfig) -> PolicyNetwork:
+    """The network that a run of this config starts from."""
+    with seeded(config.seed):
+        return PolicyNetwork(config.model, noise=config.rollout.noise)
+
+
 def train_policy(
     config: PolicyConfig, out: FilePath, *, device: str = "cpu", overwrite: bool = False
 ) -> Path:
@@ -23,9 +29,8 @@ def train_policy(
     An unfinished run of the same config in ``out`` resumes from its last checkpoint. A finished or
     a different one is refused, unless ``overwrite`` is set.
     """
-    with seeded(config.seed):
-        network = PolicyNetwork(config.model, noise=config.rollout.noise).to(torch_device(device))
-    # Noise always costs reward at once, so a learnt amount of it shrinks until learning stops.
+    network = untrained_policy(config).to(torch_device(device))
+    # The noise stays as set: less of it earns more reward at once, but learns far more slowly.
     network.log_std.requires_grad_(False)
     optimizer = Muon(network.parameters(), config.training.learning_rate)
     mix = Mix(config.scenarios)

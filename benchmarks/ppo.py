@@ -1,0 +1,56 @@
+"""PPO on the small variant against its untrained self, over three seeds."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import agents
+import dujo
+import leoenv
+from benchmarks.common import print_table, report, throughput
+from benchmarks.drl_curve import chart, read_curve
+from leoenv.drawing import save_figure
+from train.config import load_config
+from train.drl import PolicyConfig, train_policy
+from train.drl.training import untrained_policy
+from train.summary import mean_interval
+
+SEEDS = (0, 1, 2)
+TEST_SNAPSHOTS = 50
+
+
+def throughputs(policy: agents.PolicyNetwork, problems: list[dujo.Problem]) -> np.ndarray:
+    return np.array([throughput(p, dujo.convert(p, policy.prices(p))) for p in problems])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--picture", type=Path, default=Path("docs/images/ppo.png"))
+    arguments = parser.parse_args()
+    scenario = leoenv.load_scenario("small")
+    problems = [scenario.draw(seed, "test").problem() for seed in range(TEST_SNAPSHOTS)]
+
+    rows, lines = [], {}
+    for seed in SEEDS:
+        config = load_config(PolicyConfig, "drl-ppo", overrides={"seed": seed})
+        with tempfile.TemporaryDirectory() as out:
+            train_policy(config, out)
+            after = throughputs(agents.load_policy(Path(out, "last.safetensors")), problems)
+            curve = read_curve(Path(out))
+        before = throughputs(untrained_policy(config), problems)
+        gain, half_width = mean_interval((after - before).tolist())
+        rows.append((seed, before.mean(), after.mean(), gain, half_width or 0.0))
+        per_update = config.rollout.snapshots * config.rollout.actions
+        lines[f"seed {seed}"] = [step * per_update for step in curve["step"]], curve["over_mrate"]
+
+    save_figure(chart(lines, "Environment steps"), arguments.picture, dpi=120)
+    print_table(("seed", "untrained, Gbps", "trained, Gbps", "paired gain", "+- (95%)"), rows)
+    for seed, untrained, _, gain, margin in rows:
+        least = 1 + (gain - margin) / untrained
+        report(f"seed {seed}: trained over untrained, lower end of interval", least, at_least=1.05)
+
+
+if __name__ == "__main__":
+    main()
