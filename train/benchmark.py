@@ -7,7 +7,7 @@ from typing import Any
 
 import dujo
 from dujo.files import FilePath
-from leoenv.drawing import compare_maps, save_figure
+from leoenv.drawing import plan_map, save_figure
 from train.charts import benchmark_chart
 from train.measuring import Case, Drawn, measure, problem_files, unseen_snapshots
 from train.methods import NEEDS_TIME, Method
@@ -27,6 +27,7 @@ BENCHMARK_OUTPUTS = (
     "summary.csv",
     "chart.png",
     "map.png",
+    "map-baseline.png",
     "report.html",
 )
 
@@ -67,8 +68,8 @@ def run_benchmark(
     Args:
         methods: from `train.methods.make_method`, with labels that differ.
         cases: from `unseen_snapshots` or `problem_files`.
-        out: gets ``results.csv``, ``summary.csv``, ``chart.png``, ``map.png``, ``report.html``,
-            and in ``first/`` the first snapshot with each method's plan.
+        out: gets ``results.csv``, ``summary.csv``, ``chart.png``, maps, ``report.html``, and
+            in ``first/`` the first snapshot with each method's plan.
         baseline: the label that the others are compared with; if absent, the first method.
         workers, scheduler: as in `train.executor.open_executor`.
         overwrite: start again even if ``out`` holds a finished or a different run.
@@ -111,32 +112,31 @@ def complete(
     write_csv(out / "results.csv", rows)
     write_csv(out / "summary.csv", summary)
     save_figure(benchmark_chart(summary), out / "chart.png")
-    pictures = {"Throughput and time": out / "chart.png"}
-    if _draw_map(out, cases[0], summary):
-        pictures[f"Plans for {cases[0].name}"] = out / "map.png"
+    pictures = {"Throughput and time": out / "chart.png"} | _draw_maps(out, cases[0], summary)
     record = {key: run.record[key] for key in ("config", "inputs", "versions", "platform")}
     write_report(out / "report.html", rows, summary, pictures, record)
     run.finish()
     return rows
 
 
-def _draw_map(out: Path, case: Case, summary: Sequence[Row]) -> bool:
-    """Draw the baseline's plan beside the best method's, if the problem has positions."""
+def _draw_maps(out: Path, case: Case, summary: Sequence[Row]) -> dict[str, Path]:
+    """Maps of the best method's plan and the baseline's, by heading; none without positions."""
     problem = dujo.Problem.load(out / "first/problem.npz")
     if problem.position_km is None:
-        return False
-    ranked = sorted(range(len(summary)), key=lambda number: -summary[number]["throughput_gbps"])
-    baseline = [n for n in ranked if summary[n]["method"] == summary[n]["baseline"]]
-    shown = list(dict.fromkeys(baseline + ranked))[:2]
-    plans = [dujo.Plan.load(out / _plan_name(number)) for number in shown]
+        return {}
     ground: dict[str, Any] = {}
     if isinstance(case, Drawn):
-        ground = {
-            "gateways_deg": case.episode().gateways_deg,
-            "population": case.scenario.population,
-        }
-    save_figure(compare_maps(problem, plans, **ground), out / "map.png")
-    return True
+        ground["gateways_deg"] = case.episode().gateways_deg
+        ground["population"] = case.scenario.population
+    best = max(range(len(summary)), key=lambda number: summary[number]["throughput_gbps"])
+    baseline = [row["method"] for row in summary].index(summary[0]["baseline"])
+    shown = {baseline: ("baseline", "map-baseline.png"), best: ("best method", "map.png")}
+    maps = {}
+    for number, (role, name) in reversed(shown.items()):
+        plan = dujo.Plan.load(out / _plan_name(number))
+        save_figure(plan_map(problem, plan, **ground), out / name)
+        maps[f"The {role}'s plan for {case.name}"] = out / name
+    return maps
 
 
 def _plan_name(number: int) -> str:

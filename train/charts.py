@@ -35,13 +35,14 @@ def style(label: str) -> dict[str, Any]:
     known = _STYLES.get(name) or _STYLES.get(name.removesuffix(REFINED))
     own = to_hex(colormaps["Dark2"](zlib.crc32(name.removesuffix(REFINED).encode()) % 8))
     colour, marker = known or (own, "X")
+    lies_under = label == "mrate"  # with two terminals it equals sate, which would hide it
     return {
         "color": colour,
         "marker": "P" if _is_variant(label) else marker,
         "markerfacecolor": "white" if label in _PAPERS else colour,
-        "markersize": 8 if marker == "*" else 5,
+        "markersize": 8 if marker == "*" or lies_under else 5,
         "linestyle": "--" if label in _PAPERS else "-",
-        "linewidth": 1.3,
+        "linewidth": 2.8 if lies_under else 1.3,
     }
 
 

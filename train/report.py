@@ -17,8 +17,9 @@ h2 { margin-top: 2rem; font-size: 1.2rem; }
 img { width: 100%; }
 .wide, pre { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .8rem; text-align: right; border-bottom: 1px solid #dde2e8;
-         white-space: nowrap; }
+th, td { padding: .3rem .6rem; text-align: right; border-bottom: 1px solid #dde2e8; }
+th { vertical-align: bottom; }
+td { white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; }
 pre { background: #f4f6f8; padding: 1rem; font-size: .8rem; }
 summary { cursor: pointer; }

@@ -65,7 +65,8 @@ def _by_method(panel: Axes, axis: Axis, means: Sequence[Row], column: str) -> No
         panel.set_xticks(range(len(values)), [as_text(value) for value in values])
         panel.grid(False, axis="x")
     panel.set(xlabel=as_text(axis.label), ylabel=_LABELS[column])
-    if column == "seconds":
+    falls_steeply = axis.log and column == "served_share" and all(row[column] for row in means)
+    if column == "seconds" or falls_steeply:
         panel.set_yscale("log")
     else:
         panel.set_ylim(bottom=0)
