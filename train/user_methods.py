@@ -13,7 +13,7 @@ from typing import Any
 
 import dujo
 
-_INSTALLED_IN = Path(__file__).resolve().parents[1]
+_INSTALLED_IN = Path(dujo.__file__).resolve().parents[1]
 
 
 class UserMethod:

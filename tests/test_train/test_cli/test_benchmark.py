@@ -48,7 +48,7 @@ def test_names_stay_text_and_the_report_needs_no_other_file(leoenv):
     assert name in texts
     assert not {"script", "link", "a"} & {tag for tag, _ in tags}
     sources = [attributes["src"] for _, attributes in tags if "src" in attributes]
-    assert [source[:15] for source in sources] == ["data:image/png;"] * 2
+    assert [source[:15] for source in sources] == ["data:image/png;"] * 3
 
 
 def test_an_empty_problem_without_positions(leoenv):
