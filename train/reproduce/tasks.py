@@ -89,7 +89,9 @@ def make_tasks(
 ) -> Iterator[Task]:
     """An experiment's tasks, given the scenario at each value of its axis."""
     if experiment.kind == "acquisition":
-        yield from _tasks_over_time(experiment, preset, scenarios, methods, seed)
+        scenario = scenarios[preset.values[0]]
+        for case in unseen_snapshots(scenario, preset.snapshots, seed=seed, time=scenario.time):
+            yield from _tasks_over_time(case, methods, preset, experiment.interval_s)
         return
     for value, scenario in scenarios.items():
         time, varied = scenario.time, methods
@@ -107,16 +109,10 @@ def _traced(method: Method, step_decay: float) -> Method:
 
 
 def _tasks_over_time(
-    experiment: Experiment,
-    preset: Preset,
-    scenarios: dict[Value, Scenario],
-    methods: Sequence[Method],
-    seed: int,
+    case: Drawn, methods: Sequence[Method], preset: Preset, interval_s: float
 ) -> Iterator[Task]:
-    scenario, times_s = scenarios[preset.values[0]], [float(value) for value in scenarios]
-    for case in unseen_snapshots(scenario, preset.snapshots, seed=seed, time=scenario.time):
-        for method in methods:
-            # Only a planner that knows the acquisition time has to plan again for each.
-            groups = [[each] for each in times_s] if method.looks_ahead else [times_s]
-            for group in groups:
-                yield _OverTime(case, method, group, preset.steps, experiment.interval_s)
+    times_s = [float(value) for value in dict.fromkeys(preset.values)]
+    for method in methods:
+        # Only a planner that knows the acquisition time has to plan again for each.
+        for group in [[each] for each in times_s] if method.looks_ahead else [times_s]:
+            yield _OverTime(case, method, group, preset.steps, interval_s)
