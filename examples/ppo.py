@@ -31,7 +31,7 @@ def evaluate(model: PPO, env: gymnasium.Env) -> float:
     return float(np.mean(rewards))
 
 
-def main(steps: int | str = 6400, checkpoint: str = "ppo.safetensors") -> None:
+def main(steps: int | str = 4800, checkpoint: str = "ppo.safetensors") -> None:
     model = PPO(
         agents.GraphPolicy,
         make_vec_env(lambda: gymnasium.make(ENV_ID, reward=over_mrate), n_envs=4),
