@@ -12,6 +12,7 @@ from agents.encoder import EncoderSettings, GraphEncoder
 from agents.graphs import to_data
 from dujo import InputError, Problem
 from dujo.files import FilePath
+from leoenv.features import LINK_FEATURES, SATELLITE_FEATURES
 from leoenv.inputs import validate
 
 _SCORE_OFFSET = 3.0  # a score of zero starts near the typical multiplier and share of used arcs
@@ -29,7 +30,11 @@ class Scores(NamedTuple):
     @property
     def multipliers(self) -> Tensor:
         """Lagrange multipliers. None above 1 is ever needed: a Gbps earns no more than that."""
-        return torch.sigmoid(self.multiplier - _SCORE_OFFSET)
+        return self.multiplier_logits.sigmoid()
+
+    @property
+    def multiplier_logits(self) -> Tensor:
+        return self.multiplier - _SCORE_OFFSET
 
     @property
     def usage_logits(self) -> Tensor:
@@ -55,10 +60,16 @@ class PriceNetwork(nn.Module):
     def __init__(self, settings: EncoderSettings) -> None:
         super().__init__()
         self.encoder = GraphEncoder(settings)
-        self.heads = nn.Linear(self.encoder.width, len(Scores._fields))
+        self.decision = nn.Linear(self.encoder.width, 1)
+        # Decisions shape the embedding, so the multipliers also read the features themselves.
+        inputs = self.encoder.width + LINK_FEATURES + 2 * SATELLITE_FEATURES
+        self.multiplier = nn.Sequential(nn.Linear(inputs, 32), nn.ReLU(), nn.Linear(32, 1))
 
     def forward(self, data: Data) -> Scores:
-        return Scores(*self.heads(self.encoder(data)).unbind(1))
+        arcs, satellites = self.encoder(data), data.x[:, :SATELLITE_FEATURES].contiguous()
+        ends = [satellites.index_select(0, end) for end in data.edge_index]
+        inputs = torch.cat([arcs, data.edge_attr[:, :LINK_FEATURES], *ends], 1)
+        return Scores(self.multiplier(inputs)[:, 0], self.decision(arcs)[:, 0])
 
 
 class Predictor:
@@ -112,7 +123,21 @@ def interpret(problem: Problem, scores: Scores, *, decides: bool = True) -> Pred
         return Prediction(multipliers, multipliers)
     usage = scores.usage_logits.detach().cpu().double().sigmoid().numpy()
     against = usage[np.arange(problem.n_arcs) ^ 1]
-    return Prediction(multipliers, against / np.maximum(problem.arc_rate_gbps, 1e-9))
+    rate_gbps = np.maximum(problem.arc_rate_gbps, 1e-9)
+    return Prediction(multipliers, against / (rate_gbps * _links_at_once(problem)))
+
+
+def _links_at_once(problem: Problem) -> np.ndarray:
+    """(A,) 2 where both satellites have several terminals for each other, and else 1.
+
+    Links of one arc share its price, so the converter spends two pairs of terminals there.
+    """
+    arcs, terminals = problem.link_arcs.ravel(), problem.links.ravel()
+    some_terminal = np.zeros(problem.n_arcs, terminals.dtype)
+    some_terminal[arcs] = terminals
+    several = np.zeros(problem.n_arcs, bool)
+    several[arcs[terminals != some_terminal[arcs]]] = True
+    return 1 + several.reshape(-1, 2).all(1).repeat(2)
 
 
 def load_predictor(path: FilePath | None = None, *, network: nn.Module | None = None) -> Predictor:

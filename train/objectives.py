@@ -13,6 +13,8 @@ from train.shards import Example
 
 __all__ = ["OBJECTIVES", "dual_function"]
 
+_FREE_SCORE = 7.0
+
 
 def dual_function(problem: dujo.Problem, multipliers: Tensor) -> Tensor:
     """The paper's dual function at (A,) multipliers, in Gbps. Its gradient is the supergradient.
@@ -36,22 +38,32 @@ class _DualFunction(torch.autograd.Function):
 
 
 def oracle_loss(scores: Scores, example: Example) -> Tensor:
-    """The squared distance to DuJo's averaged multipliers, for each satellite."""
-    target = scores.multiplier.new_tensor(example.labels["multipliers"])
-    return (scores.multipliers - target).square().sum() / example.problem.n_satellites
+    """Logistic regression on DuJo's averaged multipliers, for each satellite."""
+    return _cross_entropy(scores.multiplier_logits, example, "multipliers")
 
 
 def dual_loss(scores: Scores, example: Example) -> Tensor:
-    """The relaxation's value in units of the mean link rate, for each satellite. Needs no label."""
-    problem = example.problem
-    unit_gbps = float(problem.rate_gbps.mean()) or 1.0
-    return -dual_function(problem, scores.multipliers) / (unit_gbps * problem.n_satellites)
+    """The relaxation's value in units of the mean link rate, for each satellite. Needs no label.
+
+    The supergradient goes straight to the scores, as in mirror ascent. Through the sigmoid it
+    would vanish, and multipliers that once fell to zero would stay there. A charge on extreme
+    scores takes the place of the projection.
+    """
+    problem, raw = example.problem, scores.multiplier
+    multipliers = scores.multipliers.detach() + (raw - raw.detach())
+    value = -dual_function(problem, multipliers) / (float(problem.rate_gbps.mean()) or 1.0)
+    charge = (raw.abs() - _FREE_SCORE).relu().square().sum() / 2
+    return (value + charge) / problem.n_satellites
 
 
 def decision_loss(scores: Scores, example: Example) -> Tensor:
     """The cross-entropy of which arcs carry traffic in refined plans, for each satellite."""
-    target = scores.decision.new_tensor(example.labels["usage"])
-    total = binary_cross_entropy_with_logits(scores.usage_logits, target, reduction="sum")
+    return _cross_entropy(scores.usage_logits, example, "usage")
+
+
+def _cross_entropy(logits: Tensor, example: Example, label: str) -> Tensor:
+    target = torch.tensor(example.labels[label]).to(logits).clamp(max=1)
+    total = binary_cross_entropy_with_logits(logits, target, reduction="sum")
     return total / example.problem.n_satellites
 
 

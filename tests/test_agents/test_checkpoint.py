@@ -49,8 +49,8 @@ def test_a_checkpoint_records_what_made_it():
         ({"kind": "drl"}, None, "a predictor checkpoint is needed"),
         ({"config": "[1"}, None, "'config' is missing or damaged"),
         ({"config": '{"model": {"rounds": 1000000}}'}, None, "rounds"),
-        (None, {"weights/heads.bias": torch.zeros(3)}, "do not fit.*heads.bias"),
-        (None, {"weights/heads.bias": torch.full((2,), torch.inf)}, "not finite"),
+        (None, {"weights/decision.bias": torch.zeros(3)}, "do not fit.*decision.bias"),
+        (None, {"weights/decision.bias": torch.full((1,), torch.inf)}, "not finite"),
     ],
 )
 def test_a_checkpoint_that_does_not_fit_is_refused(tmp_path, header, tensors, message):

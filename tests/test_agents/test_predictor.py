@@ -48,6 +48,12 @@ def test_the_shipped_prices_beat_mrate(predictor, name, gain):
     assert plan.throughput_gbps > gain * dujo.solve(problem, "mrate").throughput_gbps
 
 
+def test_the_shipped_prices_lead_with_four_terminals(predictor):
+    problem = unseen("paper", **{"terminals.count": 4})
+    rivals = [dujo.solve(problem, method).throughput_gbps for method in ("mrate", "grid")]
+    assert dujo.convert(problem, predictor.prices(problem)).throughput_gbps > max(rivals)
+
+
 def test_each_output_is_the_better_one_at_its_own_job(predictor):
     problem = unseen("population")
     multipliers, prices = predictor.predict(problem)
@@ -77,6 +83,14 @@ def test_prices_match_by_usage_and_route_along_it():
     along, against = interpret(problem, scores).prices
     assert along < against
     assert 4 * (along + against) == pytest.approx(1, abs=0.05)
+
+
+def test_a_pair_that_would_take_two_links_is_worth_half_as_much_a_link():
+    links = [[0, 2], [1, 3], [0, 4], [1, 4]]
+    problem = dujo.Problem([0, 0, 1, 1, 2], links, [1] * 4, [1, 0, 0], [0, 1, 1], [[0, 1], [0, 2]])
+    prices = interpret(problem, agents.Scores(torch.zeros(4), torch.zeros(4))).prices
+    double, single = prices[problem.find_arcs([[0, 1], [0, 2]])]
+    assert double == single / 2
 
 
 def test_a_network_of_the_wrong_shape_is_told_so():
