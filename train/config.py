@@ -58,7 +58,7 @@ Config = TypeVar("Config", bound=TrainingConfig)
 
 def config_kind(name_or_file: FilePath) -> str:
     """What a training config trains: ``predictor`` or ``drl``."""
-    path = config_path("training", name_or_file)
+    path = config_path("training", str(name_or_file))
     kind = read_toml(path).get("kind", "predictor")
     if kind not in ("predictor", "drl"):
         raise InputError(f'{path}: kind is {kind!r}; write "predictor" or "drl"')
@@ -81,7 +81,7 @@ def load_config(
         flags: the scenario flags, as fields of `ScenarioEntry`; None means not given. A ``name``
             replaces the whole mix. The others apply to each entry, but for its ``ignore_flags``.
     """
-    path = config_path("training", name_or_file)
+    path = config_path("training", str(name_or_file))
     config = validate(model, apply_overrides(read_toml(path), overrides or {}), path)
     given = {key: value for key, value in (flags or {}).items() if value is not None}
     entries = (ScenarioEntry(),) if "name" in given else config.scenarios
