@@ -15,9 +15,9 @@ def main() -> None:
     parser.add_argument("--problems", type=int, default=200)
     shares, disorders, unproven = defaultdict(list), 0, 0
     for seed in range(parser.parse_args().problems):
-        problem = (arbitrary, geometric)[seed % 2](seed)
+        problem = geometric(seed, 10) if seed % 2 else arbitrary(seed, 8)
         methods = [m for m in dujo.METHODS if m != "grid" or problem.position_km is not None]
-        plans = {method: dujo.solve(problem, method) for method in methods}
+        plans = {method: dujo.solve(problem, method, time_limit_s=600) for method in methods}
         plans["mrate, 10,000 moves"] = dujo.refine(problem, plans["mrate"], moves=10_000)
         found = {name: common.throughput(problem, plan) for name, plan in plans.items()}
         bounds = {f"{m} bound": plans[m].upper_bound_gbps for m in ("dujo", "dujo-avg", "milp")}

@@ -1,0 +1,58 @@
+"""What the learned methods' benchmarks share: real scenarios, and resumable parallel parts."""
+
+import argparse
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import leoenv
+from agents.checkpoint import SHIPPED
+from benchmarks import common
+from leoenv.world import Scenario
+from train.runs import open_run
+from train.summary import Row, mean_interval
+from train.sweep import SWEEP_OUTPUTS, Task, run_sweep
+
+STARLINK = "data/elements/starlink_2025-07-27.tle"
+GATEWAYS = "data/ground/satnogs_2024-01.csv"
+
+
+def parser(description: str | None, name: str) -> argparse.ArgumentParser:
+    result = common.parser(description)
+    result.add_argument("--snapshots", type=int, default=30, help="unseen snapshots of a scenario")
+    result.add_argument("--checkpoint", type=Path, default=SHIPPED / "gnn.safetensors")
+    result.add_argument("--out", type=Path, default=Path("runs/benchmarks", name))
+    result.add_argument("--workers", type=int, help="local processes; by default one a core")
+    result.add_argument("--overwrite", action="store_true", help="measure finished parts again")
+    return result
+
+
+def real_scenario(shared: Path, name: str, elements: str = STARLINK, **changes: object) -> Scenario:
+    """A built-in scenario on real orbits and SatNOGS gateways."""
+    return leoenv.load_scenario(
+        name,
+        elements=common.shared_file(shared, elements),
+        gateways=common.shared_file(shared, GATEWAYS),
+        **changes,
+    )
+
+
+def sweep(
+    tasks: Sequence[Task], name: str, arguments: argparse.Namespace, *, learned: bool = True
+) -> list[Row]:
+    """The rows of the tasks. Earlier results are kept; if ``learned``, only for the same weights."""
+    run = open_run(
+        arguments.out / name,
+        {"tasks": len(tasks)},
+        outputs=SWEEP_OUTPUTS,
+        inputs=[arguments.checkpoint] if learned else [],
+        overwrite=arguments.overwrite,
+        reuse=True,
+    )
+    parts = run_sweep(tasks, run.directory, name, workers=arguments.workers)
+    run.finish()
+    return [row for part in parts for row in part]
+
+
+def interval(values: Iterable[float]) -> str:
+    """The mean with its 95% confidence interval."""
+    return "{:.4g} ± {:.2g}".format(*mean_interval(values))
