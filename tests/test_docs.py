@@ -1,5 +1,6 @@
 """The manual's code runs, and its links lead somewhere."""
 
+import importlib
 import re
 import subprocess
 import sys
@@ -30,3 +31,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+SECTIONS = re.split(r"^## (.*)\n", (ROOT / "docs" / "reference.md").read_text(), flags=re.M)[1:]
+
+
+@pytest.mark.parametrize(
+    ("package", "text"), list(zip(SECTIONS[::2], SECTIONS[1::2], strict=True)), ids=SECTIONS[::2]
+)
+def test_the_reference_lists_exactly_the_public_names(package, text):
+    module = importlib.import_module(package)
+    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", text, re.M)))
+    assert sorted(listed) == sorted(module.__all__)
+    assert all(hasattr(module, name) for name in listed)
