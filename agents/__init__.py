@@ -1,11 +1,11 @@
 """The learned methods: the GNN predictor and the DRL policy, with their checkpoints."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from agents.encoder import EncoderSettings, GraphEncoder
 from agents.graphs import to_data
 from agents.predictor import Prediction, Predictor, PriceNetwork, Scores, load_predictor
+from leoenv.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from agents.observations import observation_to_data
@@ -28,15 +28,12 @@ __all__ = [
 ]
 
 # Imported on first use, so that the predictor does not wait for Stable-Baselines3.
-_LAZY = {
-    "GraphPolicy": "policy_sb3",
-    "PolicyNetwork": "policy",
-    "load_policy": "policy",
-    "observation_to_data": "observations",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'agents' has no attribute {name!r}")
-    return getattr(import_module(f"agents.{_LAZY[name]}"), name)
+_, __getattr__ = lazy_exports(
+    __name__,
+    {
+        "GraphPolicy": "policy_sb3",
+        "PolicyNetwork": "policy",
+        "load_policy": "policy",
+        "observation_to_data": "observations",
+    },
+)

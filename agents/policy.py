@@ -19,7 +19,7 @@ from dujo import InputError, Problem
 from dujo.arrays import scalar
 from dujo.files import FilePath
 from leoenv.envs.actions import action_to_prices
-from leoenv.inputs import validate
+from leoenv.inputs.config import validate
 
 NOISE = 0.4
 # A plan hardly depends on the level of all prices, so nothing holds that level against drifting

@@ -13,7 +13,7 @@ from agents.graphs import to_data
 from dujo import InputError, Problem
 from dujo.files import FilePath
 from leoenv.features import LINK_FEATURES, SATELLITE_FEATURES
-from leoenv.inputs import validate
+from leoenv.inputs.config import validate
 
 _SCORE_OFFSET = 3.0  # a score of zero starts near the typical multiplier and share of used arcs
 

@@ -13,11 +13,11 @@ import dujo
 from benchmarks import common, learning
 from benchmarks.common import THE_FIVE, report
 from leoenv.drawing import save_figure
-from train.charts import new_figure, style
-from train.measuring import Case, Stored, measure, unseen_snapshots
-from train.methods import make_method
-from train.summary import Row, group
-from train.sweep import Part
+from train.comparing.charts import new_figure, style
+from train.comparing.measuring import Case, Stored, measure, unseen_snapshots
+from train.comparing.summary import Row, group
+from train.planning.methods import make_method
+from train.running.sweep import Part
 
 STARTS = ("gnn", "mrate", "dujo", "drl")  # MRate has no prices, so its refinement is blind
 MOVES = (0, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)

@@ -8,9 +8,9 @@ import leoenv
 from agents.checkpoint import SHIPPED
 from benchmarks import common
 from leoenv.world import Scenario
-from train.runs import open_run
-from train.summary import Row, mean_interval
-from train.sweep import SWEEP_OUTPUTS, Task, run_sweep
+from train.comparing.summary import Row, mean_interval
+from train.running.runs import open_run
+from train.running.sweep import SWEEP_OUTPUTS, Task, run_sweep
 
 STARLINK = "data/elements/starlink_2025-07-27.tle"
 GATEWAYS = "data/ground/satnogs_2024-01.csv"
@@ -39,7 +39,7 @@ def real_scenario(shared: Path, name: str, elements: str = STARLINK, **changes: 
 def sweep(
     tasks: Sequence[Task], name: str, arguments: argparse.Namespace, *, learned: bool = True
 ) -> list[Row]:
-    """The rows of the tasks. Earlier results are kept; if ``learned``, only for the same weights."""
+    """The tasks' rows. Earlier results are kept; if ``learned``, only for the same weights."""
     run = open_run(
         arguments.out / name,
         {"tasks": len(tasks)},

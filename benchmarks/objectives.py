@@ -9,11 +9,11 @@ import dujo
 import leoenv
 from agents.checkpoint import load_checkpoint
 from benchmarks import common, learning
-from train.config import load_config
-from train.dataset import build_dataset
+from train.comparing.measuring import unseen_snapshots
 from train.drl import PolicyConfig, train_policy
-from train.measuring import unseen_snapshots
-from train.predictor import PredictorConfig, train_predictor
+from train.learning.config import load_config
+from train.predictor.dataset import build_dataset
+from train.predictor.training import PredictorConfig, train_predictor
 
 OBJECTIVES = ("oracle", "dual", "decision")
 

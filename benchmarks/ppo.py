@@ -12,10 +12,10 @@ import leoenv
 from benchmarks.common import print_table, report, throughput
 from benchmarks.drl_curve import chart, read_curve
 from leoenv.drawing import save_figure
-from train.config import load_config
+from train.comparing.summary import mean_interval
 from train.drl import PolicyConfig, train_policy
 from train.drl.training import untrained_policy
-from train.summary import mean_interval
+from train.learning.config import load_config
 
 SEEDS = (0, 1, 2)
 TEST_SNAPSHOTS = 50

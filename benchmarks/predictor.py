@@ -9,11 +9,11 @@ import agents
 import dujo
 from benchmarks import common, learning
 from benchmarks.common import THE_FIVE, report
-from train.benchmark import Comparison
-from train.measuring import Case, Stored, unseen_snapshots
-from train.methods import make_method
-from train.summary import Row, group, summarise, summary_table
-from train.sweep import Part
+from train.comparing.benchmark import Comparison
+from train.comparing.measuring import Case, Stored, unseen_snapshots
+from train.comparing.summary import Row, group, summarise, summary_table
+from train.planning.methods import make_method
+from train.running.sweep import Part
 
 RIVALS = ("dujo", "grid", "mrate", "sate", "rand")
 UNSEEN_CATALOGUE = "data/elements/starlink_2026-04-27.tle"

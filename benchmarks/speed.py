@@ -15,7 +15,8 @@ def main() -> None:
     common.parser(__doc__).parse_args()
     scenario = leoenv.load_scenario("paper")
     problem = scenario.snapshot(seed=0)
-    prices = dujo.solve(problem, iterations=1).prices * 0
+    prices = np.zeros(problem.n_arcs)
+    dujo.relax(problem, prices)  # loads the kernels
     ours_s, plain_s = [], []
     for iteration in range(1, 501):  # both at the same multipliers, all along a real run
         start = time.perf_counter()

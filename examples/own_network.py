@@ -14,7 +14,7 @@ import agents
 import dujo
 import leoenv
 from leoenv.features import ARC_FEATURES, NODE_FEATURES
-from train.predictor import PredictorConfig, train_predictor
+from train import PredictorConfig, train_predictor
 
 
 class AttentionNetwork(torch.nn.Module):

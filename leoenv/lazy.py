@@ -5,7 +5,9 @@ from importlib import import_module
 from typing import Any
 
 
-def lazy_exports(package: str, modules: Mapping[str, str]) -> tuple[list[str], Callable[[str], Any]]:
+def lazy_exports(
+    package: str, modules: Mapping[str, str]
+) -> tuple[list[str], Callable[[str], Any]]:
     """A package's ``__all__`` and ``__getattr__``, given the submodule that holds each name."""
 
     def find(name: str) -> Any:

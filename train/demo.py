@@ -6,16 +6,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from train.benchmark import BENCHMARK_OUTPUTS, complete, unseen_snapshots
+from train.comparing.benchmark import BENCHMARK_OUTPUTS, complete
+from train.comparing.lineup import Lineup
+from train.comparing.measuring import unseen_snapshots
+from train.comparing.summary import Row
 from train.drl import PolicyConfig, train_policy
-from train.ground import read_record
-from train.lineup import Lineup
-from train.methods import make_method
-from train.mix import Mix
-from train.predictor import PredictorConfig, train_predictor
-from train.runs import RECORD_NAME, open_run
-from train.summary import Row
-from train.training import load_training
+from train.learning.loading import load_training
+from train.learning.mix import Mix
+from train.planning.methods import make_method
+from train.predictor.training import PredictorConfig, train_predictor
+from train.running.ground import read_record
+from train.running.runs import RECORD_NAME, open_run
 
 _TRAINING_OUTPUTS = ("*.json", "*.safetensors", "curve.csv", "tensorboard/events.*")
 _OUTPUTS = (

@@ -6,12 +6,10 @@ line or key, and the remedy.
 
 from leoenv.inputs.catalogue import read_elements
 from leoenv.inputs.census import read_population
-from leoenv.inputs.config import read_toml, validate
 from leoenv.inputs.download import fetch
 from leoenv.inputs.elements import Elements
 from leoenv.inputs.gateways import read_gateways
 from leoenv.inputs.population import Population
-from leoenv.inputs.text import read_text
 
 __all__ = [
     "Elements",
@@ -20,7 +18,4 @@ __all__ = [
     "read_elements",
     "read_gateways",
     "read_population",
-    "read_text",
-    "read_toml",
-    "validate",
 ]

@@ -6,7 +6,7 @@ from typing import Any
 
 from dujo import InputError
 from dujo.files import check_format
-from leoenv.inputs import read_toml, validate
+from leoenv.inputs.config import read_toml, validate
 from leoenv.world.clock import Time
 from leoenv.world.configs import apply_overrides, config_names, config_path
 from leoenv.world.scenario import Scenario

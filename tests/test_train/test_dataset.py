@@ -10,8 +10,8 @@ import pytest
 from torch_geometric.loader import DataLoader
 
 import dujo
-from train.dataset import SnapshotDataset, build_dataset
-from train.predictor import PredictorConfig
+from train.predictor.dataset import SnapshotDataset, build_dataset
+from train.predictor.training import PredictorConfig
 
 STORED = Path(__file__).parents[1] / "formats" / "v1" / "dataset"
 SPLITS = ("train", "validation", "test")
@@ -61,7 +61,7 @@ def test_a_finished_dataset_is_not_overwritten_unasked(folder):
 def test_a_killed_build_resumes_to_the_same_dataset(tmp_path):
     settings, killed = config(train=40), tmp_path / "killed"
     script = (
-        "import sys; from train.dataset import build_dataset, PredictorConfig as Config;"
+        "import sys; from train import build_dataset, PredictorConfig as Config;"
         "build_dataset(Config.model_validate_json(sys.argv[1]), sys.argv[2], workers=1)"
     )
     with subprocess.Popen(

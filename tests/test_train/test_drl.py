@@ -11,10 +11,10 @@ import dujo
 import leoenv
 from agents.checkpoint import SHIPPED, load_checkpoint
 from leoenv.world import config_names
-from train.config import config_kind, load_config
 from train.drl import PolicyConfig, train_policy, training
 from train.drl.rollouts import advantages, environments
-from train.predictor import PredictorConfig
+from train.learning.config import config_kind, load_config
+from train.predictor.training import PredictorConfig
 
 ALGORITHMS = ["policy-gradient", "ppo"]
 

@@ -9,12 +9,12 @@ import psutil
 import pytest
 
 from dujo import InputError
-from train import executor
-from train.executor import open_executor, run_tasks
+from train.running import executor
+from train.running.executor import open_executor, run_tasks
 
 PARENT = """
 import os, time
-from train.executor import open_executor
+from train.running.executor import open_executor
 with open_executor(2) as pool:
     print(pool.submit(os.getpid).result(), flush=True)
     pool.submit(time.sleep, 600).result()

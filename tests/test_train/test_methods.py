@@ -6,9 +6,9 @@ import pytest
 
 import dujo
 from leoenv import load_scenario
-from train import measuring
-from train.lineup import STANDARD, Lineup
-from train.methods import METHODS, make_method
+from train.comparing import measuring
+from train.comparing.lineup import STANDARD, Lineup
+from train.planning.methods import METHODS, make_method
 
 
 @pytest.fixture(scope="module")

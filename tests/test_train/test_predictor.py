@@ -16,12 +16,12 @@ import agents
 import dujo
 import leoenv
 from agents.checkpoint import load_checkpoint
-from train.config import config_kind, load_config
-from train.dataset import build_dataset
-from train.mix import Mix
-from train.objectives import dual_function
-from train.predictor import PredictorConfig, train_predictor
-from train.validation import Validation
+from train.learning.config import config_kind, load_config
+from train.learning.mix import Mix
+from train.learning.validation import Validation
+from train.predictor.dataset import build_dataset
+from train.predictor.objectives import dual_function
+from train.predictor.training import PredictorConfig, train_predictor
 
 SMALL = {
     "objective": {"decision": 1, "dual": 0.03},
@@ -71,7 +71,7 @@ def test_the_best_checkpoint_has_the_best_validation_throughput(whole):
 
 def test_a_killed_run_resumes_exactly(whole, tmp_path):
     script = (
-        "import sys; from train.predictor import train_predictor, PredictorConfig as Config;"
+        "import sys; from train import train_predictor, PredictorConfig as Config;"
         "train_predictor(Config.model_validate_json(sys.argv[1]), sys.argv[2], workers=1)"
     )
     with subprocess.Popen(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from dujo import InputError
-from train.runs import open_run, write_record
+from train.running.runs import open_run, write_record
 
 CONFIG = {"seed": 3, "sizes": (1, 2), "training": {"steps": 10}}
 OUTPUTS = ("results.csv", "parts/*.json")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from train.summary import mean_interval, summarise, summary_table
+from train.comparing.summary import mean_interval, summarise, summary_table
 
 
 def rows_of(**throughputs):

@@ -1,6 +1,6 @@
 import csv
 
-from train.tables import write_csv
+from train.running.tables import write_csv
 
 
 def test_names_stay_text_and_numbers_stay_numbers(tmp_path):

@@ -74,7 +74,8 @@ def benchmark(
     of the methods named with +refine; if you name none so, every method is also run refined.
     """
     from dujo import InputError
-    from train.benchmark import problem_files, run_benchmark, unseen_snapshots
+    from train.comparing.benchmark import run_benchmark
+    from train.comparing.measuring import problem_files, unseen_snapshots
 
     if problems and (flags.arguments() or snapshots):
         raise InputError(
@@ -149,7 +150,7 @@ def reproduce(
 
 
 def _comparison(rows: list[dict[str, Any]], baseline: str, out: Path) -> Result:
-    from train.summary import summarise, summary_table
+    from train.comparing.summary import summarise, summary_table
 
     summary = summarise(rows, baseline)
     files = {"csv": "results.csv", "chart": "chart.png", "map": "map.png", "report": "report.html"}

@@ -9,8 +9,8 @@ from typer import Option
 
 if TYPE_CHECKING:
     from leoenv.world import Scenario
-    from train.lineup import Lineup
-    from train.methods import Method
+    from train.comparing.lineup import Lineup
+    from train.planning.methods import Method
 
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="S", help="Seed of every random draw.")]
 Overwrite = Annotated[
@@ -132,13 +132,13 @@ class MethodFlags(_Budget):
 
     def checkpoints(self) -> list[Path]:
         """The checkpoint's file, if one was given."""
-        from train.methods import find_checkpoint
+        from train.planning.methods import find_checkpoint
 
         return [find_checkpoint(self.checkpoint)] if self.checkpoint else []
 
     def make(self, *, with_checkpoint: bool = True, **options: Any) -> "Method":
         """The method, with further fields of `dujo.Options`."""
-        from train.methods import make_method
+        from train.planning.methods import make_method
 
         if self.iterations is not None:
             options["iterations"] = self.iterations
@@ -178,7 +178,7 @@ class LineupFlags(_Budget):
 
     def make(self, seed: int) -> "Lineup":
         """The choice of methods."""
-        from train.lineup import Lineup
+        from train.comparing.lineup import Lineup
 
         return Lineup(
             names=_split(self.methods),

@@ -37,9 +37,9 @@ def dataset(
     --set also takes the config's own keys, such as dataset.train=64.
     """
     from dujo import InputError
-    from train.dataset import build_dataset
-    from train.predictor import PredictorConfig
-    from train.training import load_training
+    from train.learning.loading import load_training
+    from train.predictor.dataset import build_dataset
+    from train.predictor.training import PredictorConfig
 
     name = _config_name(config, config_flag)
     settings = load_training(name, flags.arguments(), seed)
@@ -74,8 +74,8 @@ def train(
     from agents.checkpoint import load_checkpoint
     from dujo import InputError
     from train.drl import PolicyConfig, train_policy
-    from train.predictor import train_predictor
-    from train.training import load_training
+    from train.learning.loading import load_training
+    from train.predictor.training import train_predictor
 
     name = _config_name(config, config_flag)
     settings = load_training(name, flags.arguments(), seed)

@@ -41,8 +41,8 @@ def solve(
     the best plan so far.
     """
     import dujo
-    from train import solving
-    from train.runs import write_record
+    from train.planning import solving
+    from train.running.runs import write_record
 
     content, options = dujo.Problem.load(problem), dict[str, Any](seed=seed)
     if first_iteration is not None:
@@ -74,7 +74,7 @@ def verify(
     The exit status is 1 if it breaks one, and the message names it.
     """
     import dujo
-    from train.solving import describe
+    from train.planning.solving import describe
 
     content, claimed = dujo.Problem.load(problem), dujo.Plan.load(plan)
     dujo.verify(content, claimed)
@@ -98,7 +98,7 @@ def simulate(
     Writes each step's problem and plan. The means leave out the first step, whose links start
     acquired. For lookahead, --refine or --refine-moves is the budget of its own search.
     """
-    from train.simulation import run_simulation
+    from train.planning.simulation import run_simulation
 
     method = choice.make(seed=seed)
     out = out or Path("runs/simulate", method.label.replace(":", "."))

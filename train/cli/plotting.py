@@ -33,10 +33,10 @@ def plot(
     """
     import dujo
     from leoenv import drawing, inputs
-    from train.ground import read_ground, read_record
-    from train.progress import progress
-    from train.runs import RECORD_NAME
-    from train.simulation import step_files
+    from train.planning.simulation import step_files
+    from train.running.ground import read_ground, read_record
+    from train.running.progress import progress
+    from train.running.runs import RECORD_NAME
 
     animated = source.is_dir()
     if animated and plans:

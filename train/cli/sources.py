@@ -41,8 +41,8 @@ def snapshot(
 
     A record of its settings, inputs and versions goes beside it, in FILE.run.json.
     """
-    from train.ground import ground_record
-    from train.runs import write_record
+    from train.running.ground import ground_record
+    from train.running.runs import write_record
 
     scenario = flags.load()
     check_output(out, [*scenario.input_files, flags.scenario])

@@ -7,10 +7,10 @@ from dujo.files import FilePath
 from train.drl import policy_gradient, ppo
 from train.drl.config import PolicyConfig
 from train.drl.rollouts import environments
-from train.fitting import Figures, fit, seeded, torch_device
-from train.mix import Mix, derive_seed
-from train.optimizer import Muon
-from train.validation import Validation
+from train.learning.fitting import Figures, fit, seeded, torch_device
+from train.learning.mix import Mix, derive_seed
+from train.learning.optimizer import Muon
+from train.learning.validation import Validation
 
 _UPDATES = {"policy-gradient": policy_gradient.update, "ppo": ppo.update}
 

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from dujo.files import check_format
 from leoenv import Scenario, load_scenario
-from leoenv.inputs import read_toml, validate
-from train.lineup import STANDARD
+from leoenv.inputs.config import read_toml, validate
+from train.comparing.lineup import STANDARD
 
 Value = int | float | str
 Panel = Literal[

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from train.charts import as_text, bar_style, new_figure, style
+from train.comparing.charts import as_text, bar_style, new_figure, style
+from train.comparing.summary import Row, group
 from train.reproduce.experiment import Axis, Experiment
-from train.summary import Row, group
 
 _LABELS = {
     "throughput_gbps": "Throughput (Gbps)",

@@ -12,14 +12,14 @@ from dujo import InputError
 from dujo.files import FilePath
 from leoenv.drawing import save_figure
 from leoenv.world import config_names, config_path
-from train.lineup import Lineup
+from train.comparing.lineup import Lineup
+from train.comparing.summary import Row, group
 from train.reproduce.experiment import Experiment, read_experiment
 from train.reproduce.figures import draw
 from train.reproduce.tasks import make_tasks
-from train.runs import open_run
-from train.summary import Row, group
-from train.sweep import SWEEP_OUTPUTS, Task, run_sweep
-from train.tables import write_csv
+from train.running.runs import open_run
+from train.running.sweep import SWEEP_OUTPUTS, Task, run_sweep
+from train.running.tables import write_csv
 
 _ENDINGS = (".csv", "-means.csv", ".png", ".pdf")
 
@@ -56,7 +56,7 @@ def reproduce(
         lineup: changes to the methods, and the seed.
         flags: keywords of `leoenv.load_scenario`, with the scenario as ``name``.
         elements: element files by the name of a point, such as ``{"OneWeb": path}``.
-        workers, scheduler: as in `train.executor.open_executor`.
+        workers, scheduler: as in `train.open_executor`.
         overwrite: start again even if ``out`` holds a finished or a different run.
     """
     lineup, elements = lineup or Lineup(), elements or {}

@@ -8,11 +8,11 @@ import numpy as np
 
 from leoenv import Scenario
 from leoenv.temporal import replay, simulate, summarise
-from train.measuring import Drawn, measure, unseen_snapshots, warm_up
-from train.methods import Method
+from train.comparing.measuring import Drawn, measure, unseen_snapshots, warm_up
+from train.comparing.summary import Row
+from train.planning.methods import Method
 from train.reproduce.experiment import Experiment, Preset, Value
-from train.summary import Row
-from train.sweep import Part, Task
+from train.running.sweep import Part, Task
 
 CONVERT_EVERY = 10
 

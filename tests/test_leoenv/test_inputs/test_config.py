@@ -5,7 +5,7 @@ import pytest
 from pydantic import BaseModel, Field
 
 from dujo import InputError
-from leoenv.inputs import validate
+from leoenv.inputs.config import validate
 
 
 class Shell(BaseModel, extra="forbid"):

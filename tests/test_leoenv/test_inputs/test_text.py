@@ -4,7 +4,8 @@ import random
 import pytest
 
 from dujo import InputError
-from leoenv.inputs import read_text, text
+from leoenv.inputs import text
+from leoenv.inputs.text import read_text
 
 HABITS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),

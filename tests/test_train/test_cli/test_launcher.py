@@ -9,7 +9,7 @@ import typer.main
 
 from leoenv.world import config_names
 from train.cli import app
-from train.methods import METHODS
+from train.planning.methods import METHODS
 
 COMMANDS = typer.main.get_command(app).commands
 

@@ -9,7 +9,7 @@ from PIL import Image
 
 import dujo
 from leoenv import load_scenario
-from train.ground import read_ground
+from train.running.ground import read_ground
 
 OMM = {
     "OBJECT_NAME": "TEST-1",

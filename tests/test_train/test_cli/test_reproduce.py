@@ -9,7 +9,7 @@ import dujo
 from leoenv import load_scenario
 from leoenv.temporal import simulate, summarise
 from leoenv.world import config_names, config_path
-from train.methods import make_method
+from train.planning.methods import make_method
 from train.reproduce import experiment as configs
 from train.reproduce.experiment import read_experiment
 

@@ -15,11 +15,11 @@ from torch.utils.tensorboard import SummaryWriter
 from agents.checkpoint import Checkpoint, load_checkpoint, restore_weights, save_checkpoint
 from dujo import InputError
 from dujo.files import FilePath
-from train.config import FitSettings, TrainingConfig
-from train.mix import derive_seed
-from train.progress import progress
-from train.runs import open_run
-from train.tables import write_csv
+from train.learning.config import FitSettings, TrainingConfig
+from train.learning.mix import derive_seed
+from train.running.progress import progress
+from train.running.runs import open_run
+from train.running.tables import write_csv
 
 Figures = dict[str, float]
 

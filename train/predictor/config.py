@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from train.config import Table, TrainingConfig
-from train.objectives import OBJECTIVES
+from train.learning.config import Table, TrainingConfig
+from train.predictor.objectives import OBJECTIVES
 
 
 class DatasetSettings(Table):

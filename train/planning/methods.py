@@ -12,9 +12,7 @@ import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
 from leoenv.temporal import Lookahead
-from train.user_methods import load_user_method
-
-__all__ = ["METHODS", "Method", "make_method"]
+from train.planning.user_methods import load_user_method
 
 REFINED = "+refine"
 DEFAULT_MOVES = 100_000

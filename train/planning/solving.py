@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import dujo
-from train.methods import Method, make_method
-from train.progress import progress
+from train.planning.methods import Method, make_method
+from train.running.progress import progress
 
 # Good multipliers need small steps: those of iteration 1 would throw them away.
 WARM_FIRST_ITERATION = 100

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dujo.files import write_text
-from train.summary import Row, group, summary_table
+from train.comparing.summary import Row, group, summary_table
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;

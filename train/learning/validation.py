@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 import dujo
-from train.config import TrainingConfig
-from train.mix import Mix
+from train.learning.config import TrainingConfig
+from train.learning.mix import Mix
 
 
 class Validation:

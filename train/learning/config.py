@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from agents import EncoderSettings
 from dujo import InputError
 from dujo.files import FilePath
-from leoenv.inputs import read_toml, validate
+from leoenv.inputs.config import read_toml, validate
 from leoenv.world import apply_overrides, config_path
 
 

@@ -18,7 +18,7 @@ from agents import to_data
 from dujo import InputError, Problem
 from dujo.arrays import numbers
 from dujo.files import FORMAT, FilePath, atomic_write, check_format, read_arrays, write_text
-from leoenv.inputs import read_text
+from leoenv.inputs.text import read_text
 from leoenv.world.scenario import SPLITS
 
 LABELS = ("multipliers", "usage")

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from dujo.files import FilePath
-from train.config import config_kind, load_config
 from train.drl import PolicyConfig
-from train.predictor import PredictorConfig
+from train.learning.config import config_kind, load_config
+from train.predictor.training import PredictorConfig
 
 
 def load_training(

@@ -3,8 +3,8 @@
 import numpy as np
 
 import dujo
-from train.predictor_config import DatasetSettings, RelabelSettings
-from train.shards import Example
+from train.predictor.config import DatasetSettings, RelabelSettings
+from train.predictor.shards import Example
 
 _IDLE_GBPS = 1e-9
 

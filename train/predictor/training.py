@@ -11,17 +11,15 @@ import dujo
 from agents import Predictor, PriceNetwork, to_data
 from agents.predictor import interpret, score
 from dujo.files import FilePath
-from train.dataset import build_dataset
-from train.fitting import Figures, fit, seeded, torch_device
-from train.labels import relabel
-from train.mix import Mix, derive_seed
-from train.objectives import OBJECTIVES
-from train.optimizer import Muon
-from train.predictor_config import PredictorConfig
-from train.shards import SnapshotDataset
-from train.validation import Validation
-
-__all__ = ["PredictorConfig", "train_predictor"]
+from train.learning.fitting import Figures, fit, seeded, torch_device
+from train.learning.mix import Mix, derive_seed
+from train.learning.optimizer import Muon
+from train.learning.validation import Validation
+from train.predictor.config import PredictorConfig
+from train.predictor.dataset import build_dataset
+from train.predictor.labels import relabel
+from train.predictor.objectives import OBJECTIVES
+from train.predictor.shards import SnapshotDataset
 
 _MAX_GRADIENT_NORM = 1.0
 
@@ -40,13 +38,13 @@ def train_predictor(
     """Train, or resume training, and return the path of the best checkpoint.
 
     Args:
-        config: from `train.config.load_config`.
-        out: the run's folder; see `train.fitting.fit` for what it gets.
+        config: from `train.load_config`.
+        out: the run's folder; see `train.learning.fitting.fit` for what it gets.
         dataset: a folder that `build_dataset` wrote. By default one is built in ``out/dataset``.
         network: any module from an `agents.to_data` graph to one score for each arc, or to
             `agents.Scores`. By default an `agents.PriceNetwork` of the config's size.
         device: a torch device, or ``auto``.
-        workers, scheduler: where a dataset is built, as in `train.executor.open_executor`.
+        workers, scheduler: where a dataset is built, as in `train.open_executor`.
         overwrite: start again even if ``out`` holds a finished or a different run.
     """
     target = torch_device(device)

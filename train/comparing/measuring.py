@@ -11,8 +11,8 @@ import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
 from leoenv.world import Episode, Scenario
-from train.methods import Method
-from train.summary import Row
+from train.comparing.summary import Row
+from train.planning.methods import Method
 
 MAX_SNAPSHOTS = 100_000
 

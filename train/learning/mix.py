@@ -7,7 +7,7 @@ import numpy as np
 
 import leoenv
 from leoenv.world import Episode, Scenario
-from train.config import ScenarioEntry
+from train.learning.config import ScenarioEntry
 
 
 def derive_seed(*numbers: int) -> int:

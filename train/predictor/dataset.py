@@ -6,15 +6,19 @@ from pathlib import Path
 from dujo.files import FilePath
 from leoenv.world import Episode
 from leoenv.world.scenario import SPLITS
-from train.executor import open_executor, run_tasks
-from train.labels import label
-from train.mix import Mix, derive_seed
-from train.predictor_config import DatasetSettings, PredictorConfig
-from train.progress import progress
-from train.runs import open_run
-from train.shards import MANIFEST, Example, SnapshotDataset, shard_path, write_manifest, write_shard
-
-__all__ = ["Example", "SnapshotDataset", "build_dataset"]
+from train.learning.mix import Mix, derive_seed
+from train.predictor.config import DatasetSettings, PredictorConfig
+from train.predictor.labels import label
+from train.predictor.shards import (
+    MANIFEST,
+    Example,
+    shard_path,
+    write_manifest,
+    write_shard,
+)
+from train.running.executor import open_executor, run_tasks
+from train.running.progress import progress
+from train.running.runs import open_run
 
 _OUTPUTS = (MANIFEST, *(f"{split}-[0-9][0-9][0-9][0-9][0-9]*.npz" for split in SPLITS))
 
@@ -43,7 +47,7 @@ def build_dataset(
         config: its scenarios, seed and dataset table. The labels that its objective needs are
             made as well as those that the table names.
         out: gets ``dataset.json`` and shards such as ``train-00000.npz``.
-        workers, scheduler: as in `train.executor.open_executor`.
+        workers, scheduler: as in `train.open_executor`.
         overwrite: start again even if ``out`` holds a finished or a different dataset.
         reuse: accept a finished dataset of the same settings, instead of refusing it.
     """

@@ -8,16 +8,14 @@ from typing import Any
 import dujo
 from dujo.files import FilePath
 from leoenv.drawing import plan_map, save_figure
-from train.charts import benchmark_chart
-from train.measuring import Case, Drawn, measure, problem_files, unseen_snapshots
-from train.methods import NEEDS_TIME, Method
-from train.report import write_report
-from train.runs import Run, open_run
-from train.summary import Row, summarise
-from train.sweep import SWEEP_OUTPUTS, Part, run_sweep
-from train.tables import write_csv
-
-__all__ = ["problem_files", "run_benchmark", "unseen_snapshots"]
+from train.comparing.charts import benchmark_chart
+from train.comparing.measuring import Case, Drawn, measure
+from train.comparing.report import write_report
+from train.comparing.summary import Row, summarise
+from train.planning.methods import NEEDS_TIME, Method
+from train.running.runs import Run, open_run
+from train.running.sweep import SWEEP_OUTPUTS, Part, run_sweep
+from train.running.tables import write_csv
 
 BENCHMARK_OUTPUTS = (
     *SWEEP_OUTPUTS,
@@ -66,12 +64,12 @@ def run_benchmark(
     """Run or resume a benchmark, and return one row for each snapshot and method.
 
     Args:
-        methods: from `train.methods.make_method`, with labels that differ.
+        methods: from `train.make_method`, with labels that differ.
         cases: from `unseen_snapshots` or `problem_files`.
         out: gets ``results.csv``, ``summary.csv``, ``chart.png``, maps, ``report.html``, and
             in ``first/`` the first snapshot with each method's plan.
         baseline: the label that the others are compared with; if absent, the first method.
-        workers, scheduler: as in `train.executor.open_executor`.
+        workers, scheduler: as in `train.open_executor`.
         overwrite: start again even if ``out`` holds a finished or a different run.
     """
     labels, names = [method.label for method in methods], [case.name for case in cases]

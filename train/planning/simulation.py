@@ -7,12 +7,12 @@ import dujo
 from dujo.files import FilePath
 from leoenv import Scenario
 from leoenv.temporal import Step, Summary, simulate, summarise
-from train.ground import ground_record
-from train.measuring import warm_up
-from train.methods import Method
-from train.progress import progress
-from train.runs import open_run
-from train.tables import write_csv
+from train.comparing.measuring import warm_up
+from train.planning.methods import Method
+from train.running.ground import ground_record
+from train.running.progress import progress
+from train.running.runs import open_run
+from train.running.tables import write_csv
 
 _OUTPUTS = ("problem-[0-9]*.npz", "plan-[0-9]*.json", "steps.csv")
 

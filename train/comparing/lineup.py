@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dujo import InputError
-from train.methods import LEARNED, REFINED, Method, find_checkpoint, make_method
+from train.planning.methods import LEARNED, REFINED, Method, find_checkpoint, make_method
 
 # Every method that takes a snapshot of any size.
 STANDARD = ("grid", "mrate", "sate", "rand", "dujo", "dujo-avg", "drl", "gnn", "gnn+refine")

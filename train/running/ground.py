@@ -6,9 +6,9 @@ from typing import Any
 
 import dujo
 from leoenv import Episode
-from leoenv.inputs import read_population, read_text
-from leoenv.inputs.text import parse_json
-from train.runs import RECORD_NAME
+from leoenv.inputs import read_population
+from leoenv.inputs.text import parse_json, read_text
+from train.running.runs import RECORD_NAME
 
 logger = logging.getLogger(__name__)
 

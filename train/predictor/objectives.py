@@ -9,9 +9,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 import dujo
 from agents import Scores
-from train.shards import Example
-
-__all__ = ["OBJECTIVES", "dual_function"]
+from train.predictor.shards import Example
 
 _FREE_SCORE = 7.0
 

@@ -1,0 +1,1 @@
+"""Comparing methods on the same snapshots: measuring, summaries, charts and the report."""

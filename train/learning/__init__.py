@@ -1,0 +1,1 @@
+"""What training the predictor and the DRL baseline have in common."""

@@ -1,0 +1,1 @@
+"""The predictor's datasets, objectives and training."""

@@ -1,0 +1,1 @@
+"""How work runs: records, executors, resumable sweeps, progress and tables."""
