@@ -9,7 +9,7 @@ import torch
 import agents
 import dujo
 from agents.checkpoint import load_checkpoint
-from train.predictor.dataset import SnapshotDataset
+from train import SnapshotDataset
 
 FORMATS = Path(__file__).parents[1] / "formats" / "v1"
 STORED = FORMATS / "predictor.safetensors"

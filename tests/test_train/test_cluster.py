@@ -8,12 +8,12 @@ import psutil
 import pytest
 
 import leoenv
+from train import SnapshotDataset, build_dataset
 from train.comparing.benchmark import run_benchmark
 from train.comparing.measuring import unseen_snapshots
 from train.learning.config import load_config
 from train.planning.methods import make_method
 from train.predictor.config import PredictorConfig
-from train.predictor.dataset import SnapshotDataset, build_dataset
 
 distributed = pytest.importorskip("distributed")
 

@@ -10,7 +10,7 @@ import pytest
 from torch_geometric.loader import DataLoader
 
 import dujo
-from train.predictor.dataset import SnapshotDataset, build_dataset
+from train import SnapshotDataset, build_dataset
 from train.predictor.training import PredictorConfig
 
 STORED = Path(__file__).parents[1] / "formats" / "v1" / "dataset"

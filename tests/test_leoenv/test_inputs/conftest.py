@@ -8,6 +8,16 @@ import pytest
 import tifffile
 
 from leoenv import inputs
+from leoenv.inputs.config import read_toml
+from leoenv.inputs.text import read_text
+
+READERS = {
+    "elements": inputs.read_elements,
+    "gateways": inputs.read_gateways,
+    "population": inputs.read_population,
+    "text": read_text,
+    "toml": read_toml,
+}
 
 OMM = [
     {
@@ -125,7 +135,7 @@ def read(tmp_path):
     def read(name, content):
         path = tmp_path / "input.dat"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return getattr(inputs, f"read_{name.partition('.')[0]}")(path)
+        return READERS[name.partition(".")[0]](path)
 
     return read
 

@@ -88,8 +88,8 @@ def test_one_stray_byte_does_not_spoil_utf8(tmp_path):
     ("data", "message"),
     [
         (b"x" * 2001, "the file is larger than the limit"),
-        (gzip.compress(b"x" * 2001), "unpacked, the file is larger than the limit"),
-        (gzip.compress(b"name,lat,lon")[:-5], "gzip archive is damaged or cut off"),
+        (gzip.compress(b"x" * 2001, mtime=0), "unpacked, the file is larger than the limit"),
+        (gzip.compress(b"name,lat,lon", mtime=0)[:-5], "gzip archive is damaged or cut off"),
         ("name".encode("utf-16")[:-1], "UTF-16 text is damaged or cut off"),
         (b"PK\x03\x04", "zip archive or a workbook"),
         (b"\x80\x04\x95\x00\x00 a pickle", "binary"),
