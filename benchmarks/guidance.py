@@ -15,9 +15,10 @@ from benchmarks.common import THE_FIVE, report
 from leoenv.drawing import save_figure
 from train.comparing.charts import new_figure, style
 from train.comparing.measuring import Case, Stored, measure, unseen_snapshots
-from train.comparing.summary import Row, group
+from train.comparing.summary import group
 from train.planning.methods import make_method
 from train.running.sweep import Part
+from train.running.tables import Row
 
 STARTS = ("gnn", "mrate", "dujo", "drl")  # MRate has no prices, so its refinement is blind
 MOVES = (0, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)

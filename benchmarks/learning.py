@@ -8,9 +8,10 @@ import leoenv
 from agents.checkpoint import SHIPPED
 from benchmarks import common
 from leoenv.world import Scenario
-from train.comparing.summary import Row, mean_interval
+from train.comparing.summary import mean_interval
 from train.running.runs import open_run
 from train.running.sweep import SWEEP_OUTPUTS, Task, run_sweep
+from train.running.tables import Row
 
 STARLINK = "data/elements/starlink_2025-07-27.tle"
 GATEWAYS = "data/ground/satnogs_2024-01.csv"

@@ -11,9 +11,10 @@ from benchmarks import common, learning
 from benchmarks.common import THE_FIVE, report
 from train.comparing.benchmark import Comparison
 from train.comparing.measuring import Case, Stored, unseen_snapshots
-from train.comparing.summary import Row, group, summarise, summary_table
+from train.comparing.summary import group, summarise, summary_table
 from train.planning.methods import make_method
 from train.running.sweep import Part
+from train.running.tables import Row
 
 RIVALS = ("dujo", "grid", "mrate", "sate", "rand")
 UNSEEN_CATALOGUE = "data/elements/starlink_2026-04-27.tle"

@@ -42,6 +42,12 @@ def milp(problem: Problem, options: Options) -> Plan:
             mip_abs_gap=0.0,
             mip_feasibility_tolerance=1e-8,
         )
+        if (progress := options.progress) and limit_s:
+
+            def report(event: Any) -> None:
+                progress(min(event.data_out.running_time / limit_s, 1.0))
+
+            model.cbMipInterrupt.subscribe(report)
         solution = highs.run(model)
         if solution is not None:
             links = np.flatnonzero(solution[: problem.n_links] > 0.5)

@@ -24,7 +24,8 @@ class Options:
         patience: `dujo-avg` stops after this many iterations with no better plan or bound.
         time_limit_s: when `dujo-avg` and `milp` stop and return their best plan.
         seed: the seed of `rand`.
-        progress: called with the share of the work done, after each iteration.
+        progress: called with the share of the work done, after each iteration; for `milp`, with
+            the share of its time limit.
     """
 
     iterations: int = 500

@@ -23,6 +23,8 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("leoenv")
     if name in __all__:
         return getattr(import_module("leoenv.world"), name)
+    if name in ("drawing", "features", "inputs", "temporal"):
+        return import_module(f"leoenv.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

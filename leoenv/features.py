@@ -34,6 +34,7 @@ import numpy as np
 
 from dujo import Problem
 from dujo.kernels import kernel
+from dujo.network import group
 
 __all__ = ["ARC_FEATURES", "FEATURE_LIMIT", "NODE_FEATURES", "GraphFeatures", "graph_features"]
 
@@ -120,29 +121,14 @@ def _source_lists(
     live = (problem.supply_gbps[serving] > 0) & (problem.demand_gbps[demanding] > 0)
     own = np.flatnonzero(problem.supply_gbps > 0)
     serving, demanding = np.append(serving[live], own), np.append(demanding[live], own)
-    arc_start, arc_order = _group(tail, problem.n_satellites)
-    flow_start, flow_order = _group(serving, problem.n_satellites)
+    arc_start, arc_order = group(tail, problem.n_satellites)
+    flow_start, flow_order = group(serving, problem.n_satellites)
     source, distance = _search(
         arc_start, head[arc_order], length[arc_order], flow_start, demanding[flow_order]
     )
     # Sources that tie for the last place all go, or the satellites' numbers would choose.
     kept = distance[:, :SOURCES] < distance[:, SOURCES:]
     return np.where(kept, source[:, :SOURCES], -1), np.where(kept, distance[:, :SOURCES], np.inf)
-
-
-@kernel
-def _group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Counting sort: ``order[start[k]:start[k + 1]]`` are the places where ``keys`` holds k."""
-    start = np.zeros(count + 1, np.int64)
-    for key in keys:
-        start[key + 1] += 1
-    start = np.cumsum(start)
-    cursor = start.copy()
-    order = np.empty(len(keys), np.int64)
-    for place, key in enumerate(keys):
-        order[cursor[key]] = place
-        cursor[key] += 1
-    return start, order
 
 
 @kernel

@@ -9,21 +9,20 @@ from typing import Any
 from train.comparing.benchmark import BENCHMARK_OUTPUTS, complete
 from train.comparing.lineup import Lineup
 from train.comparing.measuring import unseen_snapshots
-from train.comparing.summary import Row
 from train.drl import PolicyConfig, train_policy
+from train.learning.fitting import TRAINING_OUTPUTS
 from train.learning.loading import load_training
 from train.learning.mix import Mix
 from train.planning.methods import make_method
+from train.predictor.dataset import DATASET_OUTPUTS
 from train.predictor.training import PredictorConfig, train_predictor
-from train.running.ground import read_record
-from train.running.runs import RECORD_NAME, open_run
+from train.running.runs import RECORD_NAME, open_run, read_record
+from train.running.tables import Row
 
-_TRAINING_OUTPUTS = ("*.json", "*.safetensors", "curve.csv", "tensorboard/events.*")
 _OUTPUTS = (
     *BENCHMARK_OUTPUTS,
-    *(f"{name}/{files}" for name in ("gnn", "drl") for files in _TRAINING_OUTPUTS),
-    "gnn/dataset/*.json",
-    "gnn/dataset/*.npz",
+    *(f"{name}/{files}" for name in ("gnn", "drl") for files in (RECORD_NAME, *TRAINING_OUTPUTS)),
+    *(f"gnn/dataset/{files}" for files in (RECORD_NAME, *DATASET_OUTPUTS)),
 )
 
 
@@ -49,6 +48,7 @@ def run_demo(
         "snapshots": snapshots,
         "gnn": gnn.model_dump(mode="json"),
         "drl": drl.model_dump(mode="json"),
+        **mix.record(),
     }
     run = open_run(out, config, outputs=_OUTPUTS, inputs=mix.input_files, overwrite=overwrite)
     trainings: dict[str, tuple[str, Callable[[Path], Path]]] = {

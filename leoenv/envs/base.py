@@ -21,6 +21,7 @@ from leoenv.envs.episodes import StillEpisode, choose_episode
 from leoenv.envs.observations import Observation, observation_space, observe, pad, padded_size
 from leoenv.envs.rewards import Score, find_score
 from leoenv.world import Episode, Scenario, load_scenario
+from leoenv.world.scenario import SPLITS
 
 Info = dict[str, Any]
 Transition = tuple[Observation, float, bool, bool, Info]
@@ -66,7 +67,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
     ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise dujo.InputError(f"'render_mode' is {render_mode!r}; it must be 'rgb_array'")
-        if split not in ("train", "validation", "test"):
+        if split not in SPLITS:
             raise dujo.InputError(f"'split' is {split!r}; it must be train, validation or test")
         self.render_mode = render_mode
         self.split = split

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from dujo import InputError
 from dujo.files import FilePath
@@ -15,6 +15,12 @@ from leoenv.inputs.text import quote, read_text
 Model = TypeVar("Model", bound=BaseModel)
 
 _MISTAKES_SHOWN = 3
+
+
+class Table(BaseModel):
+    """A table of a config file: frozen, with no unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:

@@ -19,8 +19,8 @@ _TOLERANCE_S = 1e-6
 def check_timing(steps: int, interval_s: float, acquisition_s: float) -> None:
     """Refuse a run that cannot be timed."""
     scalar("steps", steps, least=1, whole=True)
-    scalar("interval_s", interval_s, least=0.001)
-    scalar("acquisition_s", acquisition_s)
+    scalar("interval_s", interval_s, least=0.001, most=1e6)
+    scalar("acquisition_s", acquisition_s, most=1e6)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     field_validator,
     model_validator,
 )
 
 from dujo.problem import MAX_SATELLITES
+from leoenv.inputs.config import Table
 from leoenv.world.clock import parse_time
 
 MAX_TERMINALS = 32
@@ -46,9 +45,7 @@ Jitter = Annotated[float, Field(ge=0, le=1e6)]
 Elevation = Annotated[float, Field(ge=-90, le=90)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
+class _Section(Table):
     @field_validator("*", mode="before")
     @classmethod
     def _switch_is_no_number(cls, value: Any, info: Any) -> Any:

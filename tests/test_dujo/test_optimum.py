@@ -108,3 +108,10 @@ def test_milp_at_its_time_limit_gives_a_plan_and_a_gap():
 def test_milp_refuses_a_large_problem():
     with pytest.raises(dujo.InputError, match="up to 200,000 flows x arcs"):
         dujo.solve(geometric(0, 300), "milp")
+
+
+def test_milp_reports_the_share_of_its_time():
+    shares = []
+    dujo.solve(geometric(0, 40), "milp", time_limit_s=0.5, progress=shares.append)
+    assert shares
+    assert all(0 <= share <= 1 for share in shares)

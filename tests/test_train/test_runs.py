@@ -109,3 +109,8 @@ def test_a_record_beside_a_single_file(data):
     write_record(data, CONFIG)
     record = json.loads(data.with_name("sites.csv.run.json").read_text())
     assert (record["seed"], record["files"]) == (3, ["sites.csv"])
+
+
+def test_a_run_that_wrote_nothing_gives_way_to_a_corrected_one(tmp_path):
+    open_run(tmp_path, CONFIG, outputs=OUTPUTS)
+    assert open_run(tmp_path, {"seed": 4}, outputs=OUTPUTS).record["seed"] == 4

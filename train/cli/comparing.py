@@ -75,22 +75,26 @@ def benchmark(
     """
     from dujo import InputError
     from train.comparing.benchmark import run_benchmark
+    from train.comparing.lineup import STANDARD
     from train.comparing.measuring import problem_files, unseen_snapshots
 
     if problems and (flags.arguments() or snapshots):
         raise InputError(
             "problem files take no scenario flags or --snapshots; give one or the other"
         )
-    methods = lineup.make(seed).methods()
+    stored = problem_files(problems or ())
+    # +Grid needs geometry, which a problem file may lack.
+    bare = any(
+        c.content.position_km is None or c.content.terminal_direction is None for c in stored
+    )
+    methods = lineup.make(seed).methods(m for m in STANDARD if not (bare and m == "grid"))
     labels = [method.label for method in methods]
     if baseline not in (None, *labels):
         raise InputError(f"--baseline is {baseline!r}; choose one of {', '.join(labels)}")
     baseline = baseline or "dujo"
     rows = run_benchmark(
         methods,
-        problem_files(problems)
-        if problems
-        else unseen_snapshots(flags.load(), snapshots or _DEFAULT_SNAPSHOTS, seed=seed),
+        stored or unseen_snapshots(flags.load(), snapshots or _DEFAULT_SNAPSHOTS, seed=seed),
         out,
         baseline=baseline,
         workers=workers,

@@ -34,9 +34,9 @@ def plot(
     import dujo
     from leoenv import drawing, inputs
     from train.planning.simulation import step_files
-    from train.running.ground import read_ground, read_record
+    from train.running.ground import read_ground
     from train.running.progress import progress
-    from train.running.runs import RECORD_NAME
+    from train.running.runs import RECORD_NAME, read_record
 
     animated = source.is_dir()
     if animated and plans:

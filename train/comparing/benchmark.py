@@ -11,11 +11,11 @@ from leoenv.drawing import plan_map, save_figure
 from train.comparing.charts import benchmark_chart
 from train.comparing.measuring import Case, Drawn, measure
 from train.comparing.report import write_report
-from train.comparing.summary import Row, summarise
+from train.comparing.summary import summarise
 from train.planning.methods import NEEDS_TIME, Method
 from train.running.runs import Run, open_run
 from train.running.sweep import SWEEP_OUTPUTS, Part, run_sweep
-from train.running.tables import write_csv
+from train.running.tables import Row, write_csv
 
 BENCHMARK_OUTPUTS = (
     *SWEEP_OUTPUTS,

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from train.comparing.summary import Row
 from train.planning.methods import REFINED
+from train.running.tables import Row
 
 # One colour and one marker a method. The paper's methods have open markers; ours, filled ones.
 _STYLES = {

@@ -42,6 +42,12 @@ class Lineup:
             plain = dict.fromkeys(name.removesuffix(REFINED) for name in names)
             names = [name + suffix for name in plain for suffix in ("", REFINED)]
         weights = self._weights()
+        for name in weights.keys() - {name.removesuffix(REFINED) for name in names}:
+            if self.names:
+                raise InputError(
+                    f"{weights[name]} holds weights for {name}, which is not among the methods; "
+                    f"add {name}, or leave the checkpoint out"
+                )
         options: dict[str, Any] = {"seed": self.seed, "time_limit_s": self.time_limit_s}
         if self.iterations is not None:
             options["iterations"] = self.iterations

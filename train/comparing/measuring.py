@@ -4,19 +4,16 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
 from leoenv.world import Episode, Scenario
-from train.comparing.summary import Row
-from train.planning.methods import Method
+from train.planning.methods import Method, warm_up
+from train.running.tables import Row
 
 MAX_SNAPSHOTS = 100_000
-
-_rehearsed: set[tuple[str, bool, Path | None]] = set()
 
 
 @dataclass(frozen=True)
@@ -80,14 +77,6 @@ def unseen_snapshots(
 def problem_files(paths: Iterable[FilePath]) -> list[Stored]:
     """The problems in these files, each once."""
     return [Stored(name, dujo.Problem.load(name)) for name in dict.fromkeys(map(str, paths))]
-
-
-def warm_up(method: Method, problem: dujo.Problem) -> None:
-    """Get compilation and the loading of weights out of the way, once in each process."""
-    key = (method.name, method.refines, method.checkpoint)
-    if key not in _rehearsed and not method.looks_ahead:
-        method.rehearsal()(problem)
-        _rehearsed.add(key)
 
 
 def measure(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, Row]:

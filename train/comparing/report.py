@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from dujo.files import write_text
-from train.comparing.summary import Row, group, summary_table
+from train.comparing.summary import group, summary_table
+from train.running.tables import Row
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-Row = dict[str, Any]
+from train.running.tables import Row
 
 CONFIDENCE = 0.95
 

@@ -5,9 +5,9 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from agents.policy import NOISE
-from leoenv.inputs.config import read_toml
+from leoenv.inputs.config import Table, read_toml
 from leoenv.world import config_path
-from train.learning.config import Table, TrainingConfig
+from train.learning.config import TrainingConfig
 
 
 class RolloutSettings(Table):

@@ -45,13 +45,4 @@ def train_policy(
     def score() -> Figures:
         return validation.score(network.prices)
 
-    return fit(
-        network,
-        optimizer,
-        take_step,
-        score,
-        config,
-        out,
-        inputs=mix.input_files,
-        overwrite=overwrite,
-    )
+    return fit(network, optimizer, take_step, score, config, mix, out, overwrite=overwrite)

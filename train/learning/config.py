@@ -3,19 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from agents import EncoderSettings
 from dujo import InputError
 from dujo.files import FilePath
-from leoenv.inputs.config import read_toml, validate
+from leoenv.inputs.config import Table, read_toml, validate
 from leoenv.world import apply_overrides, config_path
-
-
-class Table(BaseModel):
-    """A table of a config file: frozen, with no unknown keys."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class ScenarioEntry(Table):
@@ -29,7 +23,7 @@ class ScenarioEntry(Table):
     gateways: str | None = None
     population: str | None = None
     time: str | None = None
-    overrides: dict[str, Any] = {}
+    overrides: dict[str, Any] = Field(default_factory=dict)
 
 
 class FitSettings(Table):

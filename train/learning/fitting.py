@@ -16,14 +16,14 @@ from agents.checkpoint import Checkpoint, load_checkpoint, restore_weights, save
 from dujo import InputError
 from dujo.files import FilePath
 from train.learning.config import FitSettings, TrainingConfig
-from train.learning.mix import derive_seed
+from train.learning.mix import Mix, derive_seed
 from train.running.progress import progress
 from train.running.runs import open_run
 from train.running.tables import write_csv
 
 Figures = dict[str, float]
 
-_OUTPUTS = ("best.safetensors", "last.safetensors", "curve.csv", "tensorboard/events.*")
+TRAINING_OUTPUTS = ("best.safetensors", "last.safetensors", "curve.csv", "tensorboard/events.*")
 _WARM_UP_SHARE = 0.02
 _DECAY_SHARE = 0.6
 
@@ -34,6 +34,7 @@ def fit(
     take_step: Callable[[int], Figures],
     score: Callable[[], Figures],
     config: TrainingConfig,
+    mix: Mix,
     out: FilePath,
     *,
     inputs: Iterable[FilePath] = (),
@@ -48,12 +49,19 @@ def fit(
             Torch is seeded for each step, so a resumed run repeats an unbroken one exactly.
         score: validation figures; the highest ``over_mrate`` makes the best checkpoint.
         config: recorded in the run and in each checkpoint.
+        mix: the config's scenarios, whose settings and files the run records.
         out: gets ``best.safetensors``, ``last.safetensors``, ``curve.csv`` and ``tensorboard/``.
-        inputs: files whose hashes the run records.
+        inputs: further files whose hashes the run records.
         overwrite: start again even if ``out`` holds a finished or a different run.
     """
     settings, record = config.training, config.model_dump(mode="json")
-    run = open_run(out, record, outputs=_OUTPUTS, inputs=inputs, overwrite=overwrite)
+    run = open_run(
+        out,
+        record | mix.record(),
+        outputs=TRAINING_OUTPUTS,
+        inputs=[*inputs, *mix.input_files],
+        overwrite=overwrite,
+    )
     best, last = Path(out, "best.safetensors"), Path(out, "last.safetensors")
     curve = _resume(network, optimizer, last, config.kind) if last.exists() else []
     step, seconds = (int(curve[-1]["step"]), curve[-1]["seconds"]) if curve else (0, 0.0)

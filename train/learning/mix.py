@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Mix:
     @property
     def input_files(self) -> list[Path]:
         return sorted({Path(path) for each in self.scenarios for path in each.input_files})
+
+    def record(self) -> dict[str, Any]:
+        """For a run's config: the settings themselves, since a scenario's file may change."""
+        return {"settings": [each.settings.model_dump(mode="json") for each in self.scenarios]}
 
     def scenario(self, index: int) -> Scenario:
         """The scenario of the stream's snapshot ``index``."""

@@ -20,6 +20,8 @@ DEFAULT_MOVES = 100_000
 LEARNED = {"predictor": "gnn", "drl": "drl"}
 NEEDS_TIME = "lookahead plans over time, not for one snapshot; use it with `leoenv simulate`"
 
+_rehearsed: set[tuple[str, bool, Path | None]] = set()
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
@@ -181,6 +183,14 @@ def make_method(
         refine_moves=refine_moves or None,
         folder=Path.cwd(),
     )
+
+
+def warm_up(method: Method, problem: dujo.Problem) -> None:
+    """Get compilation and the loading of weights out of the way, once in each process."""
+    key = (method.name, method.refines, method.checkpoint)
+    if key not in _rehearsed and not method.looks_ahead:
+        method.rehearsal()(problem)
+        _rehearsed.add(key)
 
 
 def find_checkpoint(path: FilePath) -> Path:

@@ -7,8 +7,7 @@ import dujo
 from dujo.files import FilePath
 from leoenv import Scenario
 from leoenv.temporal import Step, Summary, simulate, summarise
-from train.comparing.measuring import warm_up
-from train.planning.methods import Method
+from train.planning.methods import Method, warm_up
 from train.running.ground import ground_record
 from train.running.progress import progress
 from train.running.runs import open_run

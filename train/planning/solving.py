@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import dujo
-from train.planning.methods import Method, make_method
+from train.planning.methods import REFINED, Method, make_method
 from train.running.progress import progress
 
 # Good multipliers need small steps: those of iteration 1 would throw them away.
@@ -53,7 +53,8 @@ def warm_started(
     if source == "gnn":
         prices = make_method("gnn", checkpoint=checkpoint).model().multipliers(problem)
     else:
-        prices = dujo.Plan.load(source).prices
+        plan = dujo.Plan.load(source)
+        prices = plan.prices if plan.method.removesuffix(REFINED) in _DUAL else None
         if prices is None or len(prices) != problem.n_arcs:
             raise dujo.InputError(
                 f"{source} holds no multipliers for this problem's {problem.n_arcs} arcs; "

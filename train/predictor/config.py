@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from train.learning.config import Table, TrainingConfig
+from leoenv.inputs.config import Table
+from train.learning.config import TrainingConfig
 from train.predictor.objectives import OBJECTIVES
 
 

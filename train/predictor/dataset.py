@@ -20,7 +20,7 @@ from train.running.executor import open_executor, run_tasks
 from train.running.progress import progress
 from train.running.runs import open_run
 
-_OUTPUTS = (MANIFEST, *(f"{split}-[0-9][0-9][0-9][0-9][0-9]*.npz" for split in SPLITS))
+DATASET_OUTPUTS = (MANIFEST, *(f"{split}-[0-9][0-9][0-9][0-9][0-9]*.npz" for split in SPLITS))
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,15 @@ def build_dataset(
         config.dataset.model_copy(update={"labels": tuple(labels)}),
         Mix(config.scenarios),
     )
-    record = config.model_dump(mode="json", include={"seed", "scenarios"})
+    record = config.model_dump(mode="json", include={"seed", "scenarios"}) | mix.record()
     record["dataset"] = settings.model_dump(mode="json")
     run = open_run(
-        out, record, outputs=_OUTPUTS, inputs=mix.input_files, overwrite=overwrite, reuse=reuse
+        out,
+        record,
+        outputs=DATASET_OUTPUTS,
+        inputs=mix.input_files,
+        overwrite=overwrite,
+        reuse=reuse,
     )
     if run.finished:
         return run.directory

@@ -1,5 +1,6 @@
 """Training the predictor, or a network of your own, with any of the objectives."""
 
+import logging
 from functools import lru_cache
 from pathlib import Path
 
@@ -20,6 +21,9 @@ from train.predictor.dataset import build_dataset
 from train.predictor.labels import relabel
 from train.predictor.objectives import OBJECTIVES
 from train.predictor.shards import SnapshotDataset
+from train.running.runs import RECORD_NAME, read_record, refuse_finished
+
+logger = logging.getLogger(__name__)
 
 _MAX_GRADIENT_NORM = 1.0
 
@@ -48,6 +52,8 @@ def train_predictor(
         overwrite: start again even if ``out`` holds a finished or a different run.
     """
     target = torch_device(device)
+    if not overwrite:
+        refuse_finished(out)  # before a dataset is labelled for nothing
     if dataset is None:
         dataset = Path(out, "dataset")
         build_dataset(
@@ -60,6 +66,13 @@ def train_predictor(
             "objective, or add them to dataset.labels"
         )
     mix = Mix(config.scenarios)
+    built_from = read_record(Path(dataset, RECORD_NAME)).get("config", {})
+    if built_from and not mix.record().items() <= built_from.items():
+        logger.warning(
+            "%s was built from other scenarios than this run validates on; "
+            "to validate on the dataset's, repeat its scenario flags",
+            dataset,
+        )
     validation = Validation(config, mix)
     if network is None:
         with seeded(config.seed):
@@ -97,9 +110,16 @@ def train_predictor(
         figures = validation.score(lambda problem: predictions[id(problem)].prices)
         return figures | {"bound_gbps": float(np.mean(bounds))}
 
-    inputs = [*examples.files, *mix.input_files]
     return fit(
-        model, optimizer, take_step, validate, config, out, inputs=inputs, overwrite=overwrite
+        model,
+        optimizer,
+        take_step,
+        validate,
+        config,
+        mix,
+        out,
+        inputs=examples.files,
+        overwrite=overwrite,
     )
 
 

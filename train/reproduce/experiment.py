@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from dujo.files import check_format
 from leoenv import Scenario, load_scenario
-from leoenv.inputs.config import read_toml, validate
+from leoenv.inputs.config import Table, read_toml, validate
 from train.comparing.lineup import STANDARD
 
 Value = int | float | str
@@ -21,11 +21,7 @@ OWN_AXES = {"offset_min": "snapshots", "step_decay": "convergence", "acquisition
 _PANELS_OVER_TIME = {"retention", "new_links", "usable_share"}
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Axis(_Table):
+class Axis(Table):
     """What varies. Each value times ``factor`` goes to the scenario's ``setting``."""
 
     name: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
@@ -35,15 +31,15 @@ class Axis(_Table):
     log: bool = False
 
 
-class Point(_Table):
+class Point(Table):
     """A value of the axis that stands for other changes than the axis's own setting."""
 
     scenario: str | None = None
-    settings: dict[str, Any] = {}
+    settings: dict[str, Any] = Field(default_factory=dict)
     generated: bool = False
 
 
-class Preset(_Table):
+class Preset(Table):
     """How much of the experiment to run."""
 
     values: tuple[Value, ...] = Field(min_length=1)
@@ -52,19 +48,19 @@ class Preset(_Table):
     steps: int = Field(default=37, ge=2)
 
 
-class Experiment(_Table):
+class Experiment(Table):
     """A file of ``configs/experiments``."""
 
     format: Literal[1]
     title: str
     kind: Literal["snapshots", "convergence", "timing", "acquisition"] = "snapshots"
     scenario: str = "paper"
-    settings: dict[str, Any] = {}
+    settings: dict[str, Any] = Field(default_factory=dict)
     methods: tuple[str, ...] = Field(default=STANDARD, min_length=1)
     panels: tuple[Panel, ...] = Field(default=("throughput_gbps", "served_share"), min_length=1)
     interval_s: float = Field(default=10.0, gt=0)
     axis: Axis
-    points: dict[str, Point] = {}
+    points: dict[str, Point] = Field(default_factory=dict)
     quick: Preset
     full: Preset
 
@@ -108,9 +104,9 @@ class Experiment(_Table):
         overrides = {
             **({"constellation.satellites": preset.satellites} if preset.satellites else {}),
             **self.settings,
-            **point.settings,
             **given.pop("overrides", {}),
             **size,
+            **point.settings,
         }
         if self.axis.setting and str(value) not in self.points:
             factor = self.axis.factor

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from train.comparing.charts import as_text, bar_style, new_figure, style
-from train.comparing.summary import Row, group
+from train.comparing.summary import group
 from train.reproduce.experiment import Axis, Experiment
+from train.running.tables import Row
 
 _LABELS = {
     "throughput_gbps": "Throughput (Gbps)",

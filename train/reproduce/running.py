@@ -13,13 +13,13 @@ from dujo.files import FilePath
 from leoenv.drawing import save_figure
 from leoenv.world import config_names, config_path
 from train.comparing.lineup import Lineup
-from train.comparing.summary import Row, group
+from train.comparing.summary import group
 from train.reproduce.experiment import Experiment, read_experiment
 from train.reproduce.figures import draw
 from train.reproduce.tasks import make_tasks
 from train.running.runs import open_run
 from train.running.sweep import SWEEP_OUTPUTS, Task, run_sweep
-from train.running.tables import write_csv
+from train.running.tables import Row, write_csv
 
 _ENDINGS = (".csv", "-means.csv", ".png", ".pdf")
 

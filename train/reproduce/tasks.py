@@ -8,11 +8,11 @@ import numpy as np
 
 from leoenv import Scenario
 from leoenv.temporal import replay, simulate, summarise
-from train.comparing.measuring import Drawn, measure, unseen_snapshots, warm_up
-from train.comparing.summary import Row
-from train.planning.methods import Method
+from train.comparing.measuring import Drawn, measure, unseen_snapshots
+from train.planning.methods import Method, warm_up
 from train.reproduce.experiment import Experiment, Preset, Value
 from train.running.sweep import Part, Task
+from train.running.tables import Row
 
 CONVERT_EVERY = 10
 
@@ -33,7 +33,7 @@ class _Snapshot:
             plan, figures = measure(method, problem)
             history = None if method.refines else plan.history
             start = self.point | {"snapshot": self.case.name, "method": method.label}
-            if self.kind == "convergence" and history is not None:
+            if self.kind == "convergence" and history is not None and len(history.dual_gbps):
                 rows += [
                     start
                     | {

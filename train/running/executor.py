@@ -143,7 +143,7 @@ def _dask_executor(scheduler: str) -> Iterator[futures.Executor]:
         from distributed import Client, KilledWorker
     except ImportError:
         raise InputError(
-            "a scheduler needs Dask; install it with pip install 'leoenv[dask]'"
+            "a scheduler needs Dask; install it with pip install 'dask[distributed]'"
         ) from None
     try:
         client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)

@@ -7,8 +7,7 @@ from typing import Any
 import dujo
 from leoenv import Episode
 from leoenv.inputs import read_population
-from leoenv.inputs.text import parse_json, read_text
-from train.running.runs import RECORD_NAME
+from train.running.runs import RECORD_NAME, read_record
 
 logger = logging.getLogger(__name__)
 
@@ -32,12 +31,6 @@ def read_ground(problem_path: Path, problem: dujo.Problem) -> dict[str, Any]:
         else:
             logger.warning("%s is gone, so the map shows the built-in cities", people)
     return ground
-
-
-def read_record(path: Path) -> dict[str, Any]:
-    """A run's record; empty if there is none."""
-    record = parse_json(read_text(path), path) if path.is_file() else {}
-    return record if isinstance(record, dict) and isinstance(record.get("config"), dict) else {}
 
 
 def _config(path: Path, problem: dujo.Problem) -> dict[str, Any]:

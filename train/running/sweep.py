@@ -9,9 +9,9 @@ from pathlib import Path
 import dujo
 from dujo.files import FORMAT, check_format, write_text
 from leoenv.inputs.text import parse_json, read_text
-from train.comparing.summary import Row
 from train.running.executor import open_executor, run_tasks
 from train.running.progress import progress
+from train.running.tables import Row
 
 SWEEP_OUTPUTS = ("parts/*.json",)
 

@@ -3,8 +3,11 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from dujo.files import FilePath, write_text
+
+Row = dict[str, Any]
 
 
 def write_csv(path: FilePath, rows: Iterable[Mapping[str, object]]) -> None:
