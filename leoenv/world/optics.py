@@ -1,5 +1,7 @@
 """The rate of a laser link: a Gaussian beam under Rayleigh pointing jitter."""
 
+import math
+
 import numpy as np
 
 from leoenv.world.settings import Optics
@@ -22,6 +24,6 @@ def link_rate_gbps(
     peak_w_m2 = 2 * optics.power_w / (np.pi * beam_radius_m2)
     intensity_w_m2 = peak_w_m2 * np.exp(-2 * miss_m**2 / beam_radius_m2)
     current_a = optics.aperture_m2 * intensity_w_m2 * optics.responsivity_a_per_w
-    signal_to_noise = current_a**2 / (2 * np.pi * np.e * optics.noise_a**2)
+    signal_to_noise = current_a**2 / (2 * np.pi * math.e * optics.noise_a**2)
     capacity_gbps = optics.bandwidth_ghz / 2 * np.log2(1 + signal_to_noise)
     return (1 - optics.outage_probability) * capacity_gbps
