@@ -69,9 +69,9 @@ def dead_address():
         yield f"tcp://127.0.0.1:{held.getsockname()[1]}"
 
 
-def test_a_scheduler_without_dask_names_the_extra(dead_address, monkeypatch):
+def test_a_scheduler_without_dask_says_what_to_install(dead_address, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"leoenv\[dask\]"), open_executor(None, dead_address):
+    with pytest.raises(InputError, match="needs Dask; install"), open_executor(None, dead_address):
         pass
 
 
