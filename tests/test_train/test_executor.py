@@ -71,7 +71,7 @@ def dead_address():
 
 def test_a_scheduler_without_dask_says_what_to_install(dead_address, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match="needs Dask; install"), open_executor(None, dead_address):
+    with pytest.raises(InputError, match=r"dask\[distributed\]"), open_executor(None, dead_address):
         pass
 
 
