@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from leoenv.drawing import save_figure
-from train.comparing.charts import new_figure
+from leoenv.train.benchmark.charts import new_figure
 
 Curve = dict[str, list[float]]
 

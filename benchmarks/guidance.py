@@ -13,12 +13,13 @@ import dujo
 from benchmarks import common, learning
 from benchmarks.common import THE_FIVE, report
 from leoenv.drawing import save_figure
-from train.comparing.charts import new_figure, style
-from train.comparing.measuring import Case, Stored, measure, unseen_snapshots
-from train.comparing.summary import group
-from train.planning.methods import make_method
-from train.running.sweep import Part
-from train.running.tables import Row
+from leoenv.train.benchmark.charts import new_figure, style
+from leoenv.train.benchmark.measuring import Case, Stored, measure, unseen_snapshots
+from leoenv.train.benchmark.summary import group
+from leoenv.train.methods.method import make_method
+from leoenv.train.methods.registry import METHODS
+from leoenv.train.runtime.sweep import Part
+from leoenv.train.runtime.tables import Row
 
 STARTS = ("gnn", "mrate", "dujo", "drl")  # MRate has no prices, so its refinement is blind
 MOVES = (0, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)
@@ -91,7 +92,10 @@ def plot(parts: dict[str, list[Row]], path: Path) -> None:
         gbps, seconds = mean_curves(rows, "throughput_gbps"), mean_curves(rows, "seconds")
         for method in STARTS:
             axes.plot(
-                seconds[method], gbps[method], label=f"{method}, then refined", **style(method)
+                seconds[method],
+                gbps[method],
+                label=f"{method}, then refined",
+                **style(METHODS[method].look),
             )
         axes.set(xscale="log", xlabel="Wall time, s", ylabel="Throughput, Gbps", title=name)
     panels[0].legend(frameon=False)

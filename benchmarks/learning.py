@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import leoenv
-from agents.checkpoint import SHIPPED
 from benchmarks import common
+from leoenv.agents.checkpoint import SHIPPED
+from leoenv.train.benchmark.summary import mean_interval
+from leoenv.train.runtime.runs import open_run
+from leoenv.train.runtime.sweep import SWEEP_OUTPUTS, Task, run_sweep
+from leoenv.train.runtime.tables import Row
 from leoenv.world import Scenario
-from train.comparing.summary import mean_interval
-from train.running.runs import open_run
-from train.running.sweep import SWEEP_OUTPUTS, Task, run_sweep
-from train.running.tables import Row
 
 STARLINK = "data/elements/starlink_2025-07-27.tle"
 GATEWAYS = "data/ground/satnogs_2024-01.csv"

@@ -4,16 +4,16 @@ import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-import agents
 import dujo
 import leoenv
-from agents.checkpoint import load_checkpoint
 from benchmarks import common, learning
-from train.comparing.measuring import unseen_snapshots
-from train.drl import PolicyConfig, train_policy
-from train.learning.config import load_config
-from train.predictor.dataset import build_dataset
-from train.predictor.training import PredictorConfig, train_predictor
+from leoenv import agents
+from leoenv.agents.checkpoint import load_checkpoint
+from leoenv.train.benchmark.measuring import unseen_snapshots
+from leoenv.train.drl import PolicyConfig, train_policy
+from leoenv.train.predictor.dataset import build_dataset
+from leoenv.train.predictor.training import PredictorConfig, train_predictor
+from leoenv.train.trainer.config import load_config
 
 OBJECTIVES = ("oracle", "dual", "decision")
 

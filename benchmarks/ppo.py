@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-import agents
 import dujo
 import leoenv
 from benchmarks.common import print_table, report, throughput
 from benchmarks.drl_curve import chart, read_curve
+from leoenv import agents
 from leoenv.drawing import save_figure
-from train.comparing.summary import mean_interval
-from train.drl import PolicyConfig, train_policy
-from train.drl.training import untrained_policy
-from train.learning.config import load_config
+from leoenv.train.benchmark.summary import mean_interval
+from leoenv.train.drl import PolicyConfig, train_policy
+from leoenv.train.drl.training import untrained_policy
+from leoenv.train.trainer.config import load_config
 
 SEEDS = (0, 1, 2)
 TEST_SNAPSHOTS = 50

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from functools import partial
 from statistics import mean
 
-import agents
 import dujo
 from benchmarks import common, learning
 from benchmarks.common import THE_FIVE, report
-from train.comparing.benchmark import Comparison
-from train.comparing.measuring import Case, Stored, unseen_snapshots
-from train.comparing.summary import group, summarise, summary_table
-from train.planning.methods import make_method
-from train.running.sweep import Part
-from train.running.tables import Row
+from leoenv import agents
+from leoenv.train.benchmark.benchmark import Comparison
+from leoenv.train.benchmark.measuring import Case, Stored, unseen_snapshots
+from leoenv.train.benchmark.summary import group, summarise, summary_table
+from leoenv.train.methods.method import make_method
+from leoenv.train.runtime.sweep import Part
+from leoenv.train.runtime.tables import Row
 
 RIVALS = ("dujo", "grid", "mrate", "sate", "rand")
 UNSEEN_CATALOGUE = "data/elements/starlink_2026-04-27.tle"

@@ -5,7 +5,7 @@ import numpy as np
 import dujo
 import leoenv
 from benchmarks import common
-from leoenv.world import config_names
+from leoenv.inputs.configs import config_names
 
 HEADER = ("satellites", "links", "serving", "demand, Gbps", "MRate, Gbps", "+Grid, Gbps")
 FILE_KEYS = {

@@ -3,10 +3,10 @@
 import functools
 from collections.abc import Iterator
 
-import agents
 import dujo
 import leoenv
 from benchmarks.common import parser, print_table, report, shared_file
+from leoenv import agents
 from leoenv.envs import TemporalEnv, prefer_held, prices_to_action
 from leoenv.temporal import Lookahead, Step, replay, simulate, summarise
 from leoenv.world import Episode

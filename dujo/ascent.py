@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dujo.bounds import upper_bound
-from dujo.conversion import checked_prices, timed_convert
+from dujo.bounds.lagrangian import upper_bound
+from dujo.bounds.relaxation import ascend, timed_relax
 from dujo.options import Options
 from dujo.plan import History, Plan
 from dujo.problem import Problem
-from dujo.relaxation import ascend, timed_relax
+from dujo.routing.conversion import checked_prices, timed_convert
 from dujo.stopwatch import Stopwatch
 
 CONVERT_EVERY = 10

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dujo.conversion import match, route_by
 from dujo.errors import InputError
 from dujo.options import Options
 from dujo.plan import Plan
 from dujo.problem import Problem
+from dujo.routing.conversion import match, route_by
 
 
 def grid(problem: Problem, options: Options) -> Plan:

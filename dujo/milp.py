@@ -8,13 +8,13 @@ from scipy.sparse import block_array, coo_array, diags_array, eye_array
 
 from dujo import highs
 from dujo.baselines import mrate
-from dujo.bounds import upper_bound
+from dujo.bounds.lagrangian import upper_bound
 from dujo.errors import InputError
 from dujo.options import Options
-from dujo.paths import Paths
 from dujo.plan import Plan
 from dujo.problem import Problem
-from dujo.rates import allocate
+from dujo.routing.paths import Paths
+from dujo.routing.rates import allocate
 
 MAX_FLOW_ARCS = 200_000
 TIME_LIMIT_S = 60.0

@@ -10,11 +10,11 @@ import torch
 from torch_geometric.data import Data
 from torch_geometric.nn import GATv2Conv
 
-import agents
 import dujo
 import leoenv
+from leoenv import agents
 from leoenv.features import ARC_FEATURES, NODE_FEATURES
-from train import PredictorConfig, train_predictor
+from leoenv.train import PredictorConfig, train_predictor
 
 
 class AttentionNetwork(torch.nn.Module):

@@ -10,8 +10,8 @@ import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
-import agents
 import dujo
+from leoenv import agents
 
 ENV_ID = "leoenv:LeoSnapshotSmall-v0"
 

@@ -1,6 +1,6 @@
-"""Laser networks in LEO constellations: scenarios, Gymnasium environments and drawing.
+"""Laser networks in LEO constellations: scenarios, Gymnasium environments and learned methods.
 
-Importing the package registers the environments. Everything else loads on first use.
+Importing the package registers the environments. Everything else, torch too, loads on first use.
 """
 
 from importlib import import_module
@@ -9,6 +9,13 @@ from typing import TYPE_CHECKING, Any
 from leoenv.envs.registration import register as _register
 
 if TYPE_CHECKING:
+    from leoenv import agents as agents
+    from leoenv import drawing as drawing
+    from leoenv import envs as envs
+    from leoenv import features as features
+    from leoenv import inputs as inputs
+    from leoenv import temporal as temporal
+    from leoenv import train as train
     from leoenv.world import Episode, Scenario, load_scenario
 
     __version__: str
@@ -23,7 +30,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("leoenv")
     if name in __all__:
         return getattr(import_module("leoenv.world"), name)
-    if name in ("drawing", "features", "inputs", "temporal"):
+    if name in ("agents", "drawing", "features", "inputs", "temporal", "train"):
         return import_module(f"leoenv.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

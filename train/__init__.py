@@ -1,27 +1,10 @@
-"""Datasets, training, benchmarks, reports and the ``leoenv`` command.
+"""The short name of `leoenv.train`: the same package, where a project has no ``train`` itself."""
 
-The names below load on first use, so that ``leoenv --help`` does not wait for torch.
-"""
+from typing import TYPE_CHECKING
 
-from leoenv.lazy import lazy_exports
+from leoenv.aliases import alias
 
-__all__, __getattr__ = lazy_exports(
-    __name__,
-    {
-        "Method": "planning.methods",
-        "PolicyConfig": "drl.config",
-        "PredictorConfig": "predictor.config",
-        "SnapshotDataset": "predictor.shards",
-        "build_dataset": "predictor.dataset",
-        "dual_function": "predictor.objectives",
-        "load_config": "learning.config",
-        "make_method": "planning.methods",
-        "open_executor": "running.executor",
-        "problem_files": "comparing.measuring",
-        "run_benchmark": "comparing.benchmark",
-        "run_tasks": "running.executor",
-        "train_policy": "drl.training",
-        "train_predictor": "predictor.training",
-        "unseen_snapshots": "comparing.measuring",
-    },
-)
+if TYPE_CHECKING:
+    from leoenv.train import *  # noqa: F403
+
+alias(__name__)

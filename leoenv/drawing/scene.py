@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dujo import InputError, Plan, Problem, arc_load_gbps
-from dujo.rates import arc_capacity
+from dujo.routing.rates import arc_capacity
 from leoenv.drawing import style
 from leoenv.world.earth import ground_points_deg
 

@@ -1,20 +1,8 @@
 """The Gymnasium environments.
 
-``import leoenv`` comes through here to register their ids, so the names below load on first use.
+``import leoenv`` registers their ids from here, so the names in ``__init__.pyi`` load on first use.
 """
 
-from leoenv.lazy import lazy_exports
+import lazy_loader
 
-__all__, __getattr__ = lazy_exports(
-    __name__,
-    {
-        "DualAscentEnv": "dual_ascent",
-        "GraphObservation": "wrappers",
-        "SnapshotEnv": "snapshot",
-        "TemporalEnv": "temporal",
-        "action_to_prices": "actions",
-        "observe": "observations",
-        "prefer_held": "actions",
-        "prices_to_action": "actions",
-    },
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 import dujo
 from dujo.arrays import indices, numbers, scalar
-from dujo.conversion import link_weights
+from dujo.routing.conversion import link_weights
 
 MAX_PRICE = 10.0
 # Useful prices span several decades, so the map is logarithmic above this price. It is linear

@@ -7,16 +7,15 @@ import numpy as np
 
 import dujo
 from dujo.arrays import scalar
-from dujo.conversion import link_weights
 from dujo.files import FilePath
+from dujo.routing.conversion import link_weights
 from leoenv.envs.base import Scene, Transition
 from leoenv.envs.episodes import StillEpisode
 from leoenv.envs.failures import Failures
 from leoenv.envs.observations import Observation
 from leoenv.envs.outlook import PROBES_S, Outlook
 from leoenv.envs.pricing import PricingEnv
-from leoenv.temporal import Lookahead, Step
-from leoenv.temporal.lookahead import plan_ahead
+from leoenv.temporal import Lookahead, Planner, Situation, Step
 from leoenv.temporal.timers import Timers, carry_out, check_timing
 from leoenv.world import Episode, Scenario
 
@@ -124,16 +123,17 @@ class TemporalEnv(PricingEnv):
         }
         return observation, reward, False, self._over, info
 
-    def oracle(self, planner: Lookahead | None = None) -> dujo.Plan:
-        """The plan of `Lookahead` for the current problem and held links."""
-        return plan_ahead(
-            planner or Lookahead(),
-            self.problem,
-            self.episode.forecast,
-            self._moment.timers,
-            self.offset_s,
-            self.interval_s,
+    def oracle(self, planner: Planner | None = None) -> dujo.Plan:
+        """A planner's plan, by default `Lookahead`'s, for the current problem and held links."""
+        situation = Situation(
+            problem=self.problem,
+            offset_s=self.offset_s,
+            interval_s=self.interval_s,
+            last_step=self.last_step,
+            timers=self._moment.timers,
+            forecast_at=self.episode.forecast,
         )
+        return (planner or Lookahead()).plan_step(situation)
 
     def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
         scene = self._stage(episode, episode.problem())

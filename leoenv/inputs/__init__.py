@@ -4,12 +4,12 @@ Every reader recognises its format by content, and raises `dujo.InputError` with
 line or key, and the remedy.
 """
 
-from leoenv.inputs.catalogue import read_elements
-from leoenv.inputs.census import read_population
-from leoenv.inputs.download import fetch
-from leoenv.inputs.elements import Elements
-from leoenv.inputs.gateways import read_gateways
-from leoenv.inputs.population import Population
+from leoenv.inputs.elements.download import fetch
+from leoenv.inputs.elements.reader import read_elements
+from leoenv.inputs.elements.sets import Elements
+from leoenv.inputs.ground.gateways import read_gateways
+from leoenv.inputs.population.people import Population
+from leoenv.inputs.population.reader import read_population
 
 __all__ = [
     "Elements",

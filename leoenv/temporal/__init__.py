@@ -3,5 +3,15 @@
 from leoenv.temporal.lookahead import Lookahead
 from leoenv.temporal.records import Step, Summary, summarise
 from leoenv.temporal.simulation import replay, simulate
+from leoenv.temporal.situation import Planner, Situation
 
-__all__ = ["Lookahead", "Step", "Summary", "replay", "simulate", "summarise"]
+__all__ = [
+    "Lookahead",
+    "Planner",
+    "Situation",
+    "Step",
+    "Summary",
+    "replay",
+    "simulate",
+    "summarise",
+]

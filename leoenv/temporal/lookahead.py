@@ -1,14 +1,13 @@
 """A planner that weighs what a link will carry once acquired against what dropping one loses."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 import dujo
 from dujo.arrays import scalar
-from leoenv.temporal.timers import Timers
+from leoenv.temporal.situation import Situation
 
 # The weights of: now, halfway through an acquisition, its end, and one and two strides later.
 # Later snapshots count for less, because they will be planned again before they come.
@@ -49,38 +48,31 @@ class Lookahead:
         if self.seconds is not None:
             scalar("seconds", self.seconds)
 
-
-def plan_ahead(
-    settings: Lookahead,
-    problem: dujo.Problem,
-    forecast: Callable[[float], dujo.Problem],
-    timers: Timers,
-    offset_s: float,
-    interval_s: float,
-) -> dujo.Plan:
-    """The plan for the problem at ``offset_s``, routed as if all its links were acquired."""
-    ahead_s, weights = _horizon(timers.acquisition_s, interval_s)
-    held = timers.held_links(problem)
-    warm = len(held) > 0 and timers.acquisition_s > 0
-    bonus_gbps = np.zeros(problem.n_links)
-    if warm:
-        bonus_gbps[held] = _HOLD_BONUS * _typical_demand_gbps(problem)
-    moves = settings.moves
-    if moves is None and settings.seconds is None:
-        moves = _default_moves(problem) // len(ahead_s) * (1 if len(held) else 2)
-    seed = settings.seed + round(offset_s / interval_s)
-    links = dujo.refine_ahead(
-        [problem, *(forecast(offset_s + ahead) for ahead in ahead_s[1:])],
-        weights,
-        timers.usable(problem, offset_s, ahead_s),
-        held,
-        moves=moves,
-        seconds=settings.seconds,
-        link_bonus_gbps=bonus_gbps,
-        temperature=_WARM_TEMPERATURE if warm else None,
-        seed=seed,
-    )
-    return _route(problem, links, seed)
+    def plan_step(self, situation: Situation, *, start: dujo.Plan | None = None) -> dujo.Plan:
+        """The plan for one step. The search starts from the held links, or from ``start``'s."""
+        problem, timers, offset_s = situation.problem, situation.timers, situation.offset_s
+        ahead_s, weights = _horizon(situation.acquisition_s, situation.interval_s)
+        held = situation.held_links
+        warm = len(held) > 0 and situation.acquisition_s > 0
+        bonus_gbps = np.zeros(problem.n_links)
+        if warm:
+            bonus_gbps[held] = _HOLD_BONUS * _typical_demand_gbps(problem)
+        moves = self.moves
+        if moves is None and self.seconds is None:
+            moves = _default_moves(problem) // len(ahead_s) * (1 if len(held) else 2)
+        seed = self.seed + round(offset_s / situation.interval_s)
+        links = dujo.refine_ahead(
+            [problem, *map(situation.forecast, ahead_s[1:])],
+            weights,
+            timers.usable(problem, offset_s, ahead_s),
+            held if start is None else problem.find_links(start.links),
+            moves=moves,
+            seconds=self.seconds,
+            link_bonus_gbps=bonus_gbps,
+            temperature=_WARM_TEMPERATURE if warm else None,
+            seed=seed,
+        )
+        return _route(problem, links, seed)
 
 
 def _route(problem: dujo.Problem, links: np.ndarray, seed: int) -> dujo.Plan:

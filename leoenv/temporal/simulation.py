@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import dujo
 from dujo.arrays import scalar
-from leoenv.temporal.lookahead import Lookahead, plan_ahead
 from leoenv.temporal.records import Step
+from leoenv.temporal.situation import Planner, Situation
 from leoenv.temporal.timers import Timers, carry_out, check_timing
 from leoenv.world import Episode
 
-Method = Callable[[dujo.Problem], dujo.Plan] | Lookahead
+Method = Callable[[dujo.Problem], dujo.Plan] | Planner
 
 
 def simulate(
@@ -25,13 +25,13 @@ def simulate(
     """Plan an episode's snapshots in turn, and yield what each plan carries.
 
     A method is a function from a problem to a plan, which knows nothing of the timers, or a
-    `Lookahead`. Every plan is verified.
+    `Planner` such as `Lookahead`. Every plan is verified.
     """
     check_timing(steps, interval_s, acquisition_s)
-    if not (callable(method) or isinstance(method, Lookahead)):
+    if not (callable(method) or isinstance(method, Planner)):
         raise dujo.InputError(
-            f"'method' is {method!r}; it must be a Lookahead or a function of a problem, such as "
-            "functools.partial(dujo.solve, method='mrate')"
+            f"'method' is {method!r}; it must be a Planner, as Lookahead is, or a function of a "
+            "problem, such as functools.partial(dujo.solve, method='mrate')"
         )
     return _simulate(episode, method, steps, float(interval_s), Timers(float(acquisition_s)))
 
@@ -39,7 +39,7 @@ def simulate(
 def replay(steps: Iterable[Step], *, acquisition_s: float) -> Iterator[Step]:
     """The intended plans of a whole run, carried out under another acquisition time.
 
-    This equals a new simulation for any method but `Lookahead`, whose plans depend on that time.
+    This equals a new simulation for any method but a `Planner`, whose plans depend on that time.
     """
     scalar("acquisition_s", acquisition_s)
     return _replay(steps, Timers(float(acquisition_s)))
@@ -48,12 +48,21 @@ def replay(steps: Iterable[Step], *, acquisition_s: float) -> Iterator[Step]:
 def _simulate(
     episode: Episode, method: Method, steps: int, interval_s: float, timers: Timers
 ) -> Iterator[Step]:
+    step = None
     for index in range(steps):
         offset_s = index * interval_s
         problem = episode.problem(offset_s)
         start = time.perf_counter()
-        if isinstance(method, Lookahead):
-            intended = plan_ahead(method, problem, episode.forecast, timers, offset_s, interval_s)
+        if isinstance(method, Planner):
+            situation = Situation(
+                problem=problem,
+                offset_s=offset_s,
+                interval_s=interval_s,
+                last_step=step,
+                timers=timers,
+                forecast_at=episode.forecast,
+            )
+            intended = method.plan_step(situation)
         else:
             intended = method(problem)
         planning_s = time.perf_counter() - start

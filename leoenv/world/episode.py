@@ -2,19 +2,19 @@
 
 from datetime import datetime
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from dujo import InputError, Problem
+from leoenv.inputs import Population
 from leoenv.world import terminals, traffic
 from leoenv.world.earth import ground_points_deg, to_earth_fixed, unit_vectors
+from leoenv.world.orbits import Orbits
+from leoenv.world.settings import Settings
 from leoenv.world.visibility import Visibility
-
-if TYPE_CHECKING:
-    from leoenv.world.scenario import Scenario
 
 _MAX_OFFSET_S = 1e9
 
@@ -35,6 +35,20 @@ def random_stream(key: tuple[int, int], *stream: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(split, *stream)))
 
 
+class World(Protocol):
+    """What an episode needs of its scenario."""
+
+    settings: Settings
+    time: datetime
+
+    @property
+    def population(self) -> Population: ...
+
+    def _draw_orbits(self, rng: np.random.Generator) -> Orbits: ...
+
+    def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray: ...
+
+
 class Episode:
     """Fixed satellites, terminals and gateways, moving on from ``time``.
 
@@ -48,7 +62,7 @@ class Episode:
         gateways_deg: latitude and longitude (n, 2) of its gateways.
     """
 
-    def __init__(self, scenario: "Scenario", time: datetime, key: tuple[int, int]) -> None:
+    def __init__(self, scenario: World, time: datetime, key: tuple[int, int]) -> None:
         self.scenario = scenario
         self.time = time
         self._key = key

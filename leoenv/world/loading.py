@@ -6,9 +6,8 @@ from typing import Any
 
 from dujo import InputError
 from dujo.files import check_format
-from leoenv.inputs.config import read_toml, validate
+from leoenv.inputs.configs import apply_overrides, config_names, config_path, read_toml, validate
 from leoenv.world.clock import Time
-from leoenv.world.configs import apply_overrides, config_names, config_path
 from leoenv.world.scenario import Scenario
 from leoenv.world.settings import Settings
 

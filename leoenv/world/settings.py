@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from dujo.problem import MAX_SATELLITES
-from leoenv.inputs.config import Table
+from leoenv.inputs.configs import Table
 from leoenv.world.clock import parse_time
 
 MAX_TERMINALS = 32

@@ -7,8 +7,8 @@ from scipy.optimize import linprog
 import dujo
 from benchmarks import plain
 from benchmarks.small_problems import arbitrary, geometric
-from dujo.bounds import matching_term, rate_term
-from dujo.paths import shortest_paths
+from dujo.bounds.lagrangian import matching_term, rate_term
+from dujo.routing.paths import shortest_paths
 
 cases = pytest.mark.parametrize(
     ("make", "seed"), [(make, seed) for make in (arbitrary, geometric) for seed in range(12)]

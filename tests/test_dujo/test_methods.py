@@ -138,7 +138,8 @@ def test_a_second_process_compiles_nothing():
     program = """
 import dujo
 from benchmarks.small_problems import geometric
-from dujo.kernels import annealing, dijkstra, matching, transport
+from dujo.search import annealing
+from dujo.kernels import dijkstra, matching, transport
 problem = geometric(0, 40)
 dujo.refine(problem, dujo.solve(problem, iterations=2), moves=1)
 kernels = annealing.load, annealing.anneal, dijkstra.dijkstra_paths

@@ -8,7 +8,7 @@ import pytest
 import tifffile
 
 from leoenv import inputs
-from leoenv.inputs.config import read_toml
+from leoenv.inputs.configs import read_toml
 from leoenv.inputs.text import read_text
 
 READERS = {

@@ -15,7 +15,8 @@ from pydantic import BaseModel
 
 import dujo
 import leoenv
-from leoenv.world import Settings, apply_overrides, config_names
+from leoenv.inputs.configs import apply_overrides, config_names
+from leoenv.world import Settings
 from leoenv.world.settings import Shell
 
 ROOT = Path(__file__).parents[3]

@@ -1,0 +1,1 @@
+"""The paper's Lagrangian relaxation, and the upper bounds that it proves."""

@@ -1,0 +1,116 @@
+"""A tighter bound, from per-destination linking constraints.
+
+The plain relaxation lets a small flow pay for only a fraction of a link. But every plan also
+satisfies, for each destination d and pair of neighbours p,
+
+    traffic to d across p  <=  demand of d  x  links held on p,
+
+because a path crosses p at most once, and not at all without a link. Each such constraint gets a
+multiplier, here called a toll: flows to d pay it on p, and the links of p earn it times d's demand.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from dujo.arrays import scalar
+from dujo.bounds.lagrangian import carried_limits, matching_term, rate_term, upper_bound
+from dujo.kernels.dijkstra import dijkstra_paths
+from dujo.network import network_of
+from dujo.problem import Problem
+from dujo.routing.conversion import link_weights
+from dujo.routing.paths import Paths
+
+PRICE_STEP = 0.02
+TOLL_STEP = 0.04
+MOMENTUM = 0.85
+FORGOTTEN_SHARE = 1e-3  # older crossings are dropped, which keeps the tolls sparse
+
+
+def tighten_bound(
+    problem: Problem,
+    prices: ArrayLike | None = None,
+    *,
+    iterations: int = 300,
+    linking: bool = True,
+    progress: Callable[[float], object] | None = None,
+) -> float:
+    """A proven bound, never above `upper_bound`, by descending on prices and tolls together.
+
+    An iteration searches once from each destination: about 0.1 s at 1,000 satellites.
+
+    Args:
+        problem: the problem to bound.
+        prices: (A,) prices whose bound is kept if it is less. The descent starts at zero.
+        iterations: how many steps to take.
+        linking: whether to use tolls. Without them only the prices move.
+        progress: called with the share of the work done, after each iteration.
+    """
+    scalar("iterations", iterations, whole=True)
+    bound_gbps = upper_bound(problem, prices)
+    if not bound_gbps:
+        return bound_gbps
+    limits = carried_limits(problem)
+    multipliers = np.zeros(problem.n_arcs)
+    shape, pair = (problem.n_satellites, problem.n_arcs // 2), problem.link_arcs[:, 0] >> 1
+    tolls, mean_crossing = csr_array(shape), csr_array(shape)
+    mean_excess_gbps, mean_held = np.zeros(problem.n_arcs), np.zeros(shape[1])
+    scale_gbps = problem.arc_rate_gbps.clip(min=1e-3 * problem.rate_gbps.max())
+    for done in range(iterations):
+        paths = _tolled_paths(problem, multipliers, tolls)
+        crossed = problem.flows[paths.flow, 1].repeat(paths.hops), paths.arcs >> 1
+        profit = np.zeros(problem.n_flows)
+        if len(paths.flow):
+            paid = multipliers[paths.arcs] + tolls[crossed]
+            profit[paths.flow] = 1 - np.add.reduceat(paid, paths.first[:-1])
+        earned_gbps = link_weights(problem, multipliers) + (limits.demand_gbps @ tolls)[pair]
+        flows_gbps, rate_gbps = rate_term(problem, profit, limits)
+        links_gbps, held = matching_term(problem, earned_gbps)
+        bound_gbps = min(bound_gbps, flows_gbps + links_gbps)
+
+        step = 1 - done / iterations
+        capacity_gbps = np.bincount(pair, held * problem.rate_gbps).repeat(2)
+        excess_gbps = paths.load(rate_gbps[paths.flow], problem.n_arcs) - capacity_gbps
+        mean_excess_gbps = MOMENTUM * mean_excess_gbps + (1 - MOMENTUM) * excess_gbps
+        multipliers = np.maximum(multipliers + PRICE_STEP * step * mean_excess_gbps / scale_gbps, 0)
+        if linking:
+            demand_gbps = limits.demand_gbps[crossed[0]].clip(min=1e-300)
+            share = rate_gbps[paths.flow].repeat(paths.hops) / demand_gbps
+            crossing = csr_array((share, crossed), shape)
+            mean_crossing = _pruned(
+                MOMENTUM * mean_crossing + (1 - MOMENTUM) * crossing, FORGOTTEN_SHARE
+            )
+            mean_held = MOMENTUM * mean_held + (1 - MOMENTUM) * np.bincount(pair, held)
+            tolls = tolls + TOLL_STEP * step * mean_crossing
+            tolls.data -= TOLL_STEP * step * mean_held[tolls.indices]
+            tolls = _pruned(tolls, 0.0)
+        if progress:
+            progress((done + 1) / iterations)
+    return bound_gbps
+
+
+def _tolled_paths(problem: Problem, prices: np.ndarray, tolls: csr_array) -> Paths:
+    """Each flow's cheapest path under 1, found backward from its target, and so in reverse."""
+    network = network_of(problem)
+    first, arcs = network.arcs_out
+    tolled_arcs = 2 * tolls.indices[:, None] + [0, 1]
+    found, path_first, edges = dijkstra_paths(
+        first.astype(np.uint32),
+        problem.arcs[arcs, 1].astype(np.uint32),
+        prices[arcs ^ 1],
+        *network.flows_in,
+        network.flow_source,
+        1.0,
+        2 * tolls.indptr.astype(np.int64),
+        np.argsort(arcs)[tolled_arcs.ravel()],
+        tolls.data.repeat(2),
+    )
+    return Paths(found, path_first, arcs[edges] ^ 1)
+
+
+def _pruned(matrix: csr_array, least: float) -> csr_array:
+    matrix.data[matrix.data < least] = 0
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,1 @@
+"""Traffic over chosen links: paths, rates, the converter from prices, and a plan's statistics."""

@@ -1,0 +1,130 @@
+"""From prices to a feasible plan: match, then route, then allocate rates."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dujo.arrays import indices, numbers
+from dujo.errors import InputError
+from dujo.kernels.matching import greedy_matching
+from dujo.network import network_of
+from dujo.plan import Plan, Routing
+from dujo.problem import Problem
+from dujo.routing.paths import Paths, plan_paths, shortest_paths
+from dujo.routing.rates import allocate, arc_capacity
+from dujo.stopwatch import Stopwatch
+
+
+def convert(problem: Problem, prices: ArrayLike, *, method: str = "prices") -> Plan:
+    """The paper's converter, for any (A,) prices of at least zero.
+
+    Links are matched greedily by rate times the sum of their two arcs' prices. Each flow takes
+    its cheapest path over them, and a linear program sets the rates. ``method`` names the plan.
+    """
+    return timed_convert(problem, checked_prices(problem, prices), method, Stopwatch())
+
+
+def timed_convert(problem: Problem, prices: np.ndarray, method: str, watch: Stopwatch) -> Plan:
+    """`convert` for checked prices, timing each step."""
+    with watch("convert_matching"):
+        links = match_checked(problem, link_weights(problem, prices))
+    return route_by(problem, links, method, "prices", prices, watch)
+
+
+def match(problem: Problem, link_weights: ArrayLike) -> np.ndarray:
+    """Indices of the links that a greedy pass takes, from the highest of (E,) weights down.
+
+    Ties go by link order, and links of zero or negative weight are still matched.
+    """
+    return match_checked(
+        problem, numbers("link_weights", link_weights, (problem.n_links,), signed=True)
+    )
+
+
+def route(
+    problem: Problem, links: ArrayLike, prices: ArrayLike | None = None, *, method: str = "route"
+) -> Plan:
+    """The plan over the links at these indices: paths by price, or else by 1 / capacity."""
+    matching = checked_matching(problem, links)
+    if prices is None:
+        return route_by(problem, matching, method, "capacity")
+    return route_by(problem, matching, method, "prices", checked_prices(problem, prices))
+
+
+def reroute(problem: Problem, plan: Plan, usable: ArrayLike) -> Plan:
+    """The plan when only those of its links at the indices ``usable`` can carry traffic.
+
+    It still holds all its links. Paths that survive stay, every other flow takes its shortest
+    path by the plan's own rule, and the rates are set again.
+    """
+    links = checked_matching(problem, usable)
+    if not np.isin(links, problem.find_links(plan.links)).all():
+        raise InputError("'usable' names a link that the plan does not hold")
+    if len(links) == len(plan.links):
+        return plan
+    capacity_gbps = arc_capacity(problem, links)
+    old, _ = plan_paths(problem, plan)
+    kept = old.take(old.sums(np.where(capacity_gbps > 0, 0, 1)) == 0)
+    prices = checked_prices(problem, plan.prices) if plan.routing == "prices" else None
+    paths = completed(kept, paths_by(problem, capacity_gbps, plan.routing, prices))
+    routed = allocate(problem, plan.method, links, paths)
+    return replace(plan, flows=routed.flows, throughput_gbps=routed.throughput_gbps)
+
+
+def completed(paths: Paths, others: Paths) -> Paths:
+    """``paths``, and of ``others`` those whose flow has no path yet."""
+    return paths.join(others.take(~np.isin(others.flow, paths.flow)))
+
+
+def route_by(
+    problem: Problem,
+    links: np.ndarray,
+    method: str,
+    routing: Routing,
+    prices: np.ndarray | None = None,
+    watch: Stopwatch | None = None,
+) -> Plan:
+    """The plan over a checked matching, with paths by the given rule."""
+    watch = watch or Stopwatch()
+    with watch("convert_routing"):
+        paths = paths_by(problem, arc_capacity(problem, links), routing, prices)
+    with watch("convert_rates"):
+        plan = allocate(problem, method, links, paths)
+    return replace(plan, prices=prices, routing=routing)
+
+
+def paths_by(
+    problem: Problem, capacity_gbps: np.ndarray, routing: Routing, prices: np.ndarray | None = None
+) -> Paths:
+    """Each flow's shortest path by the given rule, over the arcs that have capacity."""
+    if routing == "capacity":
+        cost = 1 / np.maximum(capacity_gbps, 1e-100)
+    else:
+        cost = np.ones(problem.n_arcs) if prices is None else prices
+    return shortest_paths(problem, cost, capacity_gbps > 0)
+
+
+def match_checked(problem: Problem, weights: np.ndarray) -> np.ndarray:
+    """`match` for checked weights."""
+    network = network_of(problem)
+    return greedy_matching(network.link_first, network.link, network.far_end, weights)
+
+
+def link_weights(problem: Problem, prices: np.ndarray) -> np.ndarray:
+    """(E,) what each link earns at these prices: its rate times the sum of its arcs' prices."""
+    return (prices[0::2] + prices[1::2])[problem.link_arcs[:, 0] >> 1] * problem.rate_gbps
+
+
+def checked_prices(problem: Problem, prices: ArrayLike | None) -> np.ndarray:
+    """A copy of one price for each arc, none negative."""
+    return numbers("prices", prices, (problem.n_arcs,))  # type: ignore[arg-type]
+
+
+def checked_matching(problem: Problem, links: ArrayLike) -> np.ndarray:
+    """A copy of link indices of which no two share a terminal."""
+    matching = indices("link indices", links, (None,), problem.n_links)
+    uses = np.bincount(problem.links[matching].ravel(), minlength=1)
+    if uses.max() > 1:
+        raise InputError(f"terminal {uses.argmax()} is in two of the links; it can hold only one")
+    return matching

@@ -1,0 +1,1 @@
+"""Local search over matchings, by simulated annealing."""

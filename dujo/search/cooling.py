@@ -1,0 +1,97 @@
+"""The annealing schedule: budgets, temperatures, and stopping with the best state so far."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from dujo.arrays import scalar
+from dujo.errors import InputError
+from dujo.search.state import Found, Search
+
+# Temperatures are shares of a typical gain.
+COLDEST = 0.01
+HOTTEST = 0.6
+# What a hop costs at the start, as a share of the flow's rate: short paths leave room for others.
+HOP_CHARGE = 0.015
+ROUND_MOVES = 2000
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Seconds, moves or both; the first to run out ends the search."""
+
+    seconds: float | None
+    moves: int | None
+
+    def __post_init__(self) -> None:
+        if self.seconds is None and self.moves is None:
+            raise InputError("refinement needs a budget: give 'seconds', 'moves' or both")
+        if self.seconds is not None:
+            scalar("seconds", self.seconds)
+        if self.moves is not None:
+            scalar("moves", self.moves, whole=True)
+
+    def spent(self, seconds: float, moves: int) -> float:
+        """The share that is gone after so many seconds and moves."""
+        uses = (seconds, self.seconds), (moves, self.moves)
+        return max(
+            used / limit if used < limit else 1.0 for used, limit in uses if limit is not None
+        )
+
+
+def cool(
+    search: Search,
+    budget: Budget,
+    gain_gbps: float,
+    *,
+    hot: float | None = None,
+    goal_gbps: float = float("inf"),
+    progress: Callable[[float], object] | None = None,
+    stop: threading.Event | None = None,
+) -> Found:
+    """Anneal in short rounds from hot to cold, and return the best state seen between rounds."""
+    search.anneal(0, 0.0, 0.0)  # compiling is not charged to the budget
+    start, done, best = time.monotonic(), 0, search.found()
+    while best.score_gbps < goal_gbps * (1 - 1e-8) and not (stop and stop.is_set()):
+        spent = budget.spent(time.monotonic() - start, done)
+        if progress:
+            progress(spent)
+        if spent >= 1:
+            break
+        expected_moves = done / spent if spent else 0.0
+        first = _first_temperature(expected_moves / search.n_links) if hot is None else hot
+        temperature = first * (1 - spent) + min(COLDEST, first) * spent
+        moves = int(min(ROUND_MOVES, search.n_links + 50, expected_moves / 50 + 20))
+        if budget.moves is not None:
+            moves = min(moves, budget.moves - done)
+        search.anneal(moves, gain_gbps * temperature, HOP_CHARGE * (1.1 - spent))
+        done += moves
+        if search.score_gbps > best.score_gbps:
+            best = search.found()
+    return best
+
+
+def _first_temperature(moves_a_link: float) -> float:
+    """A long search can afford to melt its start; a short one must keep it."""
+    return min(max(0.07 * moves_a_link**0.45, 2 * COLDEST), HOTTEST)
+
+
+@contextlib.contextmanager
+def interruption(wanted: bool) -> Iterator[threading.Event]:
+    """An event that Ctrl-C sets, in place of raising, unless the program handles Ctrl-C itself."""
+    event = threading.Event()
+    ours = (
+        wanted
+        and threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, lambda *_: event.set())
+    try:
+        yield event
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,1 @@
+"""The verifier. It reads only problems and plans, and shares no logic with the solvers."""

@@ -1,0 +1,12 @@
+from .encoder import EncoderSettings as EncoderSettings
+from .encoder import GraphEncoder as GraphEncoder
+from .graphs import to_data as to_data
+from .observations import observation_to_data as observation_to_data
+from .policy import PolicyNetwork as PolicyNetwork
+from .policy import load_policy as load_policy
+from .policy_sb3 import GraphPolicy as GraphPolicy
+from .predictor import Prediction as Prediction
+from .predictor import Predictor as Predictor
+from .predictor import PriceNetwork as PriceNetwork
+from .predictor import Scores as Scores
+from .predictor import load_predictor as load_predictor

@@ -1,0 +1,125 @@
+"""Checkpoints: safetensors files that record what made them. Nothing in them is ever executed."""
+
+import json
+import platform
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+from torch import Tensor, nn
+
+from dujo import InputError
+from dujo.files import FORMAT, FilePath, atomic_write, check_format
+from leoenv.features import FEATURE_SET
+
+SHIPPED = Path(__file__).parent / "weights"
+
+_LIBRARIES = ("leoenv", "torch", "torch-geometric", "numpy", "numba", "safetensors")
+
+
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {n: metadata.version(n) for n in _LIBRARIES}
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A network's weights, with all that is needed to build it again or to train it on.
+
+    Attributes:
+        kind: what the weights are for: ``predictor`` or ``drl``, for instance.
+        config: the training config, as JSON values.
+        weights: the network's state.
+        optimizer: the optimizer's state; empty unless training can resume from here.
+        progress: the steps and seconds of training, and the validation figures so far.
+        versions: of Python and the libraries that wrote the file.
+    """
+
+    kind: str
+    config: dict[str, Any]
+    weights: dict[str, Tensor]
+    optimizer: dict[str, Tensor] = field(default_factory=dict)
+    progress: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=_versions)
+
+
+def save_checkpoint(path: FilePath, checkpoint: Checkpoint) -> None:
+    """Write a checkpoint atomically."""
+    tensors = {
+        f"{part}/{name}": tensor.detach().cpu().contiguous().clone()
+        for part in ("weights", "optimizer")
+        for name, tensor in getattr(checkpoint, part).items()
+    }
+    header = {"format": str(FORMAT), "kind": checkpoint.kind, "features": str(FEATURE_SET)}
+    for part in ("config", "progress", "versions"):
+        header[part] = json.dumps(getattr(checkpoint, part))
+    with atomic_write(path) as file:
+        file.write(safetensors.torch.save(tensors, header))
+
+
+def load_checkpoint(path: FilePath, kind: str | None = None) -> Checkpoint:
+    """Read a checkpoint, and refuse it unless it is of ``kind``, if one is given."""
+    header, tensors = _read(path)
+    found = header.get("format")
+    check_format(path, FORMAT if found == str(FORMAT) else found, "checkpoint")
+    if header.get("features") != str(FEATURE_SET):
+        raise InputError(
+            f"{path}: 'features' is {header.get('features')!r}, but this release computes feature "
+            f"set {FEATURE_SET}; if a newer release wrote the file, upgrade leoenv"
+        )
+    if "kind" not in header or kind not in (None, header["kind"]):
+        raise InputError(
+            f"{path}: 'kind' is {header.get('kind')!r}, where a {kind or 'leoenv'} "
+            "checkpoint is needed; give each method the weights that were trained for it"
+        )
+    parts: dict[str, dict[str, Tensor]] = {"weights": {}, "optimizer": {}}
+    for key, tensor in tensors.items():
+        part, _, name = key.partition("/")
+        parts.setdefault(part, {})[name] = tensor
+    config, progress, versions = (
+        _table(path, header, k) for k in ("config", "progress", "versions")
+    )
+    return Checkpoint(
+        header["kind"], config, parts["weights"], parts["optimizer"], progress, versions
+    )
+
+
+def restore_weights(network: nn.Module, checkpoint: Checkpoint, path: FilePath) -> None:
+    """Give a network the weights of the checkpoint that was read from ``path``."""
+    expected = {name: tensor.shape for name, tensor in network.state_dict().items()}
+    found = {name: tensor.shape for name, tensor in checkpoint.weights.items()}
+    for name in sorted(expected | found):
+        if expected.get(name) != found.get(name):
+            raise InputError(
+                f"{path}: the weights do not fit the network at '{name}'; a checkpoint of your "
+                "own module opens only with that module"
+            )
+        if not checkpoint.weights[name].isfinite().all():
+            raise InputError(f"{path}: the weights '{name}' are not finite; train again")
+    network.load_state_dict(checkpoint.weights)
+
+
+def _read(path: FilePath) -> tuple[dict[str, str], dict[str, Tensor]]:
+    if not Path(path).is_file():
+        raise InputError(f"there is no file {path}; name one such as RUN/best.safetensors")
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            names = file.keys()
+            return file.metadata() or {}, {name: file.get_tensor(name).clone() for name in names}
+    except (safetensors.SafetensorError, OSError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is not a safetensors checkpoint, or is damaged or cut off ({error}); use a "
+            "file that `leoenv train` wrote. Pickled checkpoints (.pt, .zip) are never loaded"
+        ) from None
+
+
+def _table(path: FilePath, header: dict[str, str], key: str) -> dict[str, Any]:
+    try:
+        table = json.loads(header.get(key, ""))
+    except (ValueError, RecursionError):
+        table = None
+    if not isinstance(table, dict):
+        raise InputError(f"{path}: '{key}' is missing or damaged; write the checkpoint again")
+    return table

@@ -1,0 +1,55 @@
+"""The environments' padded observations as PyTorch Geometric graphs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch_geometric.data import Batch, Data
+
+from dujo import InputError
+from leoenv.agents.graphs import features_to_data
+from leoenv.features import GraphFeatures
+
+_KEYS = ("mask", *GraphFeatures._fields)
+
+
+def observation_to_data(observation: Mapping[str, Any]) -> Data:
+    """An observation without its padding, as `to_data` gives its problem.
+
+    It takes arrays or tensors, with indices as integers or as the floats that Stable-Baselines3
+    makes of them. The stacked observations of a vector environment give a ``Batch``. An
+    observation's ``arc_state`` becomes the attribute of that name.
+    """
+    if not isinstance(observation, Mapping) or not set(_KEYS) <= set(observation):
+        raise InputError(
+            f"an observation is a dict with the keys {', '.join(_KEYS)}; give one from a leoenv "
+            "environment, without reset's info and without wrappers that flatten it"
+        )
+    tensors = {key: torch.as_tensor(value) for key, value in observation.items()}
+    mask = tensors["mask"]
+    if mask.ndim not in (1, 2):
+        raise InputError(f"'mask' has {mask.ndim} axes; give one observation or one stack of them")
+    if not ((mask == 0) | (mask == 1)).all():
+        raise InputError(
+            "'mask' holds values other than 0 and 1; observations must not be normalised, so give "
+            "VecNormalize norm_obs=False"
+        )
+    if mask.ndim == 1:
+        return _graph(tensors)
+    rows = ({key: value[row] for key, value in tensors.items()} for row in range(len(mask)))
+    return Batch.from_data_list([_graph(row) for row in rows])
+
+
+def _graph(observation: dict[str, Tensor]) -> Data:
+    count = int(observation["mask"].count_nonzero())
+    features: dict[str, Any] = {
+        "nodes": observation["nodes"],
+        "arcs": observation["arcs"][:count],
+        "arc_index": observation["arc_index"][:, :count],
+        "arc_terminals": observation["arc_terminals"][:, :count],
+    }
+    data = features_to_data(GraphFeatures(**features))
+    if "arc_state" in observation:
+        data.arc_state = observation["arc_state"][:count].float()
+    return data

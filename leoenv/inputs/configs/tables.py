@@ -1,0 +1,86 @@
+"""Checking settings, with one message for the first mistakes."""
+
+import difflib
+import reprlib
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from dujo import InputError
+from dujo.files import FilePath
+from leoenv.inputs.text import quote
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_MISTAKES_SHOWN = 3
+
+
+class Table(BaseModel):
+    """A table of a config file: frozen, with no unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def validate(model: type[Model], data: Mapping[str, Any], source: FilePath) -> Model:
+    """`data` as a `model`, or an `InputError` that names `source` and the keys at fault."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key comes first, because it explains the missing one that follows from it.
+        found = sorted(error.errors(), key=lambda mistake: mistake["type"] != "extra_forbidden")
+        mistakes = [_describe(model, mistake) for mistake in found]
+        if len(mistakes) > _MISTAKES_SHOWN:
+            mistakes[_MISTAKES_SHOWN:] = [f"and {len(mistakes) - _MISTAKES_SHOWN} more"]
+        raise InputError(f"{source}: {'; '.join(mistakes)}") from None
+
+
+def _describe(model: type[BaseModel], mistake: Mapping[str, Any]) -> str:
+    key, names = "", []
+    for part in mistake["loc"]:
+        if isinstance(part, int):
+            key += f"[{part}]"
+        elif mistake["type"] == "extra_forbidden" or _is_key(model, part):
+            key += f".{part}" if key else part
+            names.append(part)
+    if mistake["type"] == "extra_forbidden":
+        return f"unknown setting {quote(key)}{_suggestion(model, names)}"
+    if mistake["type"] == "missing":
+        return f"the setting {quote(key)} is missing; add it"
+    reason = mistake["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not key:
+        return reason
+    if isinstance(mistake["input"], Mapping):
+        return f"{key}: {reason}"
+    given = mistake["input"]
+    return f"{key} is {quote(given) if isinstance(given, str) else reprlib.repr(given)}: {reason}"
+
+
+def _is_key(model: type[BaseModel], part: str) -> bool:
+    """False for the names of a union's members, which pydantic puts among the keys."""
+    is_setting = any(key[-1] == part for key in _keys(model))
+    return is_setting or (part.isidentifier() and part not in ("int", "float", "str", "bool"))
+
+
+def _suggestion(model: type[BaseModel], names: list[str]) -> str:
+    """The nearest key of the same table, else the same key in another, else the table's keys."""
+    *table, name = names
+    keys = list(_keys(model))
+    siblings = [key[-1] for key in keys if key[:-1] == table]
+    elsewhere = [key for key in keys if key[-1] == name.lower()]
+    close = difflib.get_close_matches(name.lower(), siblings, n=1)
+    close += [sibling for sibling in siblings if sibling.startswith(name.lower())]
+    if elsewhere or close:
+        return f" (did you mean {'.'.join(elsewhere[0] if elsewhere else [*table, close[0]])!r}?)"
+    return f" (known here: {', '.join(siblings)})" if siblings else ""
+
+
+def _keys(annotation: Any) -> Iterator[list[str]]:
+    """The path to every setting inside a type."""
+    if get_args(annotation):
+        for argument in get_args(annotation):
+            yield from _keys(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield [field.alias or name]
+            yield from ([field.alias or name, *key] for key in _keys(field.annotation))

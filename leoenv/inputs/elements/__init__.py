@@ -1,0 +1,1 @@
+"""Orbits: element sets from TLE and OMM files, and from CelesTrak."""

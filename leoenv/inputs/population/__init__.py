@@ -1,0 +1,1 @@
+"""Where people live, from grids and lists of points."""

@@ -1,0 +1,57 @@
+"""What a planner over time is told at each step, and what makes an object such a planner."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+import dujo
+from leoenv.temporal.records import Step
+from leoenv.temporal.timers import Timers
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Situation:
+    """All that a planner may know at one step. Made by `simulate` and the environments.
+
+    Attributes:
+        problem: the snapshot to plan.
+        offset_s: its time from the start of the episode.
+        interval_s: the time until the next step.
+        last_step: what the step before held and carried; None at the first.
+    """
+
+    problem: dujo.Problem
+    offset_s: float
+    interval_s: float
+    last_step: Step | None
+    timers: Timers = field(repr=False)
+    forecast_at: Callable[[float], dujo.Problem] = field(repr=False)
+
+    @property
+    def acquisition_s(self) -> float:
+        """How long a new link carries nothing."""
+        return self.timers.acquisition_s
+
+    @property
+    def held_links(self) -> np.ndarray:
+        """The indices in ``problem.links`` of the links that are held, acquiring ones too."""
+        return self.timers.held_links(self.problem)
+
+    @property
+    def wait_s(self) -> np.ndarray:
+        """(E,) how long each candidate link stays unusable if it is held from now on."""
+        return self.timers.wait_s(self.problem, self.offset_s)
+
+    def forecast(self, ahead_s: float) -> dujo.Problem:
+        """The snapshot so many seconds on, with true geometry and each satellite's mean load."""
+        return self.forecast_at(self.offset_s + ahead_s)
+
+
+@runtime_checkable
+class Planner(Protocol):
+    """A method that plans over time: any object with `plan_step`."""
+
+    def plan_step(self, situation: Situation) -> dujo.Plan:
+        """The links to hold for ``situation.problem``, routed as if all were acquired."""

@@ -1,0 +1,98 @@
+"""Snapshots to compare methods on, and one method's verified figures on one of them."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import dujo
+from dujo.arrays import scalar
+from dujo.files import FilePath
+from leoenv.train.methods.method import Method, warm_up
+from leoenv.train.runtime.tables import Row
+from leoenv.world import Episode, Scenario
+
+MAX_SNAPSHOTS = 100_000
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A snapshot from a scenario's test split, at a time of that split unless one is given."""
+
+    scenario: Scenario
+    seed: int
+    time: datetime | None = None
+
+    @property
+    def name(self) -> str:
+        return f"test-{self.seed}"
+
+    @property
+    def input_files(self) -> Iterable[FilePath]:
+        return self.scenario.input_files
+
+    def episode(self) -> Episode:
+        return self.scenario.draw(self.seed, "test", time=self.time)
+
+    def problem(self) -> dujo.Problem:
+        return self.episode().problem()
+
+    def record(self) -> dict[str, Any]:
+        """What decides the snapshot, but for its seed."""
+        return {"scenario": self.scenario.settings.model_dump(mode="json"), "time": self.time}
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A snapshot from a problem file. It travels with its content, as workers may share no disk."""
+
+    name: str
+    content: dujo.Problem
+
+    @property
+    def input_files(self) -> Iterable[FilePath]:
+        return [self.name]
+
+    def problem(self) -> dujo.Problem:
+        return self.content
+
+    def record(self) -> dict[str, Any]:
+        """Nothing: the hash of the file decides the snapshot."""
+        return {}
+
+
+Case = Drawn | Stored
+
+
+def unseen_snapshots(
+    scenario: Scenario, count: int, *, seed: int = 0, time: datetime | None = None
+) -> list[Drawn]:
+    """Snapshots of the test split, which no training sees, with consecutive seeds."""
+    scalar("snapshots", count, least=1, most=MAX_SNAPSHOTS, whole=True)
+    scalar("seed", seed, whole=True)
+    return [Drawn(scenario, seed + number, time) for number in range(count)]
+
+
+def problem_files(paths: Iterable[FilePath]) -> list[Stored]:
+    """The problems in these files, each once."""
+    return [Stored(name, dujo.Problem.load(name)) for name in dict.fromkeys(map(str, paths))]
+
+
+def measure(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, Row]:
+    """A method's plan, verified, and its figures."""
+    warm_up(method, problem)
+    start = time.perf_counter()
+    plan = method(problem)
+    seconds = time.perf_counter() - start
+    method.verify(problem, plan)
+    throughput_gbps, demand_gbps = float(plan.throughput_gbps), float(problem.demand_gbps.sum())
+    return plan, {
+        "method": method.label,
+        "satellites": problem.n_satellites,
+        "throughput_gbps": throughput_gbps,
+        "demand_gbps": demand_gbps,
+        "served_share": throughput_gbps / demand_gbps if demand_gbps else 0.0,
+        "upper_bound_gbps": plan.upper_bound_gbps and float(plan.upper_bound_gbps),
+        "seconds": seconds,
+    }

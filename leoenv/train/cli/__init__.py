@@ -1,0 +1,70 @@
+"""The ``leoenv`` command.
+
+So that ``--help`` answers at once, this package imports the rest of the project only inside the
+commands.
+"""
+
+import os
+from typing import Annotated
+
+import typer
+
+from leoenv.train.cli import comparisons, maps, plans, sources, training
+from leoenv.train.cli.command import as_command
+from leoenv.train.cli.flags import LineupFlags, MethodFlags, method_table
+
+__all__ = ["app", "main"]
+
+app = typer.Typer(
+    name="leoenv",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for _function in (
+    comparisons.demo,
+    sources.fetch,
+    sources.snapshot,
+    plans.solve,
+    plans.verify,
+    plans.simulate,
+    training.dataset,
+    training.train,
+    comparisons.benchmark,
+    comparisons.reproduce,
+    maps.plot,
+):
+    _plans = any(kind in (MethodFlags, LineupFlags) for kind in _function.__annotations__.values())
+    app.command(epilog=method_table() if _plans else None)(as_command(_function))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"leoenv {version('leoenv')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Plan, learn and compare laser links and routes for LEO constellations.
+
+    Start with `leoenv demo`. The exit status is 0, or 1 for a plan that fails the verifier, or 2
+    for bad input.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    # Torch's threads spin while they wait for each other, which all but stops it on a busy machine.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    app(prog_name="leoenv")

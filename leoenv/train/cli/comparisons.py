@@ -1,0 +1,166 @@
+"""Commands that compare methods: ``demo``, ``benchmark`` and ``reproduce``."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from leoenv.train.cli.command import Result
+from leoenv.train.cli.flags import (
+    LineupFlags,
+    Overwrite,
+    ScenarioFlags,
+    Scheduler,
+    Seed,
+    Workers,
+    out_folder,
+    pairs,
+)
+from leoenv.train.methods.registry import METHODS
+
+_DEFAULT_SNAPSHOTS = 10
+
+
+class _Preset(StrEnum):
+    QUICK = "quick"
+    FULL = "full"
+
+
+def demo(
+    flags: ScenarioFlags,
+    snapshots: Annotated[int, Option(min=1, metavar="N", help="How many to compare on.")] = 4,
+    seed: Seed = 0,
+    out: Annotated[Path, Option(metavar="DIR", help="Folder of the run.")] = Path("runs/demo"),
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> Result:
+    """Run the whole job at a small size, in a few minutes.
+
+    Labels a dataset, trains a GNN and a DRL policy, and compares them with the shipped weights and
+    all other methods on unseen snapshots. Leaves a chart, a map and a report.
+    """
+    from leoenv.train.demo import run_demo
+
+    rows = run_demo(
+        out, flags.arguments(), snapshots=snapshots, seed=seed, workers=workers, overwrite=overwrite
+    )
+    return _comparison(rows, "dujo", out)
+
+
+def benchmark(
+    flags: ScenarioFlags,
+    lineup: LineupFlags,
+    problems: Annotated[
+        list[Path] | None,
+        Argument(help="Problem files, in place of a scenario's snapshots.", readable=False),
+    ] = None,
+    snapshots: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help=f"How many to draw.  [default: {_DEFAULT_SNAPSHOTS}]"),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        Option(metavar="M", help="What ratios are taken to: dujo, or else the first method."),
+    ] = None,
+    seed: Seed = 0,
+    out: Annotated[Path, Option(metavar="DIR", help="Folder of the run.")] = Path("runs/benchmark"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> Result:
+    """Compare methods on the same unseen snapshots.
+
+    Verifies every plan, prints a table, and writes CSV and an HTML report. --refine is the budget
+    of the methods named with +refine; if you name none so, every method is also run refined.
+    """
+    from dujo import InputError
+    from leoenv.train.benchmark.benchmark import run_benchmark
+    from leoenv.train.benchmark.measuring import problem_files, unseen_snapshots
+    from leoenv.train.methods.lineup import STANDARD
+
+    if problems and (flags.arguments() or snapshots):
+        raise InputError(
+            "problem files take no scenario flags or --snapshots; give one or the other"
+        )
+    stored = problem_files(problems or ())
+    bare = any(
+        c.content.position_km is None or c.content.terminal_direction is None for c in stored
+    )
+    unfit = [name for name, each in METHODS.items() if bare and each.needs_positions]
+    choice = lineup.make(seed)
+    methods = choice.methods(name for name in STANDARD if name not in unfit)
+    choice.refuse_unused(methods)
+    labels = [method.label for method in methods]
+    if baseline not in (None, *labels):
+        raise InputError(f"--baseline is {baseline!r}; choose one of {', '.join(labels)}")
+    baseline = baseline or "dujo"
+    rows = run_benchmark(
+        methods,
+        stored or unseen_snapshots(flags.load(), snapshots or _DEFAULT_SNAPSHOTS, seed=seed),
+        out,
+        baseline=baseline,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    return _comparison(rows, baseline, out)
+
+
+def reproduce(
+    flags: ScenarioFlags,
+    lineup: LineupFlags,
+    experiments: Annotated[
+        list[str] | None,
+        Argument(
+            help="convergence, size, shell, load, timing, terminals, field-of-regard, "
+            "constellations, acquisition, or a TOML file. By default all."
+        ),
+    ] = None,
+    preset: Annotated[_Preset, Option(help="Small, or at the paper's sizes.")] = _Preset.QUICK,
+    snapshots: Annotated[
+        int | None, Option(min=1, metavar="N", help="At each point, in place of the preset's.")
+    ] = None,
+    elements_for: Annotated[
+        list[str] | None,
+        Option(metavar="POINT=FILE", help="Real orbits for one point, such as OneWeb=oneweb.tle."),
+    ] = None,
+    seed: Seed = 0,
+    out: Annotated[Path | None, out_folder("runs/reproduce/[EXPERIMENT-]PRESET")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> Result:
+    """Run the paper's experiments, with its methods and ours.
+
+    Each experiment writes tidy CSV and a figure, as PNG and PDF.
+    """
+    from leoenv.train.experiments import reproduction
+
+    names = experiments or []
+    out = out or Path("runs/reproduce", "-".join([*(Path(n).stem for n in names), preset]))
+    means = reproduction.reproduce(
+        names,
+        out,
+        preset=preset.value,
+        snapshots=snapshots,
+        lineup=lineup.make(seed),
+        flags=flags.arguments(),
+        elements={
+            k: Path(v).expanduser() for k, v in pairs("--elements-for", elements_for).items()
+        },
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    return Result({name: out / f"{name}.png" for name in means} | {"folder": out, "means": means})
+
+
+def _comparison(rows: list[dict[str, Any]], baseline: str, out: Path) -> Result:
+    from leoenv.train.benchmark.summary import summarise, summary_table
+
+    summary = summarise(rows, baseline)
+    files = {"csv": "results.csv", "chart": "chart.png", "map": "map.png", "report": "report.html"}
+    facts = {"snapshots": summary[0]["snapshots"], "verified_plans": len(rows), "methods": summary}
+    written = {key: out / name for key, name in files.items() if (out / name).is_file()}
+    return Result(facts | written, summary_table(summary))

@@ -1,0 +1,42 @@
+"""The settings of a DRL run, beside those that it shares with the predictor."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from leoenv.agents.policy import NOISE
+from leoenv.inputs.configs import Table, config_path, read_toml
+from leoenv.train.trainer.config import TrainingConfig
+
+
+class RolloutSettings(Table):
+    """What one update tries: ``actions`` noisy actions on each of ``snapshots`` new snapshots."""
+
+    snapshots: int = Field(default=1, ge=1, le=1024)
+    actions: int = Field(default=16, ge=2, le=1024, multiple_of=2)
+    noise: float = Field(default=NOISE, ge=1e-6, le=1)
+
+
+class PpoSettings(Table):
+    """Arguments of Stable-Baselines3's PPO, by its own names."""
+
+    n_epochs: int = Field(default=1, ge=1)
+    batch_size: int = Field(default=16, ge=2)
+    clip_range: float = Field(default=0.2, gt=0)
+
+
+class PolicyConfig(TrainingConfig):
+    """A training config with ``kind = "drl"``."""
+
+    kind: Literal["drl"] = "drl"
+    algorithm: Literal["policy-gradient", "ppo"] = "policy-gradient"
+    rollout: RolloutSettings = RolloutSettings()
+    ppo: PpoSettings = PpoSettings()
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _borrow_mix(cls, value: Any) -> Any:
+        """A config's name or file stands for its scenarios, so a baseline can share its rival's."""
+        if not isinstance(value, str):
+            return value
+        return read_toml(config_path("training", value)).get("scenarios", [{}])

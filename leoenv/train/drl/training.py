@@ -1,0 +1,48 @@
+"""A DRL run: the chosen algorithm inside the training loop that the predictor uses too."""
+
+from pathlib import Path
+
+from dujo.files import FilePath
+from leoenv.agents.policy import PolicyNetwork
+from leoenv.train.drl import policy_gradient, ppo
+from leoenv.train.drl.config import PolicyConfig
+from leoenv.train.drl.rollouts import environments
+from leoenv.train.trainer.fitting import Figures, fit, seeded, torch_device
+from leoenv.train.trainer.mix import Mix, derive_seed
+from leoenv.train.trainer.optimizer import Muon
+from leoenv.train.trainer.validation import Validation
+
+_UPDATES = {"policy-gradient": policy_gradient.update, "ppo": ppo.update}
+
+
+def untrained_policy(config: PolicyConfig) -> PolicyNetwork:
+    """The network that a run of this config starts from."""
+    with seeded(config.seed):
+        return PolicyNetwork(config.model, noise=config.rollout.noise)
+
+
+def train_policy(
+    config: PolicyConfig, out: FilePath, *, device: str = "cpu", overwrite: bool = False
+) -> Path:
+    """Train a policy on the reward of ``LeoSnapshot-v0``, and return the best checkpoint's path.
+
+    An unfinished run of the same config in ``out`` resumes from its last checkpoint. A finished or
+    a different one is refused, unless ``overwrite`` is set.
+    """
+    network = untrained_policy(config).to(torch_device(device))
+    # The noise stays as set: less of it earns more reward at once, but learns far more slowly.
+    network.log_std.requires_grad_(False)
+    optimizer = Muon(network.parameters(), config.training.learning_rate)
+    mix = Mix(config.scenarios)
+    validation = Validation(config, mix)
+
+    def take_step(step: int) -> Figures:
+        scenario = mix.scenario(step)
+        seeds = (derive_seed(config.seed, step, n) for n in range(config.rollout.snapshots))
+        envs = environments(scenario, [scenario.draw(seed, "train").problem() for seed in seeds])
+        return _UPDATES[config.algorithm](network, optimizer, envs, config)
+
+    def score() -> Figures:
+        return validation.score(network.prices)
+
+    return fit(network, optimizer, take_step, score, config, mix, out, overwrite=overwrite)

@@ -1,0 +1,1 @@
+"""The declarations of the built-in methods, which the registry lists."""

@@ -1,0 +1,142 @@
+"""A user's own method, named ``package.module:callable``."""
+
+import importlib
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import fields, replace
+from functools import cache, reduce
+from importlib.machinery import PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import dujo
+from leoenv.aliases import SHORT_NAMES, is_alias
+from leoenv.train.methods.declaration import Declaration
+from leoenv.train.methods.registry import METHODS
+
+_INSTALLED_IN = Path(dujo.__file__).resolve().parents[1]
+
+
+class UserMethod:
+    """A user's `Declaration`, or plain function of a problem, imported from ``folder`` first.
+
+    What it prints goes to standard error, away from the results, and its errors name it.
+
+    Attributes:
+        declaration: the user's, with its functions guarded; or one made for the plain function.
+        file: the module's file, if it has one.
+    """
+
+    def __init__(self, name: str, folder: Path) -> None:
+        module_name, _, attribute = name.partition(":")
+        if not all(part.isidentifier() for part in f"{module_name}.{attribute}".split(".")):
+            raise dujo.InputError(f"method {name!r} is not of the form package.module:callable")
+        self._name, self._folder = name, str(folder)
+        self._own_modules: dict[str, ModuleType] = {}
+        self._own_names = [short for short in SHORT_NAMES if _holds_code(folder, short)]
+        with self._running("cannot be loaded from the current folder or the installed packages"):
+            module = importlib.import_module(module_name)
+            found: Any = reduce(getattr, attribute.split("."), module)
+        self._declared = declared = self._declare(found)
+        weights, multipliers = declared.weights, declared.multipliers
+        self.declaration = replace(
+            declared,
+            plan=self._plan,
+            weights=weights and replace(weights, load=self._guarded(weights.load)),
+            multipliers=multipliers and self._guarded(multipliers),
+        )
+        file = Path(getattr(module, "__file__", None) or "")
+        self.file = file if file.is_file() else None
+
+    def _declare(self, found: Any) -> Declaration:
+        if callable(found):
+            return Declaration(name=self._name, description="", plan=lambda given, _: found(given))
+        if not isinstance(found, Declaration):
+            raise dujo.InputError(
+                f"method {self._name} is not callable; it must map a problem to a plan, or be a "
+                "leoenv.train.Declaration"
+            )
+        if found.name in METHODS:
+            raise dujo.InputError(
+                f"method {self._name} calls itself {found.name!r}, as a built-in method does; "
+                "declare another name"
+            )
+        known = [field.name for field in fields(dujo.Options)]
+        for option in set(found.options).difference(known):
+            raise dujo.InputError(
+                f"method {self._name} declares the option {option!r}; choose among "
+                + ", ".join(known)
+            )
+        return found
+
+    def _plan(self, given: Any, method: Any) -> dujo.Plan:
+        plan = self._guarded(self._declared.plan)(given, method)
+        if not isinstance(plan, dujo.Plan):
+            raise dujo.InputError(
+                f"method {self._name} returned {type(plan).__name__}, not a dujo.Plan; "
+                "dujo.convert(problem, prices) makes a plan from prices"
+            )
+        return plan
+
+    def _guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def guarded(*arguments: Any) -> Any:
+            with self._running("failed"):
+                return function(*arguments)
+
+        return guarded
+
+    @contextmanager
+    def _running(self, failure: str) -> Iterator[None]:
+        sys.path.insert(0, self._folder)
+        try:
+            with redirect_stdout(sys.stderr), self._own_names_back():
+                yield
+        except Exception as error:
+            if isinstance(error, dujo.InputError) and str(error).startswith(f"method {self._name}"):
+                raise
+            raise dujo.InputError(f"method {self._name} {failure}: {_describe(error)}") from error
+        finally:
+            sys.path.remove(self._folder)
+
+    @contextmanager
+    def _own_names_back(self) -> Iterator[None]:
+        """Where the caller imported our ``train`` or ``agents``, let the folder's own be found."""
+        taken = [short for short in self._own_names if is_alias(short)]
+        if not taken:
+            yield
+            return
+        aliases = _swap(taken, self._own_modules)
+        try:
+            yield
+        finally:
+            self._own_modules = _swap(taken, aliases)
+
+
+load_user_method = cache(UserMethod)
+
+
+def _swap(packages: list[str], modules: dict[str, ModuleType]) -> dict[str, ModuleType]:
+    names = [name for name in sys.modules if name.partition(".")[0] in packages]
+    removed = {name: sys.modules.pop(name) for name in names}
+    sys.modules.update(modules)
+    return removed
+
+
+def _holds_code(folder: Path, name: str) -> bool:
+    spec = PathFinder.find_spec(name, [str(folder)])
+    return folder.resolve() != _INSTALLED_IN and spec is not None and spec.origin is not None
+
+
+def _describe(error: Exception) -> str:
+    """The error and, in place of a traceback, the last line of the user's code that it left."""
+    ours = tuple(str(_INSTALLED_IN / package) for package in ("dujo", "leoenv"))
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(ours) and "importlib" not in frame.filename
+    ]
+    where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{where}"

@@ -1,0 +1,54 @@
+"""The predictor's config, which serves both `leoenv dataset` and `leoenv train`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from leoenv.inputs.configs import Table
+from leoenv.train.predictor.objectives import OBJECTIVES
+from leoenv.train.trainer.config import TrainingConfig
+
+
+class DatasetSettings(Table):
+    """How many snapshots each split has, and how they are labelled."""
+
+    train: int = Field(default=128, ge=1, le=10_000_000)
+    validation: int = Field(default=8, ge=0, le=10_000_000)
+    test: int = Field(default=8, ge=0, le=10_000_000)
+    shard_size: int = Field(default=8, ge=1, le=1024)
+    labels: tuple[Literal["multipliers", "usage"], ...] = ()
+    iterations: int = Field(default=500, ge=1)
+    moves_per_satellite: float = Field(default=60, gt=0)
+    plans: int = Field(default=1, ge=1)
+
+
+class RelabelSettings(Table):
+    """From which step the decision objective learns from the network's own refined plans."""
+
+    first_step: int = Field(default=200, ge=0)
+    moves_per_satellite: float = Field(default=3, gt=0)
+
+
+class PredictorConfig(TrainingConfig):
+    """Scenarios, dataset, network, objective and budget of a predictor.
+
+    ``objective`` is the name of one, or a table of names and weights for their sum.
+    """
+
+    kind: Literal["predictor"] = "predictor"
+    objective: dict[str, Annotated[float, Field(gt=0)]] = Field({"decision": 1.0}, min_length=1)
+    dataset: DatasetSettings = DatasetSettings()
+    relabel: RelabelSettings | None = None
+
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _by_weight(cls, objective: Any) -> Any:
+        weights = {objective: 1.0} if isinstance(objective, str) else objective
+        if not isinstance(weights, dict) or not weights.keys() <= OBJECTIVES.keys():
+            raise ValueError(f"name one of {', '.join(OBJECTIVES)}, or give a table of weights")
+        return weights
+
+    @property
+    def needed_labels(self) -> set[str]:
+        """The labels that the objective reads."""
+        return {label for name in self.objective if (label := OBJECTIVES[name].label)}

@@ -1,0 +1,26 @@
+"""Either kind of training config, loaded with a command's flags."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dujo.files import FilePath
+from leoenv.train.drl import PolicyConfig
+from leoenv.train.predictor.training import PredictorConfig
+from leoenv.train.trainer.config import config_kind, load_config
+
+
+def load_training(
+    name_or_file: FilePath, flags: Mapping[str, Any], seed: int | None
+) -> PredictorConfig | PolicyConfig:
+    """A config with the scenario flags applied.
+
+    Of ``flags["overrides"]``, those that name a table of the config go to it, and the rest to its
+    scenarios.
+    """
+    model: Any = PolicyConfig if config_kind(name_or_file) == "drl" else PredictorConfig
+    settings = flags.get("overrides", {})
+    own = {k: v for k, v in settings.items() if k.partition(".")[0] in model.model_fields}
+    others = {key: value for key, value in settings.items() if key not in own}
+    if seed is not None:
+        own["seed"] = seed
+    return load_config(model, name_or_file, overrides=own, flags={**flags, "overrides": others})

@@ -1,0 +1,90 @@
+"""What the predictor's and the DRL baseline's configs have in common, and their loading."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+from pydantic import Field
+
+from dujo import InputError
+from dujo.files import FilePath
+from leoenv.agents import EncoderSettings
+from leoenv.inputs.configs import Table, apply_overrides, config_path, read_toml, validate
+
+
+class ScenarioEntry(Table):
+    """One scenario of the mix, with the arguments of `leoenv.load_scenario`."""
+
+    name: str = "paper"
+    weight: int = Field(default=1, ge=1, le=1000)
+    ignore_flags: tuple[Literal["satellites", "elements", "gateways", "population"], ...] = ()
+    satellites: int | str | None = None
+    elements: str | None = None
+    gateways: str | None = None
+    population: str | None = None
+    time: str | None = None
+    overrides: dict[str, Any] = Field(default_factory=dict)
+
+
+class FitSettings(Table):
+    """The budget, which ends with the steps or the seconds, and the pace of training."""
+
+    steps: int = Field(default=1000, ge=1)
+    seconds: float | None = Field(default=None, gt=0)
+    learning_rate: float = Field(default=3e-3, gt=0)
+    validate_every: int = Field(default=100, ge=1)
+    validation_snapshots: int = Field(default=8, ge=1)
+
+
+class TrainingConfig(Table):
+    """What every kind of training needs."""
+
+    format: Literal[1] = 1
+    kind: str
+    seed: int = Field(default=0, ge=0)
+    scenarios: tuple[ScenarioEntry, ...] = Field(default=(ScenarioEntry(),), min_length=1)
+    model: EncoderSettings = EncoderSettings()
+    training: FitSettings = FitSettings()
+
+
+Config = TypeVar("Config", bound=TrainingConfig)
+
+
+def config_kind(name_or_file: FilePath) -> str:
+    """What a training config trains: ``predictor`` or ``drl``."""
+    path = config_path("training", str(name_or_file))
+    kind = read_toml(path).get("kind", "predictor")
+    if kind not in ("predictor", "drl"):
+        raise InputError(f'{path}: kind is {kind!r}; write "predictor" or "drl"')
+    return kind
+
+
+def load_config(
+    model: type[Config],
+    name_or_file: FilePath,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    flags: Mapping[str, Any] | None = None,
+) -> Config:
+    """Read and check a built-in training config or a TOML file.
+
+    Args:
+        model: the config's class.
+        name_or_file: a name in ``configs/training``, or a path.
+        overrides: settings by dotted key, such as ``{"training.steps": 200}``.
+        flags: the scenario flags, as fields of `ScenarioEntry`; None means not given. A ``name``
+            replaces the whole mix. The others apply to each entry, but for its ``ignore_flags``.
+    """
+    path = config_path("training", str(name_or_file))
+    config = validate(model, apply_overrides(read_toml(path), overrides or {}), path)
+    given = {key: value for key, value in (flags or {}).items() if value is not None}
+    entries = (ScenarioEntry(),) if "name" in given else config.scenarios
+    scenarios = tuple(_with_flags(entry, given) for entry in entries)
+    return config.model_copy(update={"scenarios": scenarios})
+
+
+def _with_flags(entry: ScenarioEntry, flags: Mapping[str, Any]) -> ScenarioEntry:
+    flags = {key: value for key, value in flags.items() if key not in entry.ignore_flags}
+    plain = {key: value if isinstance(value, int) else str(value) for key, value in flags.items()}
+    overrides = {**entry.overrides, **flags.get("overrides", {})}
+    fields = entry.model_dump() | plain | {"overrides": overrides}
+    return validate(ScenarioEntry, fields, "the scenario flags")

@@ -1,0 +1,164 @@
+"""The training loop of the predictor and of the DRL baseline: budget, validation, logs, resume."""
+
+import contextlib
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+
+import torch
+from torch import nn
+from torch.utils.tensorboard import SummaryWriter
+
+from dujo import InputError
+from dujo.files import FilePath
+from leoenv.agents.checkpoint import Checkpoint, load_checkpoint, restore_weights, save_checkpoint
+from leoenv.train.runtime.progress import progress
+from leoenv.train.runtime.runs import open_run
+from leoenv.train.runtime.tables import write_csv
+from leoenv.train.trainer.config import FitSettings, TrainingConfig
+from leoenv.train.trainer.mix import Mix, derive_seed
+
+Figures = dict[str, float]
+
+TRAINING_OUTPUTS = ("best.safetensors", "last.safetensors", "curve.csv", "tensorboard/events.*")
+_WARM_UP_SHARE = 0.02
+_DECAY_SHARE = 0.6
+
+
+def fit(
+    network: nn.Module,
+    optimizer: torch.optim.Optimizer,
+    take_step: Callable[[int], Figures],
+    score: Callable[[], Figures],
+    config: TrainingConfig,
+    mix: Mix,
+    out: FilePath,
+    *,
+    inputs: Iterable[FilePath] = (),
+    overwrite: bool = False,
+) -> Path:
+    """Train until the budget ends, or resume doing so, and return the best checkpoint's path.
+
+    Args:
+        network: what the checkpoints hold.
+        optimizer: its state is in the last checkpoint; its learning rate is set here.
+        take_step: makes the update with the given number, from 0, and returns figures to log.
+            Torch is seeded for each step, so a resumed run repeats an unbroken one exactly.
+        score: validation figures; the highest ``over_mrate`` makes the best checkpoint.
+        config: recorded in the run and in each checkpoint.
+        mix: the config's scenarios, whose settings and files the run records.
+        out: gets ``best.safetensors``, ``last.safetensors``, ``curve.csv`` and ``tensorboard/``.
+        inputs: further files whose hashes the run records.
+        overwrite: start again even if ``out`` holds a finished or a different run.
+    """
+    settings, record = config.training, config.model_dump(mode="json")
+    run = open_run(
+        out,
+        record | mix.record(),
+        outputs=TRAINING_OUTPUTS,
+        inputs=[*inputs, *mix.input_files],
+        overwrite=overwrite,
+    )
+    best, last = Path(out, "best.safetensors"), Path(out, "last.safetensors")
+    curve = _resume(network, optimizer, last, config.kind) if last.exists() else []
+    step, seconds = (int(curve[-1]["step"]), curve[-1]["seconds"]) if curve else (0, 0.0)
+
+    def record_progress(figures: Figures) -> None:
+        network.eval()
+        with seeded(config.seed):
+            row = {"step": step, "seconds": seconds, **score(), **figures}
+        is_best = all(row["over_mrate"] >= earlier["over_mrate"] for earlier in curve)
+        curve.append(row)
+        checkpoint = Checkpoint(config.kind, record, network.state_dict(), progress=row)
+        if is_best:
+            save_checkpoint(best, checkpoint)
+        for name in row.keys() - {"step"}:
+            board.add_scalar(name, row[name], step)
+        board.flush()
+        # The last checkpoint comes last: a run killed before it does all of this again.
+        state = _optimizer_tensors(optimizer)
+        save_checkpoint(last, replace(checkpoint, optimizer=state, progress={"curve": curve}))
+        write_csv(Path(out, "curve.csv"), curve)
+        network.train()
+
+    with (
+        SummaryWriter(str(Path(out, "tensorboard")), purge_step=step + bool(curve)) as board,
+        progress(100, f"training {config.kind}") as advance,
+    ):
+        if not curve:
+            record_progress({})
+        network.train()
+        logged: dict[str, list[float]] = defaultdict(list)
+        advance(100 * _spent(settings, step, seconds))
+        while (spent := _spent(settings, step, seconds)) < 1:
+            for group in optimizer.param_groups:
+                group["lr"] = settings.learning_rate * _pace(spent)
+            start = time.perf_counter()
+            with seeded(config.seed, step):
+                for name, value in take_step(step).items():
+                    logged[name].append(value)
+            step, seconds = step + 1, seconds + time.perf_counter() - start
+            advance(100 * (_spent(settings, step, seconds) - spent))
+            if step % settings.validate_every == 0 or _spent(settings, step, seconds) == 1:
+                record_progress({name: fmean(values) for name, values in logged.items()})
+                logged.clear()
+    run.finish()
+    return best
+
+
+@contextlib.contextmanager
+def seeded(*numbers: int) -> Iterator[None]:
+    """Seed torch inside the block, and give the caller its own CPU random numbers back after."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(derive_seed(*numbers))
+        yield
+
+
+def torch_device(name: str) -> torch.device:
+    """The device of this name, if it works here; ``auto`` takes an accelerator if there is one."""
+    if name == "auto":
+        found = torch.accelerator.is_available() and torch.accelerator.current_accelerator()
+        return found or torch.device("cpu")
+    try:
+        torch.zeros(1, device=name).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        reason = str(error).splitlines()[0][:120]
+        raise InputError(f"cannot train on device {name!r} ({reason}); try cpu or auto") from None
+    return torch.device(name)
+
+
+def _spent(settings: FitSettings, step: int, seconds: float) -> float:
+    """The share of the budget that is gone."""
+    return min(1.0, max(step / settings.steps, seconds / (settings.seconds or float("inf"))))
+
+
+def _pace(spent: float) -> float:
+    """The share of the full learning rate: a short rise, a plateau, then a line down to zero."""
+    return min(0.1 + spent / _WARM_UP_SHARE, 1.0, (1 - spent) / _DECAY_SHARE)
+
+
+def _optimizer_tensors(optimizer: torch.optim.Optimizer) -> dict[str, torch.Tensor]:
+    return {
+        f"{parameter}/{name}": torch.as_tensor(value)
+        for parameter, state in optimizer.state_dict()["state"].items()
+        for name, value in state.items()
+    }
+
+
+def _resume(
+    network: nn.Module, optimizer: torch.optim.Optimizer, path: Path, kind: str
+) -> list[Figures]:
+    """Load the last checkpoint into the network and the optimizer, and return its curve."""
+    checkpoint = load_checkpoint(path, kind)
+    if not checkpoint.progress.get("curve"):
+        raise InputError(f"{path} holds no training state; start again with --overwrite")
+    restore_weights(network, checkpoint, path)
+    state: dict[int, dict[str, torch.Tensor]] = defaultdict(dict)
+    for key, tensor in checkpoint.optimizer.items():
+        parameter, _, name = key.partition("/")
+        state[int(parameter)][name] = tensor
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": dict(state)})
+    return checkpoint.progress["curve"]

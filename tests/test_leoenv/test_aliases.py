@@ -1,0 +1,72 @@
+"""``leoenv.agents`` and ``leoenv.train``, beside our short names and beside a project's own."""
+
+import importlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*arguments, cwd, **variables):
+    command = [sys.executable, *arguments]
+    return subprocess.run(
+        command, cwd=cwd, env=os.environ | variables, capture_output=True, text=True
+    )
+
+
+@pytest.fixture
+def project(tmp_path):
+    (tmp_path / "agents").mkdir()
+    for name in ("agents/__init__.py", "train.py"):
+        (tmp_path / name).write_text("OWNER = 'theirs'\n")
+    return tmp_path
+
+
+@pytest.mark.parametrize("name", ["agents", "agents.policy_sb3", "train", "train.cli.flags"])
+def test_both_names_give_one_module(name):
+    module = importlib.import_module(name)
+    assert module is importlib.import_module(f"leoenv.{name}")
+    assert module.__spec__.name == f"leoenv.{name}"
+
+
+def test_a_missing_module_is_missing_under_its_short_name():
+    with pytest.raises(ModuleNotFoundError, match=r"'train\.absent'"):
+        importlib.import_module("train.absent")
+
+
+def test_a_project_with_those_names_can_use_everything(project):
+    shutil.copy(ROOT / "tests" / "own_project.py", project)
+    done = run("own_project.py", cwd=project)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_method_finds_its_own_train_when_the_caller_has_imported_ours(project):
+    (project / "mine.py").write_text(
+        "import dujo\ndef plan(problem):\n    import train\n"
+        "    return dujo.solve(problem, {'theirs': 'mrate'}[train.OWNER])\n"
+    )
+    program = (
+        "import train, leoenv, sys;"
+        "train.make_method('mine:plan')(leoenv.load_scenario('tiny').snapshot());"
+        "assert sys.modules['train'] is leoenv.train"
+    )
+    done = run("-P", "-c", program, cwd=project)
+    assert done.returncode == 0, done.stderr
+
+
+def test_mypy_resolves_the_new_names_there(project):
+    (project / "use.py").write_text(
+        "import leoenv\nfrom leoenv.agents import GraphPolicy\n"
+        "reveal_type(leoenv.train.make_method('gnn'))\nreveal_type(GraphPolicy.log_std)\n"
+        "leoenv.train.absent\n"
+    )
+    flags = ["--follow-imports=silent", "--ignore-missing-imports", "--no-site-packages"]
+    lines = run("-m", "mypy", *flags, "use.py", cwd=project, MYPYPATH=str(ROOT)).stdout.splitlines()
+    assert "methods.method.Method" in lines[0]
+    assert "policy_sb3.GraphPolicy" in lines[1]
+    assert 'no attribute "absent"' in lines[2]

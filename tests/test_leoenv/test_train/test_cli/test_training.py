@@ -1,0 +1,72 @@
+import csv
+from pathlib import Path
+
+import pytest
+
+import dujo
+from leoenv.agents import load_policy, load_predictor
+from leoenv.train import demo
+
+SHORT = (
+    "--scenario tiny --workers 1 --set training.steps=2 --set training.validation_snapshots=1 "
+    "--set model.rounds=1"
+)
+FEW = "--set dataset.train=2 --set dataset.validation=0 --set dataset.test=0"
+
+
+def test_dataset_train_and_benchmark_in_turn(leoenv):
+    made = leoenv(f"dataset {SHORT} {FEW} --set terminals.count=3")
+    assert made["train_snapshots"] == 2
+    gnn = leoenv(f"train {SHORT} --dataset {made['dataset']}")
+    drl = leoenv(f"train --config drl-demo {SHORT}")
+    assert (gnn["kind"], drl["kind"]) == ("predictor", "drl")
+    leoenv("snapshot --scenario tiny")
+    compared = leoenv(
+        "benchmark problem.npz --methods gnn,drl --workers 1 "
+        f"--checkpoint {drl['checkpoint']} --checkpoint runs/train/default"
+    )
+    problem = dujo.Problem.load("problem.npz")
+    models = load_predictor(gnn["checkpoint"]), load_policy(drl["checkpoint"])
+    assert [row["throughput_gbps"] for row in compared["methods"]] == [
+        dujo.convert(problem, model.prices(problem)).throughput_gbps for model in models
+    ]
+    assert "--overwrite" in leoenv.refusal(f"train drl-demo {SHORT}")
+    assert "predictor" in leoenv.refusal(f"solve --method gnn --checkpoint {drl['checkpoint']}")
+    assert "is an input" in leoenv.refusal(
+        f"solve --method drl --checkpoint runs/train/drl-demo --out {drl['checkpoint']}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("train absent", "default"),
+        ("train --set training.stesp=1", "did you mean 'training.steps'"),
+        ("train drl-demo --dataset somewhere", "drop --dataset"),
+        ("dataset drl-demo", "needs no dataset"),
+    ],
+)
+def test_bad_configs(leoenv, line, words):
+    assert words in leoenv.refusal(line)
+
+
+def test_the_demo_resumes_after_an_interrupt_and_starts_again_on_request(leoenv, monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    line, weights = f"demo {SHORT} {FEW} --snapshots 1", Path("runs/demo/gnn/best.safetensors")
+    with monkeypatch.context() as patch:
+        patch.setattr(demo, "train_policy", interrupted)
+        leoenv.run(line, status=130)
+    trained = weights.stat().st_mtime_ns
+    facts = leoenv(line)
+    assert weights.stat().st_mtime_ns == trained
+    assert all(Path(facts[name]).stat().st_size for name in ("chart", "map", "report"))
+    methods = {row["method"] for row in csv.DictReader(Path(facts["csv"]).read_text().splitlines())}
+    assert {"gnn", "drl", "gnn (this demo)", "drl (this demo)", "dujo", "mrate"} <= methods
+    assert "--overwrite" in leoenv.refusal(line)
+    with monkeypatch.context() as patch:
+        patch.setattr(demo, "train_policy", interrupted)
+        leoenv.run(f"{line} --overwrite", status=130)
+    assert weights.stat().st_mtime_ns > trained
+    assert not Path("runs/demo/drl/run.json").exists()

@@ -1,6 +1,0 @@
-"""The DRL baseline: a graph policy trained on nothing but the environment's reward."""
-
-from train.drl.config import PolicyConfig
-from train.drl.training import train_policy
-
-__all__ = ["PolicyConfig", "train_policy"]

@@ -1,1 +1,0 @@
-"""What training the predictor and the DRL baseline have in common."""

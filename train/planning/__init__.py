@@ -1,1 +1,0 @@
-"""The table of methods, and running one of them on a problem or over time."""
