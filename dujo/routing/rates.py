@@ -42,7 +42,8 @@ def best_rates(problem: Problem, paths: Paths, capacity_gbps: np.ndarray) -> np.
         presolve="off",
         primal_feasibility_tolerance=1e-9,
     )
-    solution = highs.run(model)
+    highs.run(model)
+    solution = highs.solution(model)
     assert solution is not None  # zero is feasible and there is no time limit
     rate_gbps = np.clip(solution * unit, 0, upper)
     # HiGHS may pass a limit by its tolerance; scale the paths concerned back within it.

@@ -1,4 +1,4 @@
-"""The exact problem as a mixed-integer program, for small problems."""
+"""The mixed-integer program of a problem, at a scale that a floating-point solver can handle."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,56 +6,74 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, coo_array, diags_array, eye_array
 
-from dujo import highs
-from dujo.baselines import mrate
-from dujo.bounds.lagrangian import upper_bound
-from dujo.errors import InputError
-from dujo.options import Options
 from dujo.plan import Plan
 from dujo.problem import Problem
+from dujo.routing.conversion import completed, match_checked, paths_by
 from dujo.routing.paths import Paths
-from dujo.routing.rates import allocate
+from dujo.routing.rates import allocate, arc_capacity
 
-MAX_FLOW_ARCS = 200_000
-TIME_LIMIT_S = 60.0
+# Rates under this share of the ceiling are left out: a solver cannot tell them from its tolerance.
+LEAST_SHARE = 1e-6
 
 
-def milp(problem: Problem, options: Options) -> Plan:
-    """The optimum with one path a flow or, at the time limit, the best plan and bound found.
+class Program:
+    """A problem in shares of a ceiling, a throughput that no plan passes.
+
+    Values above the ceiling are cut to it, which changes no plan. Links and flows far below it are
+    left out, so every coefficient lies between `LEAST_SHARE` and 1.
 
     The variables are: which links are held, which arcs each flow takes, its traffic on each of
     them, and its rate. A flow leaves a satellite by one arc at most, so it has one path.
+
+    Attributes:
+        arguments: those of `highs.maximisation`; none if no flow is left that has an arc.
+        least_share: the smallest rate, supply or demand that is left.
+        left_out_gbps: the most that the links and flows left out could add to any plan.
     """
-    if problem.n_flows * problem.n_arcs > MAX_FLOW_ARCS:
-        raise InputError(
-            f"'milp' takes problems of up to {MAX_FLOW_ARCS:,} flows x arcs, and this one has "
-            f"{problem.n_flows:,} x {problem.n_arcs:,}; use fewer satellites, or refinement"
-        )
-    best, bound_gbps = replace(mrate(problem, options), method="milp"), upper_bound(problem)
-    if best.throughput_gbps < bound_gbps:
-        flow, arc = _flow_arcs(problem)
-        limit_s = TIME_LIMIT_S if options.time_limit_s is None else options.time_limit_s
-        model = highs.maximisation(
-            *_program(problem, flow, arc, unit_gbps=bound_gbps),
-            time_limit=float(limit_s),
-            mip_rel_gap=1e-7,
-            mip_abs_gap=0.0,
-            mip_feasibility_tolerance=1e-8,
-        )
-        if (progress := options.progress) and limit_s:
 
-            def report(event: Any) -> None:
-                progress(min(event.data_out.running_time / limit_s, 1.0))
+    def __init__(self, problem: Problem, ceiling_gbps: float) -> None:
+        source, target = problem.flows.T
+        flow_gbps = np.minimum(problem.supply_gbps[source], problem.demand_gbps[target])
+        rate, supply, demand, flow_most = (
+            np.minimum(gbps, ceiling_gbps) / ceiling_gbps
+            for gbps in (problem.rate_gbps, problem.supply_gbps, problem.demand_gbps, flow_gbps)
+        )
+        slow, small = rate < LEAST_SHARE, flow_most < LEAST_SHARE
+        # A terminal holds one link, and sends no more than its rate over it.
+        slow_gbps = np.zeros(problem.n_terminals)
+        np.maximum.at(slow_gbps, problem.links[slow].ravel(), problem.rate_gbps[slow].repeat(2))
+        self.left_out_gbps = float(slow_gbps.sum() + flow_gbps[small].sum())
+        self.least_share = float(min(rate[~slow].min(initial=1), flow_most[~small].min(initial=1)))
 
-            model.cbMipInterrupt.subscribe(report)
-        solution = highs.run(model)
-        if solution is not None:
-            links = np.flatnonzero(solution[: problem.n_links] > 0.5)
-            taken = solution[problem.n_links :][: len(flow)] > 0.5
-            plan = allocate(problem, "milp", links, _follow(problem, flow[taken], arc[taken]))
-            best = max(best, plan, key=lambda plan: plan.throughput_gbps)
-            bound_gbps *= min(model.getInfo().mip_dual_bound, 1.0)
-    return replace(best, upper_bound_gbps=max(bound_gbps, best.throughput_gbps))
+        self._problem = problem
+        self._links, self._flows = np.flatnonzero(~slow), np.flatnonzero(~small)
+        self._scaled = replace(
+            problem,
+            links=problem.links[~slow],
+            rate_gbps=rate[~slow],
+            supply_gbps=np.where(supply < LEAST_SHARE, 0, supply),
+            demand_gbps=np.where(demand < LEAST_SHARE, 0, demand),
+            flows=problem.flows[~small],
+        )
+        self._flow, self._arc = _flow_arcs(self._scaled)
+        self.arguments = _arguments(self._scaled, self._flow, self._arc) if len(self._arc) else ()
+
+    def plan(self, solution: np.ndarray) -> Plan:
+        """The plan of the whole problem with a solution's links and paths, and the best rates.
+
+        What was left out gets the free terminals, and shortest paths.
+        """
+        problem, scaled = self._problem, self._scaled
+        weights = problem.rate_gbps.copy()
+        weights[self._links[solution[: scaled.n_links] > 0.5]] = 2 * weights.max()
+        links = match_checked(problem, weights)
+        # A path that carries nothing may cross satellites that no held link joins.
+        capacity_gbps = arc_capacity(problem, links)
+        arc = problem.find_arcs(scaled.arcs)[self._arc]
+        taken = (solution[scaled.n_links :][: len(arc)] > 0.5) & (capacity_gbps[arc] > 0)
+        paths = _follow(problem, self._flows[self._flow[taken]], arc[taken])
+        shortest = paths_by(problem, capacity_gbps, "capacity")
+        return allocate(problem, "milp", links, completed(paths, shortest))
 
 
 def _flow_arcs(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -70,14 +88,11 @@ def _ones(rows: np.ndarray, n_rows: int) -> coo_array:
     return coo_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (n_rows, len(rows)))
 
 
-def _program(problem: Problem, flow: np.ndarray, arc: np.ndarray, unit_gbps: float) -> tuple:
-    """The arguments of `highs.maximisation`. No plan carries more than ``unit_gbps``."""
+def _arguments(problem: Problem, flow: np.ndarray, arc: np.ndarray) -> tuple:
+    """The arguments of `highs.maximisation`, for a scaled problem and its (flow, arc) pairs."""
     n_satellites, n_flows, n_pairs = problem.n_satellites, problem.n_flows, problem.n_arcs // 2
     (source, target), (tail, head) = problem.flows.T, problem.arcs[arc].T
-    rate, supply, demand = (
-        np.minimum(gbps / unit_gbps, 1)
-        for gbps in (problem.rate_gbps, problem.supply_gbps, problem.demand_gbps)
-    )
+    rate, supply, demand = problem.rate_gbps, problem.supply_gbps, problem.demand_gbps
     pair_links = _ones(problem.link_arcs[:, 0] >> 1, n_pairs).tocsr()
     capacity = (pair_links @ diags_array(rate))[np.arange(problem.n_arcs) >> 1]
     flow_most = np.minimum(supply[source], demand[target])
