@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from dujo import InputError
+from leoenv.train.runtime.locks import LOCK_NAME
 from leoenv.train.runtime.runs import open_run, write_record
 
 CONFIG = {"seed": 3, "sizes": (1, 2), "training": {"steps": 10}}
@@ -28,7 +29,8 @@ def run(tmp_path, data):
 
 
 def files(folder):
-    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+    found = (p for p in folder.rglob("*") if p.is_file() and p.name != LOCK_NAME)
+    return sorted(p.relative_to(folder).as_posix() for p in found)
 
 
 def test_the_record_holds_config_seed_hashes_and_versions(run, data):
