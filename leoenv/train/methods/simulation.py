@@ -1,12 +1,15 @@
 """A method over time, written to a run folder step by step."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import dujo
 from dujo.files import FilePath
 from leoenv.temporal import Step, Summary, simulate, summarise
+from leoenv.temporal.timers import check_timing
 from leoenv.train.methods.method import Method, warm_up
+from leoenv.train.methods.resuming import RESUMING_OUTPUTS, Resuming
 from leoenv.train.runtime.ground import ground_record
 from leoenv.train.runtime.progress import progress
 from leoenv.train.runtime.runs import open_run
@@ -28,12 +31,12 @@ def run_simulation(
 ) -> Summary:
     """Write ``problem-000.npz``, ``plan-000.json`` and so on, and each step's figures as CSV.
 
-    The episode's seed is the method's. An unfinished run is done again from its first step.
+    The episode's seed is the method's. An unfinished run goes on from the step where it stopped.
     """
     seed = method.options.seed
     episode = scenario.episode(seed)
     timing = {"interval_s": interval_s, "acquisition_s": acquisition_s}
-    simulation = simulate(episode, method.over_time(), steps=steps, **timing)
+    check_timing(steps, **timing)
     warm_up(method, episode.problem())
     config = {
         "seed": seed,
@@ -44,22 +47,25 @@ def run_simulation(
         **ground_record(episode),
     }
     inputs = [*scenario.input_files, *method.input_files]
-    run = open_run(out, config, outputs=_OUTPUTS, inputs=inputs, overwrite=overwrite)
-    rows = []
+    outputs = (*_OUTPUTS, *RESUMING_OUTPUTS)
+    with open_run(out, config, outputs=outputs, inputs=inputs, overwrite=overwrite) as run:
+        planner, rows = Resuming(method, run.directory), []
 
-    def saved() -> Iterator[Step]:
-        with progress(steps, f"simulating {method.label}") as advance:
-            for number, step in enumerate(simulation):
-                problem_path, plan_path = _paths(run.directory, number)
-                step.problem.save(problem_path)
-                step.plan.save(plan_path)
-                rows.append({"step": number} | step.figures())
-                advance()
-                yield step
+        def saved() -> Iterator[Step]:
+            with progress(steps, f"simulating {method.label}") as advance:
+                for number, step in enumerate(simulate(episode, planner, steps=steps, **timing)):
+                    problem_path, plan_path = _paths(run.directory, number)
+                    step.problem.save(problem_path)
+                    step.plan.save(plan_path)
+                    rows.append({"step": number} | step.figures())
+                    planning_s = planner.keep(step)
+                    advance()
+                    yield replace(step, planning_s=planning_s)
 
-    summary = summarise(saved())
-    write_csv(run.directory / "steps.csv", rows)
-    run.finish()
+        summary = summarise(saved())
+        write_csv(run.directory / "steps.csv", rows)
+        planner.discard()
+        run.finish()
     return summary
 
 
