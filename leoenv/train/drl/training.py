@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from dujo import InputError
 from dujo.files import FilePath
 from leoenv.agents.policy import PolicyNetwork
 from leoenv.train.drl import policy_gradient, ppo
 from leoenv.train.drl.config import PolicyConfig
+from leoenv.train.drl.divergence import DivergenceError, watched
 from leoenv.train.drl.rollouts import environments
 from leoenv.train.trainer.fitting import Figures, fit, seeded, torch_device
 from leoenv.train.trainer.mix import Mix, derive_seed
@@ -27,7 +29,8 @@ def train_policy(
     """Train a policy on the reward of ``LeoSnapshot-v0``, and return the best checkpoint's path.
 
     An unfinished run of the same config in ``out`` resumes from its last checkpoint. A finished or
-    a different one is refused, unless ``overwrite`` is set.
+    a different one is refused, unless ``overwrite`` is set. A run that diverges ends with an
+    `InputError`, and keeps its checkpoints from before.
     """
     network = untrained_policy(config).to(torch_device(device))
     # The noise stays as set: less of it earns more reward at once, but learns far more slowly.
@@ -35,8 +38,11 @@ def train_policy(
     optimizer = Muon(network.parameters(), config.training.learning_rate)
     mix = Mix(config.scenarios)
     validation = Validation(config, mix)
+    updates = 0
 
     def take_step(step: int) -> Figures:
+        nonlocal updates
+        updates = step + 1
         scenario = mix.scenario(step)
         seeds = (derive_seed(config.seed, step, n) for n in range(config.rollout.snapshots))
         envs = environments(scenario, [scenario.draw(seed, "train").problem() for seed in seeds])
@@ -45,4 +51,12 @@ def train_policy(
     def score() -> Figures:
         return validation.score(network.prices)
 
-    return fit(network, optimizer, take_step, score, config, mix, out, overwrite=overwrite)
+    try:
+        with watched(network, optimizer):
+            return fit(network, optimizer, take_step, score, config, mix, out, overwrite=overwrite)
+    except DivergenceError as error:
+        raise InputError(
+            f"training diverged at step {updates}: {error}. The last good checkpoint is "
+            f"{Path(out, 'last.safetensors')}, beside the best one; to train again, lower "
+            "training.learning_rate and choose another folder"
+        ) from None
