@@ -1,11 +1,19 @@
-"""The built-in people and gateway sites: GeoNames' cities, through ``geonamescache``."""
+"""The built-in people and gateway sites: GeoNames' cities, from a copy that never changes.
+
+Seeds pick gateways by their place in this list, so another edition would change every episode.
+``cities-NOTICE.txt`` has the copy's origin, licence and layout.
+"""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
-from geonamescache import GeonamesCache
 
+from dujo.files import check_format, read_arrays
 from leoenv.inputs import Population
+
+_FILE = Path(__file__).with_name("cities.npz")
+_STEPS_A_DEGREE = 1e5
 
 
 @cache
@@ -14,16 +22,13 @@ def city_population() -> Population:
 
     The cities alone hold about half of the world's people.
     """
-    geonames = GeonamesCache()
-    cities = [city for _, city in sorted(geonames.get_cities().items()) if city["population"] > 0]
-    people = np.array([city["population"] for city in cities], dtype=float)
-    codes, country = np.unique([city["countrycode"] for city in cities], return_inverse=True)
-    countries = geonames.get_countries()
-    national = np.array([countries[code]["population"] for code in codes])
+    cities = read_arrays(_FILE)
+    check_format(_FILE, cities.get("format"), "cities")
+    people, country = cities["people"].astype(float), cities["country"]
     return Population(
-        latitude_deg=np.array([city["latitude"] for city in cities]),
-        longitude_deg=np.array([city["longitude"] for city in cities]),
-        people=people * (national / np.bincount(country, people))[country],
+        latitude_deg=cities["latitude"] / _STEPS_A_DEGREE,
+        longitude_deg=cities["longitude"] / _STEPS_A_DEGREE,
+        people=people * (cities["country_people"] / np.bincount(country, people))[country],
         cell_deg=0.0,
     )
 
