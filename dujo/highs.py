@@ -77,7 +77,7 @@ def run_watched(highs: highspy.Highs, tick: Callable[[], object]) -> None:
 
     def stop_if_asked(event: Any) -> None:
         if stop.is_set():
-            event.interrupt()
+            event.data_in.user_interrupt = True
 
     highs.cbMipInterrupt.subscribe(stop_if_asked)
     with futures.ThreadPoolExecutor(1) as thread:
