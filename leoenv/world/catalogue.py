@@ -10,6 +10,7 @@ import numpy as np
 from dujo import InputError
 from leoenv.inputs import Elements
 from leoenv.world.clock import DAY_S, unix_seconds
+from leoenv.world.identity import nearest_sets
 from leoenv.world.orbits import Orbits
 from leoenv.world.settings import Constellation
 
@@ -26,7 +27,8 @@ def usable_orbits(
     What is left out is logged in one line: a warning if any set was unusable.
     """
     unix_s = time.timestamp()
-    nearest = _nearest_sets(elements, unix_s)
+    nearest = nearest_sets(elements, unix_s)
+    _warn_if_shared(nearest, source)
     left_out = {"superseded by a set nearer in time": len(elements) - len(nearest)}
     keep = np.ones(len(nearest), dtype=bool)
 
@@ -76,6 +78,18 @@ def warn_if_far(elements: Elements, time: datetime, source: str) -> None:
         )
 
 
+def _warn_if_shared(satellites: Elements, source: str) -> None:
+    numbers, sizes = np.unique(satellites.catalogue_number, return_counts=True)
+    if (shared := sizes > 1).any():
+        _log.warning(
+            "%s: %s element sets share a catalogue number (the first is %d) with a set of another "
+            "orbit, as generators write them; each is taken as a satellite of its own",
+            source,
+            f"{sizes[shared].sum():,}",
+            numbers[shared][0],
+        )
+
+
 @lru_cache(maxsize=256)
 def _warn_once(message: str) -> None:
     """An environment pinned to a far time would otherwise repeat the warning at every reset."""
@@ -84,11 +98,3 @@ def _warn_once(message: str) -> None:
 
 def _age_days(elements: Elements, unix_s: float) -> np.ndarray:
     return np.abs(unix_seconds(elements.epoch) - unix_s) / DAY_S
-
-
-def _nearest_sets(elements: Elements, unix_s: float) -> Elements:
-    """Each satellite's set nearest in time (the later in the file, on a tie), by number."""
-    position = np.arange(len(elements))
-    order = np.lexsort((-position, _age_days(elements, unix_s), elements.catalogue_number))
-    _, first = np.unique(elements.catalogue_number[order], return_index=True)
-    return elements.take(order[first])

@@ -48,6 +48,8 @@ class World(Protocol):
 
     def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray: ...
 
+    def _warn_if_sparse(self, visibility: Visibility, links: np.ndarray) -> None: ...
+
 
 class Episode:
     """Fixed satellites, terminals and gateways, moving on from ``time``.
@@ -143,6 +145,7 @@ class Episode:
         visibility, flying = self._geometry(unix_s)
         position_km = visibility.position_km
         links, rate_gbps = visibility.candidate_links()
+        self.scenario._warn_if_sparse(visibility, links)
         covered = traffic.has_gateway(position_km, self._gateways, settings.gateways.range_km)
         supply_gbps, demand_gbps = traffic.supply_and_demand(
             flying * self._users(position_km, unix_s, expected) * settings.traffic.user_gbps,

@@ -45,13 +45,7 @@ class Orbits:
 
     def states(self, unix_s: float) -> States:
         """Where the satellites are at a time, and which of them SGP4 can place."""
-        day, seconds = divmod(unix_s, DAY_S)
-        error, position_km, velocity_km_s = (
-            result[:, 0]
-            for result in self._array.sgp4(
-                np.array([UNIX_EPOCH_JD + day]), np.array([seconds / DAY_S])
-            )
-        )
+        error, position_km, velocity_km_s = self._propagate(unix_s)
         flying = (error == 0) & self._in_orbit(position_km) & np.isfinite(velocity_km_s).all(axis=1)
         return States(position_km, velocity_km_s, flying)
 
@@ -62,14 +56,24 @@ class Orbits:
         way from each epoch is looked at too.
         """
         minutes = (unix_s - unix_seconds(self.elements.epoch)) / 60
+        if not minutes.any():  # generated shells at their own time: there is no way to look at
+            return self._fallen(*self._propagate(unix_s)[:2])
         decayed = np.zeros(len(self), dtype=bool)
         for share in (0.25, 0.5, 0.75, 1.0):
             error, position_km, _ = zip(
                 *map(Satrec.sgp4_tsince, self._records, share * minutes), strict=True
             )
-            left_orbit = np.equal(error, 0) & ~self._in_orbit(np.array(position_km))
-            decayed |= left_orbit | np.isin(error, _SGP4_DECAYED)
+            decayed |= self._fallen(np.array(error), np.array(position_km))
         return decayed
+
+    def _fallen(self, error: np.ndarray, position_km: np.ndarray) -> np.ndarray:
+        return ((error == 0) & ~self._in_orbit(position_km)) | np.isin(error, _SGP4_DECAYED)
+
+    def _propagate(self, unix_s: float) -> list[np.ndarray]:
+        """SGP4's error codes, positions and velocities."""
+        day, seconds = divmod(unix_s, DAY_S)
+        results = self._array.sgp4(np.array([UNIX_EPOCH_JD + day]), np.array([seconds / DAY_S]))
+        return [result[:, 0] for result in results]
 
     def _in_orbit(self, position_km: np.ndarray) -> np.ndarray:
         radius_km = np.linalg.norm(position_km, axis=1)

@@ -1,5 +1,6 @@
 """A scenario: settings and the files that they name, from which episodes are drawn."""
 
+import logging
 from datetime import datetime, timedelta
 from numbers import Integral
 from pathlib import Path
@@ -17,9 +18,13 @@ from leoenv.world.clock import Time, parse_time
 from leoenv.world.episode import Episode, Stream, random_stream
 from leoenv.world.orbits import Orbits
 from leoenv.world.settings import Settings
+from leoenv.world.sparseness import explain_few_links
+from leoenv.world.visibility import Visibility
 
 SPLITS = ("train", "validation", "test")
 _NO_SPLIT = len(SPLITS)
+
+_log = logging.getLogger(__name__)
 
 
 class Scenario:
@@ -32,6 +37,8 @@ class Scenario:
         time: the scenario's time, in UTC.
         n_satellites: the number of satellites in each of its problems.
     """
+
+    _links_judged = False
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -60,7 +67,8 @@ class Scenario:
         self._population = read_population(people) if people else None
 
     def __repr__(self) -> str:
-        return f"<Scenario of {self.n_satellites} satellites at {self.time:%Y-%m-%dT%H:%M:%SZ}>"
+        time = self.time.isoformat().replace("+00:00", "Z")
+        return f"<Scenario of {self.n_satellites} satellites at {time}>"
 
     @property
     def n_terminals(self) -> int:
@@ -110,6 +118,13 @@ class Scenario:
     def _warn_if_far(self, time: datetime) -> None:
         if file := self.settings.constellation.elements:
             warn_if_far(self._orbits.elements, time, str(file))
+
+    def _warn_if_sparse(self, visibility: Visibility, links: np.ndarray) -> None:
+        """Only the first problem is judged, so that no episode repeats the warning or its cost."""
+        if not self._links_judged:
+            self._links_judged = True
+            if message := explain_few_links(visibility, links):
+                _log.warning(message)
 
     def _draw_orbits(self, rng: np.random.Generator) -> Orbits:
         if self.n_satellites == len(self._orbits):

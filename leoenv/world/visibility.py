@@ -8,10 +8,13 @@ from scipy.spatial import cKDTree
 from dujo import InputError
 from dujo.problem import MAX_LINKS
 from leoenv.world.earth import EARTH_RADIUS_KM, dot
+from leoenv.world.estimate import Estimate
 from leoenv.world.optics import link_rate_gbps
 from leoenv.world.settings import Settings
 
 _TERMINAL_PAIRS_A_BATCH = 1 << 18
+_SAMPLE_BATCH = 1 << 16
+_SAMPLE_WORK = 1 << 25  # pairs of satellites drawn, and of their terminals looked at
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ class Visibility:
             found_links.append(links[rate_gbps > 0])
             found_rates.append(rate_gbps[rate_gbps > 0])
             total += len(found_links[-1])
-            _refuse_past(total, MAX_LINKS, "candidate links")
+            if total > MAX_LINKS:
+                raise _too_many(f"at least {total:,}", "candidate links")
         links, rate_gbps = np.concatenate(found_links), np.concatenate(found_rates)
         order = np.argsort(links[:, 0] * self.working.size + links[:, 1])
         return links.take(order, axis=0), rate_gbps[order]
@@ -65,11 +69,47 @@ class Visibility:
 
     def _satellites_in_range(self) -> np.ndarray:
         active = np.flatnonzero(self.working.any(axis=1))
-        tree, reach_km = cKDTree(self.position_km[active]), self._reach_km()
-        if len(active) ** 2 > 2 * MAX_LINKS:
-            count = (tree.count_neighbors(tree, reach_km) - len(active)) // 2
-            _refuse_past(count, MAX_LINKS, "pairs of satellites in range")
+        reach_km = self._reach_km()
+        self._refuse_too_many(active, reach_km)
+        tree = cKDTree(self.position_km[active])
         return active.astype(np.int32)[tree.query_pairs(reach_km, output_type="ndarray")]
+
+    def _refuse_too_many(self, active: np.ndarray, reach_km: float) -> None:
+        """Refuse a scenario past the limits by a sample of its pairs, before any are stored.
+
+        The sample grows until it is clear on which side of the limit the counts lie. A count that
+        stays too near to tell is refused.
+        """
+        most = self.settings.terminals.count**2
+        n_pairs = len(active) * (len(active) - 1) // 2
+        if n_pairs * most <= MAX_LINKS:
+            return
+        rng = np.random.default_rng(0)
+        links, in_range = Estimate(n_pairs, most), Estimate(n_pairs, 1)
+        size, work = max(1, min(_SAMPLE_BATCH, 4 * _TERMINAL_PAIRS_A_BATCH // most)), 0
+        while work < _SAMPLE_WORK:
+            first = rng.integers(len(active), size=size)
+            second = (first + rng.integers(1, len(active), size=size)) % len(active)
+            pairs = active[np.column_stack([first, second])]
+            pairs = pairs[self._sight_lines(pairs)[2] <= reach_km]
+            links.add(self._links_of_each(pairs), size)
+            in_range.add(np.ones(len(pairs)), size)
+            work += size + len(pairs) * most
+            if links.low > MAX_LINKS or (
+                links.high <= MAX_LINKS and not in_range.low <= MAX_LINKS < in_range.high
+            ):
+                break
+        pairs_to_try = "pairs of satellites in range to try for candidate links"
+        for count, what in ((links, "candidate links"), (in_range, pairs_to_try)):
+            if count.high > MAX_LINKS:
+                raise _too_many(f"about {float(f'{count.mean:.3g}'):,.0f}", what)
+
+    def _links_of_each(self, pairs: np.ndarray) -> np.ndarray:
+        """How many candidate links each pair of satellites has, for those that have any."""
+        links = self._facing(pairs)
+        ends = links[self._rates_if_facing(links) > 0] // self.settings.terminals.count
+        starts = np.flatnonzero(np.diff(ends, axis=0, prepend=-1).any(axis=1))
+        return np.diff(starts, append=len(ends))
 
     def _sight_lines(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For satellite pairs: the first's position, the way to the second, and its length."""
@@ -106,9 +146,8 @@ class Visibility:
         return np.where(usable, rate_gbps, 0.0)
 
 
-def _refuse_past(count: int, limit: int, what: str) -> None:
-    if count > limit:
-        raise InputError(
-            f"the scenario has more than the limit of {limit:,} {what}; use fewer satellites or "
-            "terminals, a lower links.max_range_km or a higher links.min_rate_gbps"
-        )
+def _too_many(count: str, what: str) -> InputError:
+    return InputError(
+        f"the scenario has {count} {what}, and the limit is {MAX_LINKS:,}; use fewer satellites "
+        "or terminals, a lower links.max_range_km or a higher links.min_rate_gbps"
+    )

@@ -115,9 +115,23 @@ def test_link_rates_refuses_what_is_not_a_pair_of_terminals(pairs):
         leoenv.load_scenario("tiny").episode().link_rates(pairs, 0.0)
 
 
-@pytest.mark.parametrize(("limit", "what"), [(100, "in range"), (3000, "candidate links")])
-def test_too_many_links_are_refused(limit, what, monkeypatch):
+@pytest.mark.parametrize(
+    ("overrides", "limit", "what"),
+    [
+        ({"terminals.count": 8}, 100, "candidate links"),
+        ({"terminals.count": 8}, 7000, "candidate links"),
+        ({"terminals.field_of_regard_deg": 5}, 500, "pairs of satellites in range .*"),
+    ],
+)
+def test_too_many_links_are_refused_before_any_is_stored(overrides, limit, what, monkeypatch):
     monkeypatch.setattr(visibility, "MAX_LINKS", limit)
+    monkeypatch.delattr(visibility, "cKDTree")
+    with pytest.raises(dujo.InputError, match=f"about .* {what}, and the limit is {limit:,};"):
+        leoenv.load_scenario("small", overrides=overrides).snapshot()
+
+
+def test_a_scenario_a_little_under_the_limit_is_unchanged(monkeypatch):
     scenario = leoenv.load_scenario("small", overrides={"terminals.count": 8})
-    with pytest.raises(dujo.InputError, match=what):
-        scenario.snapshot()
+    problem = scenario.snapshot()
+    monkeypatch.setattr(visibility, "MAX_LINKS", int(1.03 * problem.n_links))
+    assert scenario.snapshot() == problem
