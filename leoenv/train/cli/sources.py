@@ -16,7 +16,8 @@ def fetch(
 ) -> Result:
     """Download current orbits from CelesTrak, for --elements.
 
-    A copy in the user's cache is reused for two hours. No other command uses the network.
+    A copy in the user's cache is reused for two hours, and a refusal is remembered so that it is
+    not provoked again. No other command uses the network.
     """
     from dujo.files import atomic_write
     from leoenv import inputs
@@ -28,7 +29,7 @@ def fetch(
     if out:
         with atomic_write(out) as file:
             file.write(path.read_bytes())
-    epoch = f"{elements.median_epoch.astype('datetime64[s]')}Z"
+    epoch = f"{str(elements.median_epoch).removesuffix('.000000')}Z"
     return Result({"elements": out or path, "satellites": len(elements), "median_epoch": epoch})
 
 
@@ -50,13 +51,15 @@ def snapshot(
     problem = episode.problem()
     demand_gbps = float(problem.demand_gbps.sum())
     problem.save(out)
-    config = {"seed": seed, "scenario": scenario.settings.model_dump(mode="json")}
+    time = scenario.time.isoformat()  # in full: a second is 7 km of orbit
+    settings = scenario.settings.model_copy(update={"time": scenario.time})
+    config = {"seed": seed, "time": time, "scenario": settings.model_dump(mode="json")}
     config |= {"demand_gbps": demand_gbps, **ground_record(episode)}
     write_record(out, config, inputs=scenario.input_files)
     return Result(
         {
             "problem": out,
-            "time": scenario.time.isoformat(timespec="seconds"),
+            "time": time,
             "satellites": problem.n_satellites,
             "terminals": problem.n_terminals,
             "candidate_links": problem.n_links,

@@ -53,6 +53,17 @@ def test_a_simulation_becomes_an_animation(leoenv):
     assert "leoenv simulate" in leoenv.refusal("plot runs")
 
 
+def test_the_printed_and_the_recorded_time_give_the_same_snapshot(leoenv):
+    first = OMM | {"EPOCH": "2025-07-27T12:00:00.900001"}
+    Path("sets.json").write_text(json.dumps([first, first | {"NORAD_CAT_ID": 2, "BSTAR": 1e-4}]))
+    printed = leoenv("snapshot --elements sets.json")["time"]
+    config = json.loads(Path("problem.npz.run.json").read_text())["config"]
+    assert printed == "2025-07-27T12:00:00.900001+00:00"
+    for time in (printed, config["time"], config["scenario"]["time"]):
+        leoenv(f"snapshot --elements sets.json --time {time} --out again.npz")
+        assert dujo.Problem.load("again.npz") == dujo.Problem.load("problem.npz")
+
+
 def test_fetch_feeds_snapshot_and_reports_a_refusal(leoenv, monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
