@@ -7,14 +7,20 @@ import json
 import logging
 import re
 import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from dujo import InputError
 from dujo.files import FilePath
+from leoenv.inputs.foreign import refuse_binary
+from leoenv.inputs.limits import Limit
 
 MAX_FILE_BYTES = 512 * 2**20
 """The most that is read into memory from one file, before or after unpacking."""
+MAX_VALUES = 40_000_000
+"""The most values in a JSON document, or tags in an XML one."""
+MAX_JSON_CONTAINERS = 10_000_000
 
 _CHUNK_BYTES = 2**20
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -25,13 +31,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950"]
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\xfd7zXZ": "an xz archive; unpack it first",
-    b"BZh91AY": "a bzip2 archive; unpack it first",
-    b"{\\rtf": "rich text; save it as plain text",
-}
 _PLAIN_FORMS = {
     "\r\n": "\n",
     "\r": "\n",
@@ -40,6 +39,8 @@ _PLAIN_FORMS = {
     "\u2212": "-",
 }
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_FILLED = re.compile(r"\S.*")
+_NOT_SPACE = re.compile(r"\S")
 _CODE_FENCE = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
 
 logger = logging.getLogger(__name__)
@@ -63,21 +64,30 @@ def read_start(path: FilePath, size: int) -> bytes:
 def read_bytes(path: FilePath) -> bytes:
     """A file's content, unpacked if it is gzip."""
     if Path(path).is_file():
-        _check_size(path, Path(path).stat().st_size, "the file")
+        check_size(path, Path(path).stat().st_size, "the file")
     data = read_start(path, MAX_FILE_BYTES + 1)
-    _check_size(path, len(data), "the file")  # a pipe has no size until it is read
+    check_size(path, len(data), "the file")  # a pipe has no size until it is read
     if not data.startswith(b"\x1f\x8b"):
         return data
     try:
         # Measured in a first pass that keeps nothing: the size that gzip records can be false.
         with gzip.open(io.BytesIO(data)) as archive:
             while archive.read(_CHUNK_BYTES):
-                _check_size(path, archive.tell(), "unpacked, the file")
+                check_size(path, archive.tell(), "unpacked, the file")
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(
             f"{path}: the gzip archive is damaged or cut off ({error}); download it again"
         ) from None
+
+
+def check_size(path: FilePath, size_bytes: int, what: str) -> None:
+    """Refuse a size past `MAX_FILE_BYTES`."""
+    if size_bytes > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: {what} is larger than the limit of {MAX_FILE_BYTES / 2**20:g} MiB; "
+            "keep only the part that you need"
+        )
 
 
 def read_text(path: FilePath) -> str:
@@ -87,9 +97,7 @@ def read_text(path: FilePath) -> str:
 
 def decode(data: bytes, source: FilePath) -> str:
     """The text in `data`, as `read_text` gives it."""
-    for start, kind in _NOT_TEXT.items():
-        if data.startswith(start):
-            raise InputError(f"{source}: this is {kind}")
+    refuse_binary(data, source)
     if encoding := _wide_encoding(data):
         try:
             text = data.decode(encoding)
@@ -100,9 +108,12 @@ def decode(data: bytes, source: FilePath) -> str:
             ) from None
     else:
         try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = "\0" if b"\0" in data else _decode_legacy(data, source)
+            text, stray = data.decode("utf-8-sig"), None
+        except UnicodeDecodeError as error:
+            text, stray = "\0", error.start  # the error holds a copy of the data, so it goes first
+        if stray is not None and b"\0" not in data:
+            text = _decode_legacy(data, stray, source)
+    del data
     if "\0" in text:
         raise InputError(
             f"{source}: the file holds zero bytes, so it is binary or damaged; give a text file"
@@ -114,23 +125,40 @@ def decode(data: bytes, source: FilePath) -> str:
     return text.rstrip("\x1a")  # the end-of-file mark of DOS
 
 
+def filled_lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
+    """The number and text of each line that is not blank, without a second copy of the whole."""
+    number = text.count("\n", 0, start) + 1
+    for filled in _FILLED.finditer(text, start):
+        first, end = filled.span()
+        number += text.count("\n", start, first)
+        yield number, text[text.rfind("\n", 0, first) + 1 : end]
+        start = end
+
+
 def is_json(text: str) -> bool:
     """Whether text begins as JSON does, which a title such as [draft] does not."""
     return bool(re.match(r'\s*(?://.*\n\s*)*+(\{|\[\s*([\[\]{"0-9-]|$))', text))
 
 
-def parse_json(text: str, source: FilePath) -> Any:
-    """The value of a JSON document. Several documents, one after the other, give a list."""
-    decoder, position = json.JSONDecoder(), 0
+def parse_json(
+    text: str, source: FilePath, of_pairs: Callable[[list[tuple[str, Any]]], Any] | None = None
+) -> Any:
+    """The value of a JSON document. Several documents, one after the other, give a list.
+
+    `of_pairs` makes each object of its keys and values, in place of `dict`.
+    """
+    remedy = "keep only the part that you need"
+    if text.count("[") + text.count("{") > MAX_JSON_CONTAINERS:
+        raise Limit(MAX_JSON_CONTAINERS, "JSON lists and objects", remedy).error(source)
+    if text.count(",") > MAX_VALUES:
+        raise Limit(MAX_VALUES, "JSON values", remedy).error(source)
+    decoder, position = json.JSONDecoder(object_pairs_hook=of_pairs), _after_space(text, 0)
     values: list[Any] = []
     try:
         while not values or position < len(text):
-            while text[position : position + 1].isspace():
-                position += 1
             value, position = decoder.raw_decode(text, position)
             values.append(value)
-            while text[position : position + 1].isspace():
-                position += 1
+            position = _after_space(text, position)
     except json.JSONDecodeError as error:
         cut_off = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         remedy = (
@@ -157,12 +185,9 @@ def quote(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _check_size(path: FilePath, size_bytes: int, what: str) -> None:
-    if size_bytes > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path}: {what} is larger than the limit of {MAX_FILE_BYTES / 2**20:g} MiB; "
-            "keep only the part that you need"
-        )
+def _after_space(text: str, position: int) -> int:
+    found = _NOT_SPACE.search(text, position)
+    return found.start() if found else len(text)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -178,18 +203,20 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(data: bytes, source: FilePath) -> str:
+def _decode_legacy(data: bytes, first_stray: int, source: FilePath) -> str:
     """Text that is not UTF-8. Digits are the same in all code pages: a guess affects only names."""
-    text = data.decode("utf-8", errors="surrogateescape")
+    start = data.rfind(b"\n", 0, max(0, first_stray - _CHUNK_BYTES)) + 1
+    sample = data[max(start, first_stray - 2 * _CHUNK_BYTES) : first_stray + _CHUNK_BYTES]
+    text = sample.decode("utf-8", errors="surrogateescape")
     strays = _STRAY_BYTE.findall(text)
     only_spaces = set(strays) == {"\udca0"}
     if only_spaces or len(re.findall(r"[^\0-\x7f]", text)) > 2 * len(strays):
         encoding = "UTF-8 with some cp1252"
-        text = _STRAY_BYTE.sub(
-            lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", errors="replace"), text
-        )
+        text = data.decode("utf-8", errors="surrogateescape")
+        for byte in range(0x80, 0x100):
+            text = text.replace(chr(0xDC00 + byte), bytes([byte]).decode("cp1252", "replace"))
     else:
-        encoding = _guess_code_page(data)
+        encoding = _guess_code_page(sample)
         text = data.decode(encoding, errors="replace")
     if not only_spaces:
         logger.warning(

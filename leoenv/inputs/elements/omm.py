@@ -1,21 +1,21 @@
-"""CCSDS orbit mean-elements messages (OMM) as JSON, CSV, XML and KVN."""
+"""CCSDS orbit mean-elements messages (OMM) as JSON, CSV, XML and KVN.
 
-import io
+An object or a row may hold the lines of a TLE instead, as those of SatNOGS do.
+"""
+
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
-from xml.etree.ElementTree import ParseError
-from xml.parsers import expat
-
-from defusedxml import DefusedXmlException, ElementTree
 
 from dujo import InputError
 from dujo.files import FilePath
-from leoenv.inputs.elements.sets import ElementSet
-from leoenv.inputs.elements.tle import parse_catalogue_number
+from leoenv.inputs.elements.checksums import Checksums
+from leoenv.inputs.elements.sets import ElementSet, set_limit
+from leoenv.inputs.elements.tle import check_theory, parse_catalogue_number, parse_lines
+from leoenv.inputs.markup import nodes
 from leoenv.inputs.table import is_blank, parse_number, plain_name
-from leoenv.inputs.text import parse_json, quote
+from leoenv.inputs.text import filled_lines, parse_json, quote
 
 KVN_LINE = re.compile(r"^[ \t]*(CCSDS_OMM_VERS|MEAN_MOTION)[ \t]*=", re.IGNORECASE | re.MULTILINE)
 
@@ -44,45 +44,37 @@ _EPOCH = re.compile(
     r"(?P<hour>\d\d?)(?P<rest>:\d\d:\d\d(?:[.,]\d+)?) *(?:Z|UTC|(?P<zone>[+-]\d\d(?::?\d\d)?))?",
     re.ASCII,
 )
-_XML_ADVICE = {
-    expat.errors.XML_ERROR_UNBOUND_PREFIX: "a prefix such as xsi: is used but never declared; "
-    'add xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" to the first element',
-    expat.errors.XML_ERROR_NO_ELEMENTS: "the file is cut off; download it again",
-    expat.errors.XML_ERROR_UNCLOSED_TOKEN: "the file is cut off; download it again",
-}
+_LINE_KEYS = ("tle", "tleline", "line")  # each followed by 0, 1 or 2
+_NAME_KEYS = ("tle0", "tleline0", "line0", "objectname", "name", "satname")
+_XML_NAMES = {*_REQUIRED.values(), *(name for _, name in _CONVENTIONS)}
+_XML_NAMES |= {"objectname", "ephemeristype", "bterm", "agom"}
 
 
 def parse_omm(messages: Iterable[Message]) -> Iterator[tuple[str, ElementSet]]:
     """The element set of each message, with its place in the file."""
+    checksums = Checksums()
     for where, values in messages:
-        if missing := [key for key, name in _REQUIRED.items() if is_blank(values.get(name))]:
-            raise InputError(
-                f"{where}: this element set has no {', '.join(missing)}; complete or remove it, "
-                "or download the file again if it is cut off"
-            )
-        for (key, name), allowed in _CONVENTIONS.items():
-            if not is_blank(values.get(name)) and str(values[name]).strip().upper() not in allowed:
-                raise InputError(
-                    f"{where}: {key} is {quote(values[name])}, and only {allowed[0]} can be "
-                    "propagated; use SGP4 elements, such as CelesTrak's"
-                )
-        yield (
-            where,
-            ElementSet(
-                str(values.get("objectname") or "").strip(),
-                parse_catalogue_number(str(values["noradcatid"]), where),
-                _epoch(str(values["epoch"]), where),
-                *(parse_number(values[_REQUIRED[key]], key, where) for key in _NUMBERS),
-            ),
-        )
+        lines = _tle_lines(values)
+        if lines and any(is_blank(values.get(name)) for name in _REQUIRED.values()):
+            names = [*lines[:-2], *(values.get(key) for key in _NAME_KEYS)]
+            name = str(next(filter(None, names), ""))
+            yield where, parse_lines(name, lines[-2:], where, checksums)
+        else:
+            if len(lines) > 1:
+                check_theory(lines[-2][62:63], where)
+            yield where, _element_set(values, where)
+    checksums.conclude()
 
 
 def is_omm_header(names: Sequence[str]) -> bool:
-    return len(set(names) & set(_REQUIRED.values())) >= 3
+    return len(set(names) & set(_REQUIRED.values())) >= 3 or any(
+        f"{key}1" in names and f"{key}2" in names for key in _LINE_KEYS
+    )
 
 
 def json_messages(text: str, source: FilePath) -> Iterator[Message]:
     """From a list of objects, an object that holds one such list, or one object."""
+    set_limit().check_key(r'"(mean.?motion|(tle.?)?(line.?)?1|tle)"', text, source)
     document = parse_json(text, source)
     if isinstance(document, dict) and not is_omm_header([*map(plain_name, document)]):
         lists = [value for value in document.values() if isinstance(value, list) and value]
@@ -95,33 +87,26 @@ def json_messages(text: str, source: FilePath) -> Iterator[Message]:
 
 
 def xml_messages(text: str, source: FilePath) -> Iterator[Message]:
-    """One message for each <segment>. A document that declares an entity is refused unread."""
-    body = text.lstrip()
+    """One message for each <segment>."""
+    set_limit().check_key(r"</(\w{1,40}:)?segment>", text, source)
     number = 0
-    try:
-        for _, element in ElementTree.iterparse(io.StringIO(body)):
-            if _local_name(element.tag) == "segment":
-                number += 1
-                values = {_local_name(inner.tag): inner.text for inner in element.iter()}
-                yield f"{source}, segment {number}", values
-                element.clear()
-    except DefusedXmlException:
-        raise InputError(
-            f"{source}: the XML declares entities, which are never expanded; "
-            "remove its <!DOCTYPE> and write the values out"
-        ) from None
-    except ParseError as error:
-        fault = expat.errors.messages[error.code]
-        line = error.position[0] + text.count("\n", 0, len(text) - len(body))
-        advice = _XML_ADVICE.get(fault, "mend the file there, or download it again")
-        raise InputError(f"{source}, line {line}: malformed XML ({fault}): {advice}") from None
+    for node in nodes(text, source):
+        name = plain_name(node.name)
+        if name == "segment":
+            number += 1
+            yield f"{source}, segment {number}", node.values
+        elif node.parent:
+            node.parent.values |= node.values
+            if name in _XML_NAMES:
+                node.parent.values[name] = node.text
 
 
 def kvn_messages(text: str, source: FilePath) -> Iterator[Message]:
     """From KEY = value [unit] lines. A key that comes again begins the next message."""
+    set_limit().check_key(r"\n[ \t]{0,40}MEAN_MOTION[ \t]{0,40}=", text, source)
     values: dict[str, str] = {}
     start = ""
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in filled_lines(text):
         key, equals, value = line.strip().partition("=")
         if not key or key.upper().startswith(("COMMENT", "#")) or not (equals or values):
             continue
@@ -141,8 +126,40 @@ def kvn_messages(text: str, source: FilePath) -> Iterator[Message]:
         yield start, values
 
 
-def _local_name(tag: str) -> str:
-    return plain_name(tag.rpartition("}")[2])
+def _tle_lines(values: Mapping[str, Any]) -> list[str]:
+    """The lines of a TLE, under keys such as tle1 and tle2, or together under the key tle."""
+    for key in _LINE_KEYS:
+        lines = [values.get(f"{key}1"), values.get(f"{key}2")]
+        if not all(map(is_blank, lines)):
+            return [str(line).strip() for line in lines]
+    together = values.get("tle")
+    if isinstance(together, str):
+        return together.strip().splitlines()
+    return [str(line) for line in together] if isinstance(together, list) else []
+
+
+def _element_set(values: Mapping[str, Any], where: str) -> ElementSet:
+    for (key, name), allowed in _CONVENTIONS.items():
+        if not is_blank(values.get(name)) and str(values[name]).strip().upper() not in allowed:
+            raise InputError(
+                f"{where}: {key} is {quote(values[name])}, and only {allowed[0]} can be "
+                "propagated; use SGP4 elements, such as CelesTrak's"
+            )
+    kind = str(values.get("ephemeristype")).strip().upper()
+    # SGP4-XP has its own terms for drag and radiation pressure, in place of BSTAR.
+    xp_terms = (str(values.get(name) or "").strip("0., ") for name in ("bterm", "agom"))
+    check_theory("4" if "XP" in kind or any(xp_terms) else kind.strip("'0.,"), where)
+    if missing := [key for key, name in _REQUIRED.items() if is_blank(values.get(name))]:
+        raise InputError(
+            f"{where}: this element set has no {', '.join(missing)}; complete or remove it, "
+            "or download the file again if it is cut off"
+        )
+    return ElementSet(
+        str(values.get("objectname") or "").strip(),
+        parse_catalogue_number(str(values["noradcatid"]), where),
+        _epoch(str(values["epoch"]), where),
+        *(parse_number(values[_REQUIRED[key]], key, where) for key in _NUMBERS),
+    )
 
 
 def _epoch(text: str, where: str) -> datetime:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from sgp4.earth_gravity import wgs72
 
 from dujo import InputError
+from leoenv.inputs.limits import Limit
 
 MAX_ELEMENT_SETS = 1_000_000
 
@@ -85,20 +86,24 @@ class Elements:
         return np.sort(self.epoch)[len(self) // 2]
 
 
+def set_limit() -> Limit:
+    remedy = "keep only the satellites and dates that you need"
+    return Limit(MAX_ELEMENT_SETS, "element sets", remedy)
+
+
 def collect(found: Iterable[tuple[str, ElementSet]]) -> Elements | None:
     """Check the sets that a reader yields, each with its place in the file. None if it has none."""
     sets: list[ElementSet] = []
     for where, element_set in found:
         if len(sets) == MAX_ELEMENT_SETS:
-            raise InputError(
-                f"{where}: more than the limit of {MAX_ELEMENT_SETS:,} element sets; "
-                "keep only the satellites and dates that you need"
-            )
+            raise set_limit().error(where)
         for key, (low, high) in _RANGES.items():
             if not low <= (value := getattr(element_set, key)) <= high:
                 raise InputError(
                     f"{where}: {key} is {value:g}, outside {low:g} to {high:.7g}; "
                     "correct or remove this element set"
                 )
-        sets.append(element_set._replace(name=element_set.name[:_NAME_LENGTH]))
+        if len(element_set.name) > _NAME_LENGTH:
+            element_set = element_set._replace(name=element_set.name[:_NAME_LENGTH])
+        sets.append(element_set)
     return Elements(*map(np.array, zip(*sets, strict=True))) if sets else None

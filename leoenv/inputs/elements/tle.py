@@ -6,49 +6,69 @@ from datetime import datetime, timedelta
 
 from dujo import InputError
 from dujo.files import FilePath
-from leoenv.inputs.elements.sets import ElementSet
-from leoenv.inputs.text import quote
+from leoenv.inputs.elements.checksums import REMEDY, Checksums
+from leoenv.inputs.elements.sets import ElementSet, set_limit
+from leoenv.inputs.text import filled_lines, quote
 
 ELEMENT_LINE = re.compile(
     r"^[ \t]*(1\s+[A-Z]?\d{1,5}[A-Z]?\s.*\d\.\d{4}|2\s+[A-Z]?\d{1,5}\s+\d+[.,]\d{4})",
     re.IGNORECASE | re.MULTILINE | re.ASCII,
 )
 
-_LINE_LENGTH = 69
 _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # worth 10 to 33; I and O look like digits
 _ALPHA5 = re.compile(f"([{_ALPHA5_LETTERS}])([0-9]{{4}})")
 _DECIMAL = re.compile(r" *[0-9]*\.[0-9]+ *")
 _EXPONENTIAL = re.compile(r"([ +-])([ 0-9]{5})([ +0-])([0-9])")
-_REMEDY = "download the file again, or remove this element set"
+_SHELL_SIZE = re.compile(r"[0-9]+\s+[0-9]+")  # Hypatia begins a shell with its planes and slots
+_OTHER_THEORIES = {"4": "SGP4-XP", "6": "special-perturbations"}
 
 
 def parse_tle(text: str, source: FilePath) -> Iterator[tuple[str, ElementSet]]:
     """Each element set with its place in the file. Lines above the first name are a title."""
+    set_limit().check(r"\n[ \t]*+2 .{60}", text, source)
+    checksums = Checksums()
     lines = (
         (f"{source}, line {number}", line.strip())
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip() and not line.lstrip().startswith("#")
+        for number, line in filled_lines(text)
+        if not line.lstrip().startswith("#")
     )
     name, name_where, started = "", "", False
     for where, line in lines:
         if not ELEMENT_LINE.match(line):
-            if name and started:
+            if name and started and not _SHELL_SIZE.fullmatch(name):
                 raise _lone_name(name_where, name)
             name, name_where = line, where
             continue
         if line[0] == "2":
-            raise InputError(f"{where}: line 2 of an element set has no line 1 above; {_REMEDY}")
-        first = _checked(line, where)
+            raise InputError(f"{where}: line 2 of an element set has no line 1 above; {REMEDY}")
+        checksums.see(line, where)
         second_where, second = next(lines, (where, ""))
         if not second.startswith("2"):
             raise InputError(
-                f"{where}: line 2 of this element set is missing, as in a cut-off file; {_REMEDY}"
+                f"{where}: line 2 of this element set is missing, as in a cut-off file; {REMEDY}"
             )
-        second = _checked(second, second_where)
-        yield where, _element_set(name.removeprefix("0 "), first, where, second, second_where)
+        checksums.see(second, second_where)
+        yield where, _element_set(name, line, where, second, second_where)
         name, started = "", True
     if name and started:
         raise _lone_name(name_where, name)
+    checksums.conclude()
+
+
+def parse_lines(name: str, lines: list[str], where: str, checksums: Checksums) -> ElementSet:
+    """The element set of two lines that a JSON object or a table's row holds."""
+    lines = [line.replace("\u00a0", " ").strip() for line in lines]
+    if [line[:2] for line in lines] != ["1 ", "2 "]:
+        raise InputError(f"{where}: {quote(lines)} are not lines 1 and 2 of a TLE; {REMEDY}")
+    for line in lines:
+        checksums.see(line, where)
+    return _element_set(name, lines[0], where, lines[1], where)
+
+
+def check_theory(ephemeris_type: str, where: str) -> None:
+    """Refuse elements that look like SGP4's, but were fitted to another model."""
+    if theory := _OTHER_THEORIES.get(ephemeris_type):
+        raise InputError(f"{where}: these are {theory} elements; use ordinary SGP4 ones")
 
 
 def parse_catalogue_number(text: str, where: str) -> int:
@@ -71,34 +91,16 @@ def _lone_name(where: str, name: str) -> InputError:
     )
 
 
-def _checked(line: str, where: str) -> str:
-    """The line, if it has the right length and checksum. Text after a gap at its end is ignored."""
-    if len(line) < _LINE_LENGTH or line[_LINE_LENGTH : _LINE_LENGTH + 1].strip():
-        raise InputError(
-            f"{where}: an element line has {_LINE_LENGTH} characters, and this one {len(line)}: "
-            f"it is cut off, or its spacing was changed; {_REMEDY}"
-        )
-    body, stated = line[: _LINE_LENGTH - 1], line[_LINE_LENGTH - 1]
-    checksum = (body.count("-") + sum(d * body.count(str(d)) for d in range(1, 10))) % 10
-    if stated != str(checksum):
-        raise InputError(
-            f"{where}: bad checksum: the line ends in {stated!r} but its digits give {checksum}; "
-            f"{_REMEDY}"
-        )
-    return line
-
-
 def _element_set(name: str, first: str, where: str, second: str, second_where: str) -> ElementSet:
     number = parse_catalogue_number(first[2:7], where)
     if parse_catalogue_number(second[2:7], second_where) != number:
         raise InputError(
             f"{second_where}: this line is of satellite {second[2:7]}, but the line above is of "
-            f"{first[2:7]}; {_REMEDY}"
+            f"{first[2:7]}; {REMEDY}"
         )
-    if first[62] == "4":
-        raise InputError(f"{where}: these are SGP4-XP elements; use ordinary SGP4 ones")
+    check_theory(first[62], where)
     return ElementSet(
-        name=name.strip(),
+        name=name.strip().removeprefix("0 ").strip(),
         catalogue_number=number,
         epoch=_epoch(first[18:32], where),
         inclination_deg=_decimal(second[8:16], "inclination", second_where),
@@ -137,4 +139,4 @@ def _drag(text: str, where: str) -> float:
 
 
 def _bad_field(text: str, field: str, where: str) -> InputError:
-    return InputError(f"{where}: the columns of the {field} hold {quote(text)}; {_REMEDY}")
+    return InputError(f"{where}: the columns of the {field} hold {quote(text)}; {REMEDY}")

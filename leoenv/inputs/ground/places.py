@@ -1,127 +1,147 @@
-"""Latitudes and longitudes in users' lists: the names of their columns and how they are written."""
+"""The positions of a list's entries, with an account of the entries that were left out."""
 
-import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from array import array
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from dujo import InputError
 from dujo.files import FilePath
-from leoenv.inputs.table import is_blank, parse_number
-from leoenv.inputs.text import quote
+from leoenv.inputs.foreign import refuse_text
+from leoenv.inputs.ground.angles import AXES, NOT_DEGREES, PACKED, may_be_packed
+from leoenv.inputs.ground.cells import Point
+from leoenv.inputs.ground.columns import bare_part, column_name, has_axes, has_cells, layout_of
+from leoenv.inputs.ground.doubts import Doubts
+from leoenv.inputs.ground.entry import entry_points
+from leoenv.inputs.limits import Limit
+from leoenv.inputs.table import Row, Tables, warn_left_out
 
 MAX_PLACES = 2_000_000
 
-Record = tuple[str, Mapping[str, Any]]
-"""An entry's place in its file, and its values by `plain_name`."""
+NO_POSITION = "whose position is empty or unknown"
+NO_POINT = "with a line or an area in place of a point"
 
-_PREFIX = "(station|gateway|gw|site|geo|decimal)?"
-_SUFFIX = "(in)?(deg|degs|degrees?|dd|decimal|decimaldegrees|wgs84)?"
-# Best first: x and y count only where nothing plainer is there.
-_SPELLINGS = {
-    "latitude": (re.compile(f"{_PREFIX}(lat|latitude){_SUFFIX}n?"), re.compile("y")),
-    "longitude": (re.compile(f"{_PREFIX}(lon|lng|long|longitude){_SUFFIX}e?"), re.compile("x")),
-}
-_HEMISPHERES = {"latitude": ("N", "S"), "longitude": ("E", "W")}
-_PART = "([0-9]+(?:[.,][0-9]+)?)"
-_ANGLE = re.compile(
-    f"([NSEW+-]?) *{_PART} *(?:[°º] *(?:{_PART} *['\u2032\u2019] *"
-    f"(?:{_PART} *(?:[\"\u2033\u201d]|''))?)?)? *([NSEW]?)"
-)
+_MAP_GRID = "whose position is not in degrees"
 _MAP_GRID_SHARE = 0.01
+_OTHER_SYSTEMS = {
+    r"\b(easting|northing|utm)\b": "the metres of a map projection, such as UTM",
+    r"\b(mgrs|usng)\b": "MGRS references",
+    r"\bgeohash\b": "geohashes",
+    r"\b(maidenhead|locator|qthlocator)\b": "Maidenhead locators",
+    r"\bh3\b": "H3 cells",
+    r"\b(ecef|itrf)\b": "Earth-centred coordinates",
+    r"\blat(itude)? (in )?rad": "radians",
+}
 
-logger = logging.getLogger(__name__)
+
+def place_limit() -> Limit:
+    return Limit(MAX_PLACES, "points", "merge some, or keep only those that you need")
 
 
-def has_position(names: Iterable[str]) -> bool:
-    """Whether both a latitude and a longitude are among these plain names."""
-    names = list(names)
-    return all(_keys(names, axis) for axis in _SPELLINGS)
+def place_tables() -> Tables:
+    return Tables(place_limit(), column_name, repeats=bare_part)
 
 
-def read_places(records: Iterable[Record], source: FilePath) -> tuple[np.ndarray, list[Record]]:
-    """Latitudes and longitudes, shape (n, 2), and the records that they come from.
+def place_rows(text: str, source: FilePath) -> Iterator[Row] | None:
+    """The rows of a table whose header names positions, if the text is one."""
+    tables = place_tables()
+    return tables.read(text, source, has_axes) or tables.read(text, source, has_cells)
+
+
+def refuse_other_positions(text: str, source: FilePath) -> None:
+    """Raise if a text that gave no positions is of a known format, or in another system."""
+    refuse_text(text, source)
+    words = " ".join(map(column_name, text[:2000].split("\n")[:5]))
+    for names, system in _OTHER_SYSTEMS.items():
+        if re.search(names, words):
+            raise InputError(
+                f"{source}: the positions are {system}; convert them to degrees (EPSG:4326), "
+                "in columns named lat and lon"
+            )
+
+
+class Places:
+    """Gathers positions.
 
     Lists that many people fill in have entries with no position, and the odd one in the metres
     of a map grid. Those are left out with a warning. Any other impossible value is an error.
+
+    Attributes:
+        first_at_zero: where the first point at 0, 0 is.
     """
-    positions, blank, map_grid = [], [], []
-    kept: list[Record] = []
-    keys: dict[tuple[str, ...], list[list[str]]] = {}
-    for where, values in records:
-        if len(kept) == MAX_PLACES:
-            raise InputError(f"{where}: more than the limit of {MAX_PLACES:,} places; merge some")
-        if (names := tuple(values)) not in keys:
-            keys[names] = [_keys(names, axis) for axis in _SPELLINGS]
-        if all(is_blank(values[key]) for axis_keys in keys[names] for key in axis_keys):
-            blank.append(where)
-            continue
-        latitude = _angle(values, keys[names][0], "latitude", where)
-        longitude = _angle(values, keys[names][1], "longitude", where)
-        if min(abs(latitude), abs(longitude)) > 1000:
-            map_grid.append(where)
-            continue
-        _check_range(latitude, longitude, where)
-        positions.append((latitude, longitude - 360 if longitude > 180 else longitude))
-        kept.append((where, values))
-    if len(map_grid) > _MAP_GRID_SHARE * len(kept):
-        raise InputError(
-            f"{map_grid[0]}: the position is not in degrees, and looks like the metres of a map "
-            "projection; convert it to latitude and longitude (EPSG:4326)"
-        )
-    if not kept:
-        raise InputError(f"{source}: no entry has a latitude and a longitude; add at least one")
-    for places, reason in ((blank, "no position"), (map_grid, "a position that is not in degrees")):
-        if places:
-            others = f" (and {len(places) - 1} more)" if len(places) > 1 else ""
-            logger.warning("%s%s: left out for having %s", places[0], others, reason)
-    return np.array(positions), kept
+
+    def __init__(self, source: FilePath) -> None:
+        self.first_at_zero = ""
+        self._source = source
+        self._degrees = array("d")
+        self._left_out: dict[str, tuple[str, int]] = {}
+        self._doubts = Doubts()
+        self._all_packed = True
+
+    def __len__(self) -> int:
+        return len(self._degrees) // 2
+
+    def add_entry(self, where: str, values: Mapping[str, Any]) -> int:
+        """Add an entry whose values are keyed by `column_name`. Returns how many points it gave."""
+        layout, before = layout_of(tuple(values)), len(self)
+        points = entry_points(layout, values, where)
+        if not points:
+            self.leave_out(where, NO_POSITION)
+        for point in points:
+            if point is None:
+                self.leave_out(where, NO_POINT)
+            elif self.add_point(where, point) and layout.unused:
+                self._doubts.see(layout, values, point, where)
+        return len(self) - before
+
+    def add_point(self, where: str, point: Point) -> bool:
+        """Add a point, unless it is in metres."""
+        latitude, longitude = point
+        if not (abs(latitude) <= 90 and -180 <= longitude <= 360):
+            packed = all(map(may_be_packed, point, AXES))
+            if min(abs(latitude), abs(longitude)) <= 1000:
+                raise _out_of_range(point, packed and max(map(abs, point)) >= 1000, where)
+            self._all_packed &= packed
+            self.leave_out(where, _MAP_GRID)
+            return False
+        if len(self._degrees) == 2 * MAX_PLACES:
+            raise place_limit().error(where)
+        if not (latitude or longitude or self.first_at_zero):
+            self.first_at_zero = where
+        self._degrees.extend((latitude, longitude - 360 if longitude > 180 else longitude))
+        return True
+
+    def leave_out(self, where: str, reason: str) -> None:
+        first, count = self._left_out.get(reason, (where, 0))
+        self._left_out[reason] = first, count + 1
+
+    def finish(self) -> np.ndarray:
+        """Latitudes and longitudes, shape (n, 2), after the warnings of what was left out."""
+        first, count = self._left_out.get(_MAP_GRID, ("", 0))
+        if count > _MAP_GRID_SHARE * len(self):
+            packed = f"the position is not in degrees; unless it is in metres, it is {PACKED}"
+            raise InputError(f"{first}: {packed if self._all_packed else NOT_DEGREES}")
+        if not self._degrees:
+            reasons = (f"; left out {n:,} {reason}" for reason, (_, n) in self._left_out.items())
+            raise InputError(
+                f"{self._source}: no entry has a latitude and a longitude{''.join(reasons)}; "
+                "add at least one point"
+            )
+        self._doubts.ask()
+        for reason, (first, count) in self._left_out.items():
+            warn_left_out(first, count, reason)
+        return np.array(self._degrees).reshape(-1, 2)
 
 
-def position_texts(rows: list[Record]) -> Iterator[str]:
-    """The latitudes and longitudes of a table's rows, as they are written."""
-    keys = [key for axis in _SPELLINGS for key in _keys(rows[0][1], axis)]
-    return (values[key] for _, values in rows for key in keys)
-
-
-def _keys(names: Iterable[str], axis: str) -> list[str]:
-    for spelling in _SPELLINGS[axis]:
-        if keys := [name for name in names if spelling.fullmatch(name)]:
-            return keys
-    return []
-
-
-def _angle(values: Mapping[str, Any], keys: list[str], axis: str, where: str) -> float:
-    angles = {_degrees(values[key], axis, where) for key in keys}
-    if not angles:
-        raise InputError(f"{where}: there is no {axis}; add it, or remove this entry")
-    if len(angles) > 1:
-        raise InputError(f"{where}: {' and '.join(keys)} each give another {axis}; keep one")
-    return angles.pop()
-
-
-def _degrees(value: object, axis: str, where: str) -> float:
-    """A number, or degrees with minutes, seconds or a hemisphere: 33°52'10"S, 33.87 S."""
-    angle = _ANGLE.fullmatch(value.strip().upper()) if isinstance(value, str) else None
-    if not angle:
-        return parse_number(value, f"the {axis}", where)
-    before, *parts, after = angle.groups()
-    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
-    positive, negative = _HEMISPHERES[axis]
-    if before + after not in ("", "+", "-", positive, negative) or max(minutes, seconds) >= 60:
-        raise InputError(f"{where}: {quote(value)} is no {axis}; write degrees, such as -33.87")
-    return (degrees + minutes / 60 + seconds / 3600) * (
-        -1 if before + after in ("-", negative) else 1
-    )
-
-
-def _check_range(latitude: float, longitude: float, where: str) -> None:
+def _out_of_range(point: Point, packed: bool, where: str) -> InputError:
+    latitude, longitude = point
+    if packed:
+        return InputError(f"{where}: {latitude:.10g}, {longitude:.10g} looks like {PACKED}")
     if abs(latitude) > 90:
-        raise InputError(
+        return InputError(
             f"{where}: the latitude {latitude:g} is outside -90 to 90; correct it, and check "
             "that latitude and longitude are not swapped"
         )
-    if not -180 <= longitude <= 360:
-        raise InputError(f"{where}: the longitude {longitude:g} is outside -180 to 360; correct it")
+    return InputError(f"{where}: the longitude {longitude:g} is outside -180 to 360; correct it")

@@ -1,6 +1,5 @@
 """Population from an ESRI ASCII grid."""
 
-import io
 import itertools
 import re
 from collections.abc import Iterator
@@ -10,36 +9,36 @@ import numpy as np
 
 from dujo import InputError
 from dujo.files import FilePath
+from leoenv.inputs.population.gdal import parse_cell, read_band
 from leoenv.inputs.population.grid import TO_DEGREES, CoarseGrid
 from leoenv.inputs.population.people import Population
 from leoenv.inputs.table import parse_number
-from leoenv.inputs.text import quote, read_text
+from leoenv.inputs.text import filled_lines, quote, read_text
 
 HEADER_LINE = re.compile(r"^[ \t]*n(cols|rows)[ \t]+[0-9]", re.IGNORECASE | re.MULTILINE)
 
 _KEY = re.compile(r"ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value")
 _DEFAULT_NO_DATA = -9999.0
+_PIECE = re.compile(r"\S.{0,1000000}\S*")  # of a line, which may hold the whole grid
 
 
 def parse_esri_ascii(text: str, path: FilePath) -> Population:
     """A grid in degrees that counts the people in each cell, row by row from the north."""
     _check_projection_file(Path(path))
     lines: Iterator[tuple[str, list[str]]] = (
-        (f"{path}, line {number}", words)
-        for number, line in enumerate(io.StringIO(text), start=1)
-        if (words := line.split())
+        (f"{path}, line {number}", piece[0].split())
+        for number, line in filled_lines(text)
+        for piece in _PIECE.finditer(line)
     )
     header: dict[str, float] = {}
     for where, words in lines:
         if _KEY.fullmatch(key := words[0].lower()):
-            value = " ".join(words[1:])
-            is_nan = key == "nodata_value" and value.lower() == "nan"
-            header[key] = np.nan if is_nan else parse_number(value, key, where)
+            parse = parse_cell if key == "nodata_value" else parse_number
+            header[key] = parse(" ".join(words[1:]), key, where)
         elif header:  # lines above the header are a title
             lines = itertools.chain([(where, words)], lines)
             break
     grid, rows, columns = _empty_grid(header, path)
-    no_data = header.get("nodata_value", _DEFAULT_NO_DATA)
     filled = 0
     for where, words in lines:
         values = _values(words, where)
@@ -51,7 +50,7 @@ def parse_esri_ascii(text: str, path: FilePath) -> Population:
         while len(values):  # a line need not be one row
             row, column = divmod(filled, columns)
             part, values = values[: columns - column], values[columns - column :]
-            grid.add(part[np.newaxis], row, column, no_data)
+            grid.add(part[np.newaxis], row, column)
             filled += len(part)
     if filled < rows * columns:
         raise InputError(
@@ -75,14 +74,15 @@ def _empty_grid(header: dict[str, float], path: FilePath) -> tuple[CoarseGrid, i
     west = setting("xllcorner", "xllcenter") - (0 if "xllcorner" in header else width / 2)
     south = setting("yllcorner", "yllcenter") - (0 if "yllcorner" in header else height / 2)
     shape = int(rows), int(columns)
-    return CoarseGrid(path, shape, south + rows * height, west, (height, width)), *shape
+    band = read_band(path, header.get("nodata_value", _DEFAULT_NO_DATA))
+    return CoarseGrid(path, shape, south + rows * height, west, (height, width), band), *shape
 
 
 def _values(words: list[str], where: str) -> np.ndarray:
     try:
         return np.array(words, dtype=np.float64)
-    except ValueError:  # decimal commas, or a fault to be named
-        return np.array([parse_number(word, "a cell", where) for word in words])
+    except ValueError:  # decimal commas, 1.#QNAN, or a fault to be named
+        return np.array([parse_cell(word, "a cell", where) for word in words])
 
 
 def _check_projection_file(path: Path) -> None:

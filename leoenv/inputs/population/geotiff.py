@@ -12,13 +12,15 @@ import tifffile
 
 from dujo import InputError
 from dujo.files import FilePath
+from leoenv.inputs.population.gdal import parse_cell, read_band
 from leoenv.inputs.population.grid import TO_DEGREES, CoarseGrid
 from leoenv.inputs.population.people import Population
 from leoenv.inputs.text import MAX_FILE_BYTES, quote
 
-_NO_DATA_TAG = 42113
+_METADATA_TAG, _NO_DATA_TAG = 42112, 42113
 _GEOGRAPHIC_MODEL, _DEGREE_UNITS, _PIXEL_IS_POINT, _USER_DEFINED = 2, (9102, 9122), 2, 32767
 _READ_AHEAD_BYTES = 2**24
+_CELLS_AT_ONCE = 2**22
 
 
 def read_geotiff(file: Path | IO[bytes], source: FilePath) -> Population:
@@ -54,7 +56,10 @@ def _read_page(page: tifffile.TiffPage, file_bytes: int, source: FilePath) -> Po
             "pick the band with gdal_translate -b"
         )
     rows, columns = page.shape
-    grid = CoarseGrid(source, (rows, columns), *_placement(page.geotiff_tags or {}, source))
+    marker = str(page.tags.valueof(_NO_DATA_TAG, "")).strip()
+    no_data = parse_cell(marker, "the no-data value", str(source)) if marker else None
+    band = read_band(source, no_data, str(page.tags.valueof(_METADATA_TAG, "")))
+    grid = CoarseGrid(source, (rows, columns), *_placement(page.geotiff_tags or {}, source), band)
     if math.prod(page.chunks) * page.dtype.itemsize > MAX_FILE_BYTES:
         raise InputError(
             f"{source}: one strip or tile unpacks to more than the limit of "
@@ -63,13 +68,16 @@ def _read_page(page: tifffile.TiffPage, file_bytes: int, source: FilePath) -> Po
     ends = [start + size for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)]
     if len(ends) != math.prod(page.chunked) or max(ends) > file_bytes:
         raise ValueError("some of its cells are missing")
-    marker = page.tags.valueof(_NO_DATA_TAG)
-    no_data = None if marker is None else float(str(marker).replace(",", "."))
-    for block, (*_, row, column, _), _ in page.segments(maxworkers=1, buffersize=_READ_AHEAD_BYTES):
-        if block is not None:  # sparse files leave empty tiles out
-            grid.add(
-                np.asarray(block)[0, : rows - row, : columns - column, 0], row, column, no_data
-            )
+    segments = page.segments(maxworkers=1, buffersize=_READ_AHEAD_BYTES)
+    for block, (*_, row, column, _), shape in segments:
+        # Sparse files leave tiles out. They hold the no-data value, or 0 if there is none.
+        if block is None and band.offset and band.no_data is None:
+            block = np.zeros(shape, page.dtype)
+        if block is not None:
+            cells = np.asarray(block)[0, : rows - row, : columns - column, 0]
+            step = max(1, _CELLS_AT_ONCE // cells.shape[1])
+            for top in range(0, len(cells), step):
+                grid.add(cells[top : top + step], row + top, column)
     return grid.population()
 
 

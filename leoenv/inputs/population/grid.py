@@ -6,6 +6,8 @@ import numpy as np
 
 from dujo import InputError
 from dujo.files import FilePath
+from leoenv.inputs.population.gdal import Band
+from leoenv.inputs.population.markers import Markers
 from leoenv.inputs.population.people import Population
 
 MAX_GRID_CELLS = 4_000_000_000
@@ -25,6 +27,7 @@ class CoarseGrid:
         north_deg: float,
         west_deg: float,
         cell_deg: tuple[float, float],
+        band: Band,
     ) -> None:
         rows, columns = shape
         height, width = cell_deg
@@ -51,14 +54,17 @@ class CoarseGrid:
                 f"{north_deg:g}, which are not degrees of longitude and latitude; {TO_DEGREES}"
             )
         self._source = source
+        self._band = band
+        self._markers = Markers(source, has_no_data=band.no_data is not None)
         self._corner_deg = north_deg, west_deg
         self._factor = math.ceil(FINEST_CELL_DEG / height - 1e-4)
         self._cell_deg = height * self._factor, width * self._factor
         self._people = np.zeros((-(-rows // self._factor), -(-columns // self._factor)))
 
-    def add(self, block: np.ndarray, row: int, column: int, no_data: float | None) -> None:
-        """Add a block of counts whose first cell is at `row` and `column` of the full grid."""
-        if not block.any():  # the open sea
+    def add(self, block: np.ndarray, row: int, column: int) -> None:
+        """Add a block of stored values whose first cell is at `row` and `column` of the grid."""
+        no_data, scale, offset = self._band
+        if not (offset or block.any()):  # the open sea
             return
         absent = np.isnan(block)
         if no_data is not None:
@@ -67,8 +73,16 @@ class CoarseGrid:
             with np.errstate(over="ignore"):
                 absent |= (block >= no_data - tolerance) & (block <= no_data + tolerance)
         counts = np.where(absent, 0, block)
-        if counts.min() < 0 or counts.max() > 1e11:
-            i, j = np.argwhere((counts < 0) | (counts > 1e11))[0]
+        self._markers.see(counts, row, column)
+        if (scale, offset) != (1, 0):
+            with np.errstate(over="ignore", invalid="ignore"):
+                counts = np.where(absent, 0, counts.astype(np.float64) * scale + offset)
+            counts[abs(counts) < min(1e-6 * abs(offset), 1e-3 * abs(scale))] = (
+                0  # what rounding leaves of nobody
+            )
+        if not 0 <= float(counts.min()) <= float(counts.max()) <= 1e11:
+            valid = (counts >= 0) & (counts <= np.float64(1e11))
+            i, j = divmod(int(valid.argmin()), counts.shape[1])
             raise InputError(
                 f"{self._source}, row {row + i + 1}, column {column + j + 1}: {counts[i, j]:g} is "
                 "no count of people; if it means no data, declare it as the grid's no-data value"
@@ -81,6 +95,7 @@ class CoarseGrid:
 
     def population(self) -> Population:
         """The cells that hold people."""
+        self._markers.ask()
         rows, columns = np.nonzero(self._people)
         (north_deg, west_deg), (height, width) = self._corner_deg, self._cell_deg
         return Population(

@@ -2,6 +2,8 @@
 
 import io
 import json
+import os
+import zipfile
 
 import numpy as np
 import pytest
@@ -77,6 +79,12 @@ def _texts():
         "elements.tle": f"TESTSAT-1   \n{a1}\n{a2}\nTESTSAT-2   \n{b1}\n{b2}\n",
         "elements.3le": f"0 TESTSAT-1\n{a1}\n{a2}\n0 TESTSAT-2\n{b1}\n{b2}\n",
         "elements.json": json.dumps(OMM, indent=1),
+        "elements.satnogs": json.dumps(
+            [
+                {"tle0": "0 TESTSAT-1", "tle1": a1, "tle2": a2, "norad_cat_id": 90001},
+                {"tle0": "0 TESTSAT-2", "tle1": b1, "tle2": b2, "norad_cat_id": 99999},
+            ]
+        ),
         "elements.strings": json.dumps([{k: str(v) for k, v in m.items()} for m in OMM]),
         "elements.csv": "".join(",".join(map(str, row)) + "\n" for row in rows),
         "elements.xml": '<?xml version="1.0" encoding="UTF-8"?>\n<ndm xmlns="urn:ccsds">\n'
@@ -90,6 +98,24 @@ def _texts():
         "gateways.csv": "name,lat,lon\n" + "".join(f"{n},{y},{x}\n" for n, y, x in SITES),
         "gateways.json": json.dumps(sites, ensure_ascii=False, indent=1),
         "gateways.geojson": json.dumps({"type": "FeatureCollection", "features": features}),
+        "gateways.kml": '<kml xmlns="http://www.opengis.net/kml/2.2">\n<Folder>\n'
+        + "".join(
+            f"<Placemark><name>{n}</name><Point><coordinates>{x},{y},0</coordinates></Point>"
+            "</Placemark>\n"
+            for n, y, x in SITES
+        )
+        + "</Folder>\n</kml>\n",
+        "gateways.xml": "<GSs>\n"
+        + "".join(
+            f"<GS{i}><Latitude>{y}</Latitude><Longitude>{x}</Longitude>"
+            f"<Description>{n}</Description></GS{i}>\n"
+            for i, (n, y, x) in enumerate(SITES)
+        )
+        + "</GSs>\n",
+        "gateways.hypatia": "".join(f"{i},{n},{y},{x},0\n" for i, (n, y, x) in enumerate(SITES)),
+        "gateways.split": "Site,Lat Deg,Lat Min,Lat Sec,Lat Dir,Longitude\n"
+        "München,48,8,13.2,N,11 34 30 E\nSão Paulo,23,33,0,S,46:37:48W\n",
+        "gateways.wkt": "WKT,name\n" + "".join(f'"POINT ({x} {y})",{n}\n' for n, y, x in SITES),
         "population.csv": "lat,lon,population\n48.137,11.575,1488202\n-23.55,-46.63,812\n",
         "population.asc": "ncols 3\nnrows 2\nxllcorner -10.5\nyllcorner 40\ncellsize 0.5\n"
         "NODATA_value -9999\n1.5 -9999 3000\n4 0 6.25\n",
@@ -97,15 +123,17 @@ def _texts():
     }
 
 
-def _geotiff(cells=GRID, *, west=-10.5, north=41.0, size=0.5, no_data="-9999", keys=None, **layout):
+def _geotiff(
+    cells=GRID, *, west=-10.5, north=41.0, size=0.5, no_data="-9999", keys=None, gdal=None, **layout
+):
     keys = keys or {1024: 2, 1025: 1, 2048: 4326}
     directory = [1, 1, 0, len(keys), *(n for key in keys for n in (key, 0, 1, keys[key]))]
     tags = [
         (33550, "d", 3, (*np.broadcast_to(size, 2), 0)),
         (33922, "d", 6, (0, 0, 0, west, north, 0)),
         (34735, "H", len(directory), directory),
-        (42113, "s", 0, no_data),
     ]
+    tags += [(code, "s", 0, text) for code, text in ((42112, gdal), (42113, no_data)) if text]
     file = io.BytesIO()
     tifffile.imwrite(file, cells, extratags=tags, metadata=None, **layout)
     return file.getvalue()
@@ -126,6 +154,26 @@ def sample(request):
 def geotiff():
     """Makes the bytes of a GeoTIFF; by default the same grid as population.asc."""
     return _geotiff
+
+
+@pytest.fixture(scope="session")
+def zipped():
+    """Makes the bytes of a zip archive, from its members' texts by name."""
+
+    def zipped(members):
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, text in members.items():
+                archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)
+        return file.getvalue()
+
+    return zipped
+
+
+@pytest.fixture(scope="session")
+def effort():
+    """How many times the usual number of random cases to try: LEOENV_FUZZ, or 1."""
+    return int(os.environ.get("LEOENV_FUZZ", 1))
 
 
 @pytest.fixture

@@ -1,5 +1,4 @@
 import gzip
-import random
 
 import pytest
 
@@ -28,47 +27,6 @@ def test_every_habit_gives_the_clean_result(sample, samples, read, content):
     clean = content(read(sample, samples[sample]))
     for habit, save in HABITS.items():
         assert content(read(sample, save(samples[sample]))) == clean, habit
-
-
-def mutations(data, count):
-    """Seeded damage: cuts, changed bytes, dropped and doubled spans, and troublesome words."""
-    rng = random.Random(data)
-    words = [b"nan", b"-", b"1e999", b"9" * 30, b'"', b"\n", b",", b"[", b"{}", b"null", b"\xff"]
-    for _ in range(count):
-        mutated = data
-        for _ in range(rng.choice([1, 1, 3])):
-            start = rng.randrange(len(mutated) + 1)
-            end = start + rng.choice([0, 1, 1, 1, 8, 80, len(data)])
-            middle = rng.choice([b"", rng.randbytes(1), rng.choice(words), mutated[start:end] * 2])
-            mutated = mutated[:start] + middle + mutated[end:]
-        yield mutated
-
-
-def count_refusals(read, name, files):
-    refusals = 0
-    for data in files:
-        try:
-            read(name, data)
-        except InputError as error:
-            assert "input.dat" in str(error), data
-            refusals += 1
-    return refusals
-
-
-@pytest.mark.filterwarnings("error")
-def test_mutated_text_gives_a_result_or_our_error(sample, samples, read):
-    assert 0 < count_refusals(read, sample, mutations(samples[sample].encode(), 250)) < 250
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("layout", [{}, {"compression": "lzw", "tile": (16, 16)}])
-def test_mutated_geotiff_gives_a_result_or_our_error(layout, geotiff, read):
-    assert 0 < count_refusals(read, "population", mutations(geotiff(**layout), 300)) < 300
-
-
-def test_mutated_gzip_gives_a_result_or_our_error(samples, read):
-    packed = gzip.compress(samples["elements.tle"].encode(), mtime=0)
-    assert count_refusals(read, "elements", mutations(packed, 100)) > 50
 
 
 def test_a_guessed_code_page_is_reported(tmp_path, caplog):

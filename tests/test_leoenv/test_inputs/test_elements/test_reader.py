@@ -10,7 +10,7 @@ from leoenv.inputs import read_elements
 from leoenv.inputs.elements import sets as elements
 from leoenv.world.orbits import Orbits
 
-FORMATS = ["tle", "3le", "json", "strings", "csv", "xml", "kvn"]
+FORMATS = ["tle", "3le", "json", "strings", "satnogs", "csv", "xml", "kvn"]
 
 
 def test_tle_agrees_with_sgp4s_own_parser(samples, read):
@@ -103,7 +103,7 @@ def test_cut_off_files_are_refused(kind, lost, samples, read):
 
 def test_too_many_sets_are_refused(samples, read, monkeypatch):
     monkeypatch.setattr(elements, "MAX_ELEMENT_SETS", 1)
-    with pytest.raises(InputError, match="line 5: more than the limit of 1 element sets"):
+    with pytest.raises(InputError, match="line 6: more than the limit of 1 element sets"):
         read("elements", samples["elements.tle"])
 
 

@@ -10,7 +10,9 @@ from leoenv.inputs.ground import places
 SITES = np.array([[48.137, 11.575], [-23.55, -46.63]])
 
 
-@pytest.mark.parametrize("kind", ["csv", "json", "geojson"])
+@pytest.mark.parametrize(
+    "kind", ["csv", "json", "geojson", "kml", "xml", "hypatia", "split", "wkt"]
+)
 def test_each_format(kind, samples, read):
     assert read("gateways", samples[f"gateways.{kind}"]) == pytest.approx(SITES)
 
@@ -42,8 +44,8 @@ def test_other_spellings(text, read):
         ("lat,lon\n1,2\n\n120,3", "line 4: the latitude 120 is outside -90 to 90"),
         ("lat,lon\n" + "1,2\n" * 500 + "120,3", "line 502: the latitude 120"),
         ("lat,lon\n1,400", "line 2: the longitude 400"),
-        ("lat,lon\n1,", "line 2: the longitude is empty"),
-        ("lat,lon\n1,nan", "line 2: the longitude is 'nan'"),
+        ("lat,lon\n1,", "left out 1 whose position is empty or unknown"),
+        ("lat,lon\n1,east", "line 2: the longitude is 'east'"),
         ("lat,lon\n10 E,20 N", "line 2: '10 E' is no latitude"),
         ("lat,lon\n48,137,11,575", "line 2: the header has 2 columns and this row 4"),
         ("name,lat,lon\nA,1,2\nB,3", "line 3: the header has 3 columns and this row only 2"),
@@ -59,7 +61,11 @@ def test_other_spellings(text, read):
         ("[[48.1, 11.6]]", "found no list of sites"),
         ("[" * 100_000, "nests too deeply"),
         ('{"a": [{"lat": 1, "lon": 2}], "b": [{"lat": 1, "lon": 2}]}', "'a' and 'b' both"),
-        ('{"type": "Feature", "geometry": {"type": "Polygon"}}', "geometry is 'Polygon'"),
+        (
+            '{"type": "Feature", "geometry": {"type": "Polygon"}}',
+            "left out 1 with a line or an area",
+        ),
+        ('{"type": "Feature", "geometry": {"type": "Circle"}}', "geometry is 'Circle'"),
         ('{"type": "Point", "coordinates": [1, 2], "crs": "EPSG:3857"}', "in 'EPSG:3857'"),
     ],
     ids=lambda value: value[:30],
