@@ -6,10 +6,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 from dujo.arrays import scalar
 from dujo.errors import InputError
-from dujo.search.state import Found, Search
 
 # Temperatures are shares of a typical gain.
 COLDEST = 0.01
@@ -17,6 +17,21 @@ HOTTEST = 0.6
 # What a hop costs at the start, as a share of the flow's rate: short paths leave room for others.
 HOP_CHARGE = 0.015
 ROUND_MOVES = 2000
+
+State = TypeVar("State", covariant=True)
+
+
+class Annealer(Protocol[State]):
+    """A search that `cool` can drive."""
+
+    n_links: int
+
+    @property
+    def score_gbps(self) -> float: ...
+
+    def anneal(self, moves: int, temperature_gbps: float, hop_charge: float) -> None: ...
+
+    def found(self) -> State: ...
 
 
 @dataclass(frozen=True)
@@ -43,34 +58,38 @@ class Budget:
 
 
 def cool(
-    search: Search,
+    search: Annealer[State],
     budget: Budget,
     gain_gbps: float,
     *,
     hot: float | None = None,
+    heat: float = 1.0,
     goal_gbps: float = float("inf"),
     progress: Callable[[float], object] | None = None,
     stop: threading.Event | None = None,
-) -> Found:
-    """Anneal in short rounds from hot to cold, and return the best state seen between rounds."""
+) -> State:
+    """Anneal in short rounds from hot to cold, and return the best state seen between rounds.
+
+    The first temperature is ``hot``, or else ``heat`` times one that rises with the budget.
+    """
     search.anneal(0, 0.0, 0.0)  # compiling is not charged to the budget
-    start, done, best = time.monotonic(), 0, search.found()
-    while best.score_gbps < goal_gbps * (1 - 1e-8) and not (stop and stop.is_set()):
+    start, done, best, best_gbps = time.monotonic(), 0, search.found(), search.score_gbps
+    while best_gbps < goal_gbps * (1 - 1e-8) and not (stop and stop.is_set()):
         spent = budget.spent(time.monotonic() - start, done)
         if progress:
             progress(spent)
         if spent >= 1:
             break
         expected_moves = done / spent if spent else 0.0
-        first = _first_temperature(expected_moves / search.n_links) if hot is None else hot
+        first = heat * _first_temperature(expected_moves / search.n_links) if hot is None else hot
         temperature = first * (1 - spent) + min(COLDEST, first) * spent
         moves = int(min(ROUND_MOVES, search.n_links + 50, expected_moves / 50 + 20))
         if budget.moves is not None:
             moves = min(moves, budget.moves - done)
         search.anneal(moves, gain_gbps * temperature, HOP_CHARGE * (1.1 - spent))
         done += moves
-        if search.score_gbps > best.score_gbps:
-            best = search.found()
+        if search.score_gbps > best_gbps:
+            best, best_gbps = search.found(), search.score_gbps
     return best
 
 

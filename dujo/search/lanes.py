@@ -1,0 +1,117 @@
+"""Sixteen 16-bit whole numbers as one value, for kernels that work on many snapshots at once.
+
+Numba leaves such short loops unvectorised, so these operations are written as LLVM vectors, which
+become one instruction each where the processor has them. They can be called only from kernels.
+A *table* is a C-ordered (rows, ``LANES``) array of int16; row numbers are not checked. Sums wrap.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+_operation: Any = intrinsic  # callers leave out the first argument, which numba's types do not say
+_VECTOR = ir.VectorType(ir.IntType(16), LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _Lanes()
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.gep(builder.bitcast(table.data, _VECTOR.as_pointer()), [arguments[1]])
+
+
+@_operation
+def read(typing: Any, table: Any, row: Any) -> Any:
+    """``table[row]``."""
+    return _LANES(table, types.intp), lambda *call: call[1].load(_row(*call), align=2)
+
+
+@_operation
+def write(typing: Any, table: Any, row: Any, value: Any) -> Any:
+    """``table[row] = value``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _row(context, builder, signature, arguments), align=2)
+
+    return types.none(table, types.intp, _LANES), emit
+
+
+@_operation
+def spread(typing: Any, number: Any) -> Any:
+    """The number's lowest 16 bits, in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    return _LANES(types.int16), emit
+
+
+@_operation
+def differ(typing: Any, one: Any, other: Any) -> Any:
+    """Whether any lane differs."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.icmp_signed("!=", *arguments), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_LANES, _LANES), emit
+
+
+@_operation
+def dot(typing: Any, one: Any, other: Any) -> Any:
+    """The sum of the lanes' products, which must fit 32 bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(32), LANES)
+        products = builder.mul(*(builder.sext(each, wide) for each in arguments))
+        kind = ir.FunctionType(wide.element, [wide])
+        add = builder.module.declare_intrinsic(f"llvm.vector.reduce.add.v{LANES}i32", fnty=kind)
+        return builder.call(add, [products])
+
+    return types.int32(_LANES, _LANES), emit
+
+
+def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    """Give a function of two values its meaning for lanes."""
+    type_callable(function)(lambda _: lambda one, other: one if one == other == _LANES else None)
+    lower_builtin(function, _Lanes, _Lanes)(lambda _, builder, __, pair: emit(builder, *pair))
+
+
+def least(one: Any, other: Any) -> Any:
+    """Each lane's minimum."""
+
+
+def same(one: Any, other: Any) -> Any:
+    """All bits set in the lanes that are equal, and none in the others."""
+
+
+def above(one: Any, other: Any) -> Any:
+    """All bits set in the lanes where the first is greater, and none in the others."""
+
+
+_define(operator.add, ir.IRBuilder.add)
+_define(operator.sub, ir.IRBuilder.sub)
+_define(operator.and_, ir.IRBuilder.and_)
+_define(operator.or_, ir.IRBuilder.or_)
+_define(least, lambda build, a, b: build.select(build.icmp_signed("<", a, b), a, b))
+_define(same, lambda build, a, b: build.sext(build.icmp_signed("==", a, b), _VECTOR))
+_define(above, lambda build, a, b: build.sext(build.icmp_signed(">", a, b), _VECTOR))
