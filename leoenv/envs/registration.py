@@ -3,16 +3,17 @@
 import gymnasium
 
 _ENTRY_POINTS = {
-    "LeoSnapshot": "leoenv.envs:SnapshotEnv",
-    "LeoTemporal": "leoenv.envs:TemporalEnv",
-    "LeoDualAscent": "leoenv.envs:DualAscentEnv",
+    ("LeoSnapshot", 0): "leoenv.envs:SnapshotEnv",
+    ("LeoTemporal", 0): "leoenv.envs:TemporalEnv",
+    ("LeoTemporal", 1): "leoenv.envs.link_choice:LinkChoiceEnv",
+    ("LeoDualAscent", 0): "leoenv.envs:DualAscentEnv",
 }
 
 
 def register() -> None:
     """Register each environment on the ``paper`` scenario, and a variant on ``small``."""
-    for name, entry_point in _ENTRY_POINTS.items():
+    for (name, version), entry_point in _ENTRY_POINTS.items():
         for variant, scenario in (("", "paper"), ("Small", "small")):
-            env_id = f"{name}{variant}-v0"
+            env_id = f"{name}{variant}-v{version}"
             if env_id not in gymnasium.registry:
                 gymnasium.register(env_id, entry_point, kwargs={"scenario": scenario})

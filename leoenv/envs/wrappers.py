@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
+from dujo import InputError
 from leoenv.envs.observations import Observation, pad
 
 
@@ -20,6 +21,11 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         gymnasium.ObservationWrapper.__init__(self, env)
         padded: Any = env.observation_space
+        if "arcs" not in padded.spaces:
+            raise InputError(
+                "GraphObservation needs an environment with arcs; for LeoTemporal-v1, "
+                "observed_horizon drops the padding"
+            )
         self._edge_keys = [key for key in ("arcs", "arc_state") if key in padded.spaces]
         self._max_arcs = padded["mask"].shape[0]
         self._n_arcs: int | None = None

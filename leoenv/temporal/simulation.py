@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import dujo
 from dujo.arrays import scalar
+from leoenv.temporal.forecasts import Forecasts
 from leoenv.temporal.records import Step
 from leoenv.temporal.situation import Planner, Situation
 from leoenv.temporal.timers import Timers, carry_out, check_timing
@@ -48,7 +49,7 @@ def replay(steps: Iterable[Step], *, acquisition_s: float) -> Iterator[Step]:
 def _simulate(
     episode: Episode, method: Method, steps: int, interval_s: float, timers: Timers
 ) -> Iterator[Step]:
-    step = None
+    step, forecasts = None, Forecasts(episode)
     for index in range(steps):
         offset_s = index * interval_s
         problem = episode.problem(offset_s)
@@ -60,9 +61,10 @@ def _simulate(
                 interval_s=interval_s,
                 last_step=step,
                 timers=timers,
-                forecast_at=episode.forecast,
+                forecasts=forecasts,
             )
             intended = method.plan_step(situation)
+            forecasts.forget_before(offset_s)
         else:
             intended = method(problem)
         planning_s = time.perf_counter() - start

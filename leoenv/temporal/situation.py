@@ -1,12 +1,14 @@
 """What a planner over time is told at each step, and what makes an object such a planner."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 import dujo
+from leoenv.temporal.forecasts import Forecasts
+from leoenv.temporal.horizon import Horizon, survey
 from leoenv.temporal.records import Step
 from leoenv.temporal.timers import Timers
 
@@ -20,6 +22,7 @@ class Situation:
         offset_s: its time from the start of the episode.
         interval_s: the time until the next step.
         last_step: what the step before held and carried; None at the first.
+        switch_charge: what each new link costs, in Gbps for one step.
     """
 
     problem: dujo.Problem
@@ -27,7 +30,8 @@ class Situation:
     interval_s: float
     last_step: Step | None
     timers: Timers = field(repr=False)
-    forecast_at: Callable[[float], dujo.Problem] = field(repr=False)
+    forecasts: Forecasts = field(repr=False)
+    switch_charge: float = 0.0
 
     @property
     def acquisition_s(self) -> float:
@@ -46,7 +50,20 @@ class Situation:
 
     def forecast(self, ahead_s: float) -> dujo.Problem:
         """The snapshot so many seconds on, with true geometry and each satellite's mean load."""
-        return self.forecast_at(self.offset_s + ahead_s)
+        return self.forecasts.at(self.offset_s + ahead_s).problem
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        """The same knowledge as arrays, which is what ``LeoTemporal-v1`` observes."""
+        return survey(
+            self.problem,
+            self.offset_s,
+            self.interval_s,
+            self.timers,
+            self.forecasts,
+            self.last_step,
+            self.switch_charge,
+        )
 
 
 @runtime_checkable

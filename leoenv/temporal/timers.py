@@ -55,6 +55,15 @@ class Timers:
         """(K, E) whether a link held from this time on is acquired at each of K times ahead."""
         return self.wait_s(problem, offset_s) <= ahead_s[:, None] + _TOLERANCE_S
 
+    def acquired(self, offset_s: float) -> np.ndarray:
+        """(L,) whether each held link can carry traffic at this time."""
+        return self.ready_at_s <= offset_s + _TOLERANCE_S
+
+    def holding(self, problem: dujo.Problem, links: np.ndarray, offset_s: float) -> "Timers":
+        """The timers once the links at these indices, and no others, are held."""
+        ready_at_s = offset_s + self.wait_s(problem, offset_s)[links]
+        return Timers(self.acquisition_s, problem.links[links], ready_at_s, started=True)
+
 
 def carry_out(
     timers: Timers, problem: dujo.Problem, intended: dujo.Plan, offset_s: float
@@ -66,4 +75,4 @@ def carry_out(
     plan = dujo.reroute(problem, intended, usable)
     new = np.setdiff1d(links, timers.held_links(problem)) if timers.started else ()
     step = Step(offset_s, problem, intended, plan, len(new), len(usable))
-    return step, Timers(timers.acquisition_s, intended.links, offset_s + wait_s, started=True)
+    return step, timers.holding(problem, links, offset_s)

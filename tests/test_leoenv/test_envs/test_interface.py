@@ -26,14 +26,15 @@ def random_action(env, seed=0):
     return np.random.default_rng(seed).uniform(-1, 1, env.action_space.shape).astype(np.float32)
 
 
-def test_six_ids_are_registered():
-    assert len(IDS) == 6
+def test_eight_ids_are_registered():
+    assert len(IDS) == 8
 
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_both_checkers_pass(env_id):
     env = gymnasium.make(env_id).unwrapped
-    env = gymnasium.make(env_id, scenario=env.scenario, max_arcs=env.max_arcs).unwrapped
+    padding = {"max_links" if env_id.endswith("v1") else "max_arcs": env.action_space.shape[0]}
+    env = gymnasium.make(env_id, scenario=env.scenario, **padding).unwrapped
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(env, skip_render_check="Small" not in env_id)

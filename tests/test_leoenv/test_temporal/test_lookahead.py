@@ -7,6 +7,7 @@ import dujo
 import leoenv
 from leoenv.envs.episodes import StillEpisode
 from leoenv.temporal import Lookahead, replay, simulate, summarise
+from leoenv.temporal.layers import MeanLoadSearch
 
 QUICK = Lookahead(moves=1000)
 
@@ -49,6 +50,7 @@ def test_future_random_draws_do_not_reach_it(episode):
     class OtherTraffic:
         """The same episode, but for the traffic that is drawn after 20 s."""
 
+        scenario = episode.scenario
         forecast = staticmethod(episode.forecast)
 
         def problem(self, offset_s):
@@ -83,3 +85,46 @@ def test_nothing_to_link_or_to_carry_gives_empty_plans(episode):
 def test_bad_settings_are_named(bad):
     with pytest.raises(dujo.InputError, match=next(iter(bad))):
         Lookahead(**bad)
+
+
+def test_it_carries_more_than_the_search_over_mean_loads(episode):
+    draws = [episode.scenario.draw(seed, "validation") for seed in range(3)]
+    ours, theirs = (
+        sum(summarise(simulate(draw, planner, steps=8)).throughput_gbps for draw in draws)
+        for planner in (Lookahead(), MeanLoadSearch())
+    )
+    assert ours > 1.02 * theirs
+
+
+def test_it_keeps_a_link_until_the_change_is_due():
+    """Satellite 2 needs more from 60 s on, so the one terminal should turn at 30 s, no sooner."""
+
+    class Handover:
+        def problem(self, offset_s):
+            demand_gbps = [0, 1, 0] if offset_s < 60 else [0, 1, 4]
+            pairs = [[0, 1], [0, 2]]
+            return dujo.Problem([0, 1, 2], pairs, [5, 5], [9, 0, 0], demand_gbps, pairs)
+
+        forecast = problem
+
+    class FromTheFirstLink:
+        def plan_step(self, situation):
+            if situation.last_step is None:
+                return dujo.route(situation.problem, [0])
+            return QUICK.plan_step(situation)
+
+    carried = [plan.throughput_gbps for plan in plans(Handover(), FromTheFirstLink(), steps=7)]
+    assert carried == [1, 1, 1, 0, 0, 0, 4]
+
+
+def test_a_start_must_be_a_matching_of_the_problem(episode):
+    class BadStart:
+        def __init__(self, links):
+            self.links = links
+
+        def plan_step(self, situation):
+            return QUICK.choose(situation.horizon, self.links)
+
+    for links, words in (([0, 0], "share a terminal"), ([10**6], "start")):
+        with pytest.raises(dujo.InputError, match=words):
+            plans(episode, BadStart(links))

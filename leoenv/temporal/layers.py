@@ -1,0 +1,94 @@
+"""The search over five snapshots that routes every flow, and so takes any number of terminals."""
+
+import math
+
+import numpy as np
+
+import dujo
+from dujo.search.cooling import Budget
+from leoenv.temporal.horizon import Horizon
+from leoenv.temporal.routing import balance
+from leoenv.temporal.situation import Situation
+
+# The weights of: now, halfway through an acquisition, its end, and one and two strides later.
+_WEIGHTS = np.array([3, 3, 2, 2, 1]) / 11
+# A stride is the geometric mean of this and the acquisition time: a link that takes longer to set
+# up must pay for longer, but not in proportion, since it also leaves view.
+_STRIDE_SCALE_S = 30.0
+# Without a bonus for staying, links that carry nothing just now would never finish acquiring.
+_HOLD_BONUS = 0.1  # of a typical satellite's demand
+_WARM_TEMPERATURE = 0.04
+_MOVES_A_SATELLITE = 100  # with two terminals, for one snapshot
+
+
+def search_layers(
+    horizon: Horizon, start: np.ndarray, budget: Budget | None, seed: int
+) -> np.ndarray:
+    """The links to hold, annealed from ``start``. With no budget, the problem's size sets one."""
+    commits_s = horizon.acquisition_s or bool(horizon.switch_charge) * horizon.interval_s
+    ahead_s, shares = _times(commits_s, horizon.interval_s)
+    nearest = np.searchsorted(horizon.ahead_s[:-1], ahead_s * (1 - 1e-6))
+    times, place = np.unique(nearest, return_inverse=True)
+    problems = [horizon.problem(time) for time in times]
+    warm = horizon.held.any() and commits_s > 0
+    charge_gbps = horizon.switch_charge * horizon.step_weight
+    bonus_gbps = np.where(horizon.held, warm * _HOLD_BONUS * horizon.typical_gbps, -charge_gbps)
+    budget = budget or Budget(None, _default_moves(problems, horizon.held.any()))
+    return dujo.refine_ahead(
+        problems,
+        np.bincount(place, shares),
+        horizon.usable_gbps.T[times] > 0,
+        start,
+        moves=budget.moves,
+        seconds=budget.seconds,
+        link_bonus_gbps=bonus_gbps,
+        temperature=_WARM_TEMPERATURE if warm else None,
+        seed=seed,
+    )
+
+
+class MeanLoadSearch:
+    """The expert of ``LeoTemporal-v0``, whose seeded episodes must never change.
+
+    It expects every satellite's mean load, whatever the present one, and ignores ``switch_charge``.
+    """
+
+    def plan_step(self, situation: Situation) -> dujo.Plan:
+        problem, held = situation.problem, situation.held_links
+        ahead_s, weights = _times(situation.acquisition_s, situation.interval_s)
+        problems = [problem, *map(situation.forecast, ahead_s[1:])]
+        warm = len(held) > 0 and situation.acquisition_s > 0
+        bonus_gbps = np.zeros(problem.n_links)
+        demand_gbps = problem.demand_gbps[problem.demand_gbps > 0]
+        if warm and len(demand_gbps):
+            typical_gbps = np.minimum(demand_gbps, np.median(problem.rate_gbps)).mean()
+            bonus_gbps[held] = _HOLD_BONUS * typical_gbps
+        seed = round(situation.offset_s / situation.interval_s)
+        links = dujo.refine_ahead(
+            problems,
+            weights,
+            situation.timers.usable(problem, situation.offset_s, ahead_s),
+            held,
+            moves=_default_moves(problems, len(held) > 0),
+            link_bonus_gbps=bonus_gbps,
+            temperature=_WARM_TEMPERATURE if warm else None,
+            seed=seed,
+        )
+        return balance(problem, links, "lookahead", seed)
+
+
+def _default_moves(problems: list[dujo.Problem], holds_links: bool | np.bool_) -> int:
+    """Fewer moves where satellites have more terminals, since each then re-routes more flows."""
+    problem = problems[0]
+    terminals = max(problem.n_terminals / max(problem.n_satellites, 1), 2)
+    moves = round(_MOVES_A_SATELLITE * problem.n_satellites * (2 / terminals) ** 2)
+    return moves // len(problems) * (1 if holds_links else 2)
+
+
+def _times(acquisition_s: float, interval_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """How far ahead the snapshots lie, in whole intervals from zero, and their weights."""
+    wait = math.ceil(round(acquisition_s / interval_s, 6))
+    stride = math.ceil(math.sqrt(wait * _STRIDE_SCALE_S / interval_s))
+    intervals = [0, math.ceil(wait / 2), wait, wait + stride, wait + 2 * stride]
+    distinct, place = np.unique(intervals, return_inverse=True)
+    return distinct * interval_s, np.bincount(place, _WEIGHTS)

@@ -1,0 +1,27 @@
+"""From chosen links to a plan, in one way for the planners and for ``LeoTemporal-v1``."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import dujo
+from dujo.search.lines import forms_lines
+
+_MOVES_A_SATELLITE = 2
+
+
+def route_links(problem: dujo.Problem, links: np.ndarray, method: str) -> dujo.Plan:
+    """The plan over the links at these indices. The same links always give the same plan."""
+    links = np.sort(links)
+    if forms_lines(problem.terminal_satellite):
+        return dujo.route(problem, links, method=method)
+    return balance(problem, links, method, seed=0)
+
+
+def balance(problem: dujo.Problem, links: np.ndarray, method: str, seed: int) -> dujo.Plan:
+    """Shortest paths, and then a search for better ones, which over two terminals allow."""
+    chosen = problem.with_links(links)
+    shortest = dujo.route(chosen, np.arange(len(links)), method=method)
+    moves = _MOVES_A_SATELLITE * problem.n_satellites
+    refined = dujo.refine(chosen, shortest, moves=moves, seed=seed, keep_on_interrupt=False)
+    return replace(refined, links=chosen.links)
