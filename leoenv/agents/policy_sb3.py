@@ -1,5 +1,6 @@
 """The graph policy as Stable-Baselines3's on-policy algorithms take it."""
 
+from abc import abstractmethod
 from typing import Any
 
 from gymnasium import spaces
@@ -42,8 +43,44 @@ class MaskedGaussian(DiagGaussianDistribution):
         return values.new_zeros(self._real.shape).masked_scatter(self._real, values)
 
 
-class GraphPolicy(MultiInputActorCriticPolicy):
-    """The policy for ``PPO(GraphPolicy, env)`` or ``A2C``, on any of the environments.
+class PaddedPolicy(MultiInputActorCriticPolicy):
+    """What policies over padded graphs share. A subclass adds its layers, then its optimizer."""
+
+    def __init__(self, *arguments: Any, use_sde: bool = False, **options: Any) -> None:
+        if use_sde:
+            name = type(self).__name__
+            raise InputError(f"{name} has no state-dependent exploration; leave use_sde off")
+        super().__init__(*arguments, **options)
+
+    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        distribution, values = self._read(obs)
+        actions = distribution.get_actions(deterministic)
+        return actions, values, distribution.log_prob(actions)
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        distribution, values = self._read(obs)
+        return values, distribution.log_prob(actions), distribution.entropy()
+
+    def get_distribution(self, obs: Any) -> MaskedGaussian:
+        return self._read(obs)[0]
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self._read(obs)[1]
+
+    @abstractmethod
+    def _read(self, observation: dict[str, Tensor]) -> tuple[MaskedGaussian, Tensor]:
+        """The distribution of actions, and each graph's expected return (graphs, 1)."""
+
+    def _add_optimizer(self, lr_schedule: Schedule) -> None:
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        """Leave out the parent's layers, whose sizes depend on the padding."""
+
+
+class GraphPolicy(PaddedPolicy):
+    """The policy for ``PPO(GraphPolicy, env)`` or ``A2C``, on any environment that takes prices.
 
     Its weights are all in ``network``, and fit any number of satellites and any ``max_arcs``.
 
@@ -66,44 +103,25 @@ class GraphPolicy(MultiInputActorCriticPolicy):
         use_sde: bool = False,
         **options: Any,
     ) -> None:
-        if use_sde:
-            raise InputError("GraphPolicy has no state-dependent exploration; leave use_sde off")
-        super().__init__(observation_space, action_space, lr_schedule, **options)
+        super().__init__(observation_space, action_space, lr_schedule, use_sde=use_sde, **options)
+        if "arcs" not in observation_space.spaces:
+            raise InputError("GraphPolicy prices arcs; where actions are links, use LinkPolicy")
         state = observation_space.spaces.get("arc_state")
         self.network = network or PolicyNetwork(
             encoder or EncoderSettings(),
             arc_state_columns=state.shape[1] if isinstance(state, spaces.Box) else 0,
             noise=noise,
         )
-        optimizer_options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
-        self.optimizer = self.optimizer_class(self.parameters(), **optimizer_options)
+        self._add_optimizer(lr_schedule)
 
     @property
     def log_std(self) -> Tensor:  # type: ignore[override]
         """Stable-Baselines3 logs the noise from here."""
         return self.network.log_std
 
-    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        distribution, values = self._read(obs)
-        actions = distribution.get_actions(deterministic)
-        return actions, values, distribution.log_prob(actions)
-
-    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        distribution, values = self._read(obs)
-        return values, distribution.log_prob(actions), distribution.entropy()
-
-    def get_distribution(self, obs: Any) -> MaskedGaussian:
-        return self._read(obs)[0]
-
-    def predict_values(self, obs: Any) -> Tensor:
-        return self._read(obs)[1]
-
     def _read(self, observation: dict[str, Tensor]) -> tuple[MaskedGaussian, Tensor]:
         mean, values = self.network(observation_to_data(observation))
         return MaskedGaussian(mean, self.log_std, observation["mask"]), values
-
-    def _build(self, lr_schedule: Schedule) -> None:
-        """Leave out the parent's layers, whose sizes depend on the padding."""
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"network": self.network}

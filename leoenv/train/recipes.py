@@ -1,4 +1,4 @@
-"""Either kind of training config, loaded with a command's flags."""
+"""Any kind of training config, loaded with a command's flags."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,18 +6,21 @@ from typing import Any
 from dujo.files import FilePath
 from leoenv.train.drl import PolicyConfig
 from leoenv.train.predictor.training import PredictorConfig
+from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.trainer.config import config_kind, load_config
+
+_MODELS = {"predictor": PredictorConfig, "drl": PolicyConfig, "temporal": TemporalConfig}
 
 
 def load_training(
     name_or_file: FilePath, flags: Mapping[str, Any], seed: int | None
-) -> PredictorConfig | PolicyConfig:
+) -> PredictorConfig | PolicyConfig | TemporalConfig:
     """A config with the scenario flags applied.
 
     Of ``flags["overrides"]``, those that name a table of the config go to it, and the rest to its
     scenarios.
     """
-    model: Any = PolicyConfig if config_kind(name_or_file) == "drl" else PredictorConfig
+    model: Any = _MODELS[config_kind(name_or_file)]
     settings = flags.get("overrides", {})
     own = {k: v for k, v in settings.items() if k.partition(".")[0] in model.model_fields}
     others = {key: value for key, value in settings.items() if key not in own}

@@ -11,8 +11,9 @@ from leoenv.train.cli.flags import Overwrite, ScenarioFlags, Scheduler, Workers,
 _Config = Annotated[
     str | None,
     Argument(
-        help="A TOML file or a built-in config: default or drl-default (minutes), gnn or drl "
-        "(the shipped weights), demo, drl-demo, drl-ppo.  [default: default]",
+        help="A TOML file or a built-in config: default, drl-default or temporal-default "
+        "(minutes), gnn, drl or gnn-temporal (the shipped weights), demo, drl-demo, drl-ppo, "
+        "temporal-reward.  [default: default]",
         metavar="[CONFIG]",
     ),
 ]
@@ -44,7 +45,7 @@ def dataset(
     name = _config_name(config, config_flag)
     settings = load_training(name, flags.arguments(), seed)
     if not isinstance(settings, PredictorConfig):
-        raise InputError(f"{name} trains a DRL policy, which needs no dataset; use `leoenv train`")
+        raise InputError(f"{name} trains a policy, which needs no dataset; use `leoenv train`")
     out = out or Path("runs/dataset", Path(name).stem)
     build_dataset(settings, out, workers=workers, scheduler=scheduler, overwrite=overwrite)
     counts = settings.dataset.model_dump(include={"train", "validation", "test"})
@@ -66,7 +67,7 @@ def train(
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> Result:
-    """Train the GNN predictor or the DRL policy, as the config says.
+    """Train the GNN predictor, the DRL policy or the policy over time, as the config says.
 
     --set also takes the config's own keys, such as training.steps=200. Give the run's folder to
     --checkpoint of solve, simulate or benchmark.
@@ -74,13 +75,14 @@ def train(
     from dujo import InputError
     from leoenv.agents.checkpoint import load_checkpoint
     from leoenv.train.drl import PolicyConfig, train_policy
-    from leoenv.train.predictor.training import train_predictor
+    from leoenv.train.predictor.training import PredictorConfig, train_predictor
     from leoenv.train.recipes import load_training
+    from leoenv.train.temporal.training import train_temporal
 
     name = _config_name(config, config_flag)
     settings = load_training(name, flags.arguments(), seed)
     out = out or Path("runs/train", Path(name).stem)
-    if not isinstance(settings, PolicyConfig):
+    if isinstance(settings, PredictorConfig):
         best = train_predictor(
             settings,
             out,
@@ -91,9 +93,11 @@ def train(
             overwrite=overwrite,
         )
     elif dataset:
-        raise InputError(f"{name} trains a DRL policy, which reads no dataset; drop --dataset")
-    else:
+        raise InputError(f"{name} trains a policy, which reads no dataset; drop --dataset")
+    elif isinstance(settings, PolicyConfig):
         best = train_policy(settings, out, device=device, overwrite=overwrite)
+    else:
+        best = train_temporal(settings, out, device=device, overwrite=overwrite)
     figures = load_checkpoint(best).progress
     return Result(
         {

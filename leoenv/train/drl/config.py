@@ -1,12 +1,12 @@
 """The settings of a DRL run, beside those that it shares with the predictor."""
 
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from leoenv.agents.policy import NOISE
-from leoenv.inputs.configs import Table, config_path, read_toml
-from leoenv.train.trainer.config import TrainingConfig
+from leoenv.inputs.configs import Table
+from leoenv.train.trainer.config import BorrowingConfig
 
 
 class RolloutSettings(Table):
@@ -25,18 +25,10 @@ class PpoSettings(Table):
     clip_range: float = Field(default=0.2, gt=0)
 
 
-class PolicyConfig(TrainingConfig):
+class PolicyConfig(BorrowingConfig):
     """A training config with ``kind = "drl"``."""
 
     kind: Literal["drl"] = "drl"
     algorithm: Literal["policy-gradient", "ppo"] = "policy-gradient"
     rollout: RolloutSettings = RolloutSettings()
     ppo: PpoSettings = PpoSettings()
-
-    @field_validator("scenarios", mode="before")
-    @classmethod
-    def _borrow_mix(cls, value: Any) -> Any:
-        """A config's name or file stands for its scenarios, so a baseline can share its rival's."""
-        if not isinstance(value, str):
-            return value
-        return read_toml(config_path("training", value)).get("scenarios", [{}])

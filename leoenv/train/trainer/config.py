@@ -1,9 +1,9 @@
-"""What the predictor's and the DRL baseline's configs have in common, and their loading."""
+"""What all training configs have in common, and their loading."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from dujo import InputError
 from dujo.files import FilePath
@@ -46,15 +46,26 @@ class TrainingConfig(Table):
     training: FitSettings = FitSettings()
 
 
+class BorrowingConfig(TrainingConfig):
+    """A config whose ``scenarios`` may be another config's name or file, to share its mix."""
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _borrow_mix(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        return read_toml(config_path("training", value)).get("scenarios", [{}])
+
+
 Config = TypeVar("Config", bound=TrainingConfig)
 
 
 def config_kind(name_or_file: FilePath) -> str:
-    """What a training config trains: ``predictor`` or ``drl``."""
+    """What a training config trains: ``predictor``, ``drl`` or ``temporal``."""
     path = config_path("training", str(name_or_file))
     kind = read_toml(path).get("kind", "predictor")
-    if kind not in ("predictor", "drl"):
-        raise InputError(f'{path}: kind is {kind!r}; write "predictor" or "drl"')
+    if kind not in ("predictor", "drl", "temporal"):
+        raise InputError(f'{path}: kind is {kind!r}; write "predictor", "drl" or "temporal"')
     return kind
 
 

@@ -1,4 +1,4 @@
-"""The training loop of the predictor and of the DRL baseline: budget, validation, logs, resume."""
+"""The loop of every kind of training: budget, validation, logs, resume."""
 
 import contextlib
 import time

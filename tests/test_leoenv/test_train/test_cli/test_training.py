@@ -5,6 +5,7 @@ import pytest
 
 import dujo
 from leoenv.agents import load_policy, load_predictor
+from leoenv.agents.checkpoint import load_checkpoint
 from leoenv.train import demo
 
 SHORT = (
@@ -70,3 +71,23 @@ def test_the_demo_resumes_after_an_interrupt_and_starts_again_on_request(leoenv,
         leoenv.run(f"{line} --overwrite", status=130)
     assert weights.stat().st_mtime_ns > trained
     assert not Path("runs/demo/drl/run.json").exists()
+
+
+def test_a_policy_over_time_is_trained_tuned_and_run(leoenv):
+    short = f"{SHORT} --set episodes.count=1 --set episodes.steps=2 --set reward.steps=1"
+    copied = leoenv(f"train temporal-default {short} --out copied")
+    tuned = leoenv(f"train temporal-reward {short} --set start=copied --set model.rounds=3")
+    assert copied["kind"] == tuned["kind"] == "temporal"
+    assert load_checkpoint(tuned["checkpoint"]).config["model"]["rounds"] == 1
+    line = "simulate --scenario small --steps 5 --overwrite --method gnn-temporal"
+    shipped, own, refined = (
+        leoenv(f"{line} {more}")["throughput_gbps"]
+        for more in ("", "--checkpoint copied", "--checkpoint copied --refine-moves 5000")
+    )
+    assert own < min(shipped, refined)
+    means = leoenv(
+        "reproduce acquisition --scenario tiny --satellites 24 --workers 1 "
+        "--methods gnn-temporal --checkpoint copied"
+    )["means"]["acquisition"]
+    assert [row["method"] for row in means] == ["gnn-temporal"] * 3
+    assert "no checkpoint" in leoenv.refusal("train temporal-reward --set start=absent --out other")

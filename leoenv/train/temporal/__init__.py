@@ -1,0 +1,1 @@
+"""Training the policy over time: imitation of the search, and policy gradient on the reward."""

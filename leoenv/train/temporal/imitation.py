@@ -1,0 +1,70 @@
+"""Imitation of the search: first of its own runs, then of its corrections to the policy's links.
+
+Many matchings are about as good, and a network that averages them gets none. A search that starts
+from the policy's links keeps those that are good, so its answer is the one nearest the policy's.
+"""
+
+from statistics import fmean
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dujo.search.cooling import Budget
+from dujo.search.lines import forms_lines
+from leoenv.agents.link_features import link_graph
+from leoenv.agents.link_network import Bids
+from leoenv.agents.temporal_policy import TemporalPolicy, match_scores
+from leoenv.temporal.horizon import Horizon
+from leoenv.temporal.layers import search_layers
+from leoenv.temporal.lines import search_lines
+from leoenv.train.temporal.config import TemporalConfig
+from leoenv.train.temporal.rollouts import Rollout
+from leoenv.train.trainer.fitting import Figures
+
+_FIRST_STEP_EFFORT = 3
+_ROUTING_SLOWNESS = 10  # a move that routes flows costs at least this many that sweep lines
+
+
+def update(
+    policy: TemporalPolicy,
+    optimizer: torch.optim.Optimizer,
+    rollouts: list[Rollout],
+    config: TemporalConfig,
+    step: int,
+) -> Figures:
+    """Play the episodes side by side, and make one update at each of their steps."""
+    copying, losses, kept = step < config.imitation.copy_steps, [], []
+    for _ in range(config.episodes.steps):
+        for place, rollout in enumerate(rollouts):
+            horizon = rollout.situation.horizon
+            scores, bids = policy(link_graph(horizon))
+            own = match_scores(horizon, scores.detach().cpu().numpy())
+            taught = _teach(horizon, np.flatnonzero(horizon.held) if copying else own, config)
+            if len(horizon.links):
+                loss = _cross_entropy(bids, taught)
+                optimizer.zero_grad()
+                loss.backward()
+                torch.nn.utils.clip_grad_norm_(policy.parameters(), 1.0)
+                optimizer.step()
+                losses.append(loss.item())
+                kept.append(np.isin(taught, own).sum() / max(len(taught), 1))
+            rollouts[place] = rollout.holding(taught if copying else own)
+    return {"loss": fmean(losses or [0]), "agreement": fmean(kept or [1])}
+
+
+def _teach(horizon: Horizon, start: np.ndarray, config: TemporalConfig) -> np.ndarray:
+    """The links that the search finds from ``start``."""
+    moves = config.imitation.moves_per_satellite * len(horizon.supply_gbps)
+    if not horizon.held.any():
+        moves *= _FIRST_STEP_EFFORT
+    seed = int(torch.randint(2**31, ()))
+    if forms_lines(horizon.terminal_satellite):
+        return search_lines(horizon, start, Budget(None, round(moves)), seed)
+    return search_layers(horizon, start, Budget(None, round(moves / _ROUTING_SLOWNESS)), seed)
+
+
+def _cross_entropy(bids: Bids, links: np.ndarray) -> Tensor:
+    """Minus the mean log-probability that a terminal gives to its taught link, or to idling."""
+    taught = bids.links[torch.from_numpy(links)]
+    return (bids.log_totals.sum() - 2 * taught.sum()) / len(bids.log_totals)
