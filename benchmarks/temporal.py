@@ -1,137 +1,135 @@
-"""Throughput under acquisition time on the real shell block: lookahead against other methods."""
+"""Throughput against time per step on the real shell block, beside the first release's search."""
 
 import functools
-from collections.abc import Iterator
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
 
 import dujo
 import leoenv
-from benchmarks.common import parser, print_table, report, shared_file
-from leoenv import agents
-from leoenv.envs import TemporalEnv, prefer_held, prices_to_action
-from leoenv.temporal import Lookahead, Step, replay, simulate, summarise
-from leoenv.world import Episode
+from benchmarks.common import parser, print_table, report
+from benchmarks.over_time import STEPS, kept_in, real_scenario, verified, with_interval
+from leoenv.drawing import save_figure
+from leoenv.temporal import Lookahead, Situation, simulate, summarise
+from leoenv.train import make_method
+from leoenv.train.benchmark.charts import new_figure
 
-INTERVAL_S = 10
-ACQUISITIONS_S = (0, 10, 20, 30, 60)
-MAIN_ACQUISITION_S = 30
-HEURISTICS = ("grid", "mrate", "sate", "rand")
-STRENGTHS = (0, 0.1, 0.5, 2)
+RELEASE_COMMIT = "2b74205"
+RELEASE, POLICY, SEARCH = "first release", "gnn-temporal", "lookahead"
+BOTH, HEAD_START = f"{POLICY}+refine", f"{SEARCH}, full first step"
+# Each run's method and moves. The first three have targets; 40,000 moves take the policy's time.
+RUNS = (
+    (POLICY, None),
+    (SEARCH, None),
+    (BOTH, 250_000),
+    (SEARCH, 40_000),
+    (SEARCH, 2_500),
+    (BOTH, 10_000),
+    (HEAD_START, 2_500),
+)
+# What runs in the released tree: its own `simulate`, which verifies, and its default `Lookahead`.
+_RELEASE_RUN = """
+import json, sys, leoenv
+from leoenv.temporal import Lookahead, simulate, summarise
+episodes, steps, elements, gateways = sys.argv[1:]
+scenario = leoenv.load_scenario("paper", elements=elements, gateways=gateways)
+list(simulate(scenario.draw(0), Lookahead(moves=10), steps=2))
+draws = (scenario.draw(seed, "test") for seed in range(int(episodes)))
+runs = [summarise(simulate(draw, Lookahead(), steps=int(steps))) for draw in draws]
+print(json.dumps([[run.throughput_gbps, run.planning_s, run.new_links] for run in runs]))
+"""
 
-Runs = dict[str, list[Step]]
-
-
-def run(episode: Episode, method, steps: int, acquisition_s=MAIN_ACQUISITION_S) -> list[Step]:
-    timing = {"steps": steps, "interval_s": INTERVAL_S, "acquisition_s": acquisition_s}
-    return verified(simulate(episode, method, **timing))
-
-
-def verified(steps: Iterator[Step]) -> list[Step]:
-    kept = list(steps)
-    for step in kept:
-        dujo.verify(step.problem, step.plan)
-    return kept
-
-
-def plan_all(episode: Episode, steps: int, long_steps: int, long_dujo: bool) -> Runs:
-    """Each method's run at the main acquisition time. A long run begins with the short one."""
-    policy = agents.load_policy()
-    methods = {name: functools.partial(dujo.solve, method=name) for name in (*HEURISTICS, "dujo")}
-    methods["drl"] = lambda problem: dujo.convert(problem, policy.prices(problem))
-    methods["lookahead"] = Lookahead()
-    run(episode, Lookahead(moves=10), 2)  # compile before anything is timed
-    return {
-        name: run(episode, method, steps if name == "dujo" and not long_dujo else long_steps)
-        for name, method in methods.items()
-    }
+Figures = list[list[float]]  # for each episode: Gbps, seconds per step, new links per step
 
 
-def show_figures(title: str, runs: Runs) -> None:
-    summaries = {name: summarise(steps) for name, steps in runs.items()}
-    print_table(
-        [title, "Gbps", "Gbps, last third", "retention", "new links", "usable share", "s a step"],
-        [
-            [
-                name,
-                summary.throughput_gbps,
-                summarise(runs[name][2 * len(runs[name]) // 3 :]).throughput_gbps,
-                summary.retention,
-                summary.new_links,
-                summary.usable_share,
-                summary.planning_s,
-            ]
-            for name, summary in summaries.items()
-        ],
+class HeadStart:
+    """A short search after a first step of the default length, which no mean counts."""
+
+    def __init__(self, moves: int | None) -> None:
+        self.moves = moves
+
+    def plan_step(self, situation: Situation) -> dujo.Plan:
+        return Lookahead(moves=self.moves if situation.last_step else None).plan_step(situation)
+
+
+def run_release(scenario: leoenv.Scenario, episodes: int, tree: Path | None) -> Figures:
+    with tempfile.TemporaryDirectory() as folder:
+        if tree is None:
+            archive = subprocess.check_output(["git", "archive", RELEASE_COMMIT])
+            tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")  # noqa: SIM115
+            tree = Path(folder)
+        files = [str(file.resolve()) for file in scenario.input_files]
+        command = [sys.executable, "-c", _RELEASE_RUN, str(episodes), str(STEPS), *files]
+        environment = os.environ | {"PYTHONPATH": str(tree.resolve())}
+        return json.loads(subprocess.check_output(command, cwd=tree, env=environment))
+
+
+def run(scenario: leoenv.Scenario, episodes: int, name: str, moves: int | None) -> Figures:
+    planner = (
+        HeadStart(moves)
+        if name == HEAD_START
+        else make_method(name, refine_moves=moves).over_time()
     )
-    gbps = {name: summary.throughput_gbps for name, summary in summaries.items()}
-    report(f"{title}: lookahead over the best of the rest", lead(gbps), at_least=2)
-    slowest_s = max(step.planning_s for step in runs["lookahead"])
-    report(f"{title}: lookahead's slowest step, s", slowest_s, at_most=INTERVAL_S / 5)
+    list(simulate(scenario.draw(0), planner, steps=2))  # compile before anything is timed
+    draws = (scenario.draw(seed, "test") for seed in range(episodes))
+    runs = [summarise(verified(simulate(draw, planner, steps=STEPS))) for draw in draws]
+    return [[each.throughput_gbps, each.planning_s, each.new_links] for each in runs]
 
 
-def show_acquisition_times(episode: Episode, runs: Runs) -> None:
-    def throughput(name: str, acquisition_s: float) -> float:
-        steps = runs[name]
-        if name != "lookahead":
-            steps = verified(replay(steps, acquisition_s=acquisition_s))
-        elif acquisition_s != MAIN_ACQUISITION_S:
-            steps = run(episode, Lookahead(), len(steps), acquisition_s)
-        return summarise(steps).throughput_gbps
-
-    gbps = {time_s: {name: throughput(name, time_s) for name in runs} for time_s in ACQUISITIONS_S}
-    print_table(
-        ["Gbps at acquisition", *(f"{time_s} s" for time_s in gbps)],
-        [[name, *(column[name] for column in gbps.values())] for name in runs],
-    )
-    for time_s, column in gbps.items():
-        report(f"{time_s} s: lookahead over the best of the rest", lead(column), at_least=1)
-
-
-def lead(gbps: dict[str, float]) -> float:
-    return gbps["lookahead"] / max(value for name, value in gbps.items() if name != "lookahead")
-
-
-def show_predictor(episode: Episode, steps: int) -> None:
-    predictor = agents.load_predictor()
-    env = TemporalEnv(episode.scenario, steps=steps, acquisition_s=MAIN_ACQUISITION_S)
-
-    def play(strength: float) -> Iterator[Step]:
-        env.reset(options={"episode": episode})
-        for _ in range(steps):
-            prices = predictor.prices(env.problem)
-            prices = prefer_held(env.problem, prices, env.held_links, strength=strength)
-            env.step(prices_to_action(prices, env.max_arcs))
-            yield env.last_step
-
-    summaries = {strength: summarise(verified(play(strength))) for strength in STRENGTHS}
-    print_table(
-        ["gnn in LeoTemporal-v0, preference for held links", "Gbps", "retention", "new links"],
-        [[key, s.throughput_gbps, s.retention, s.new_links] for key, s in summaries.items()],
-    )
+def draw(results: dict[tuple[str, int | None], np.ndarray], picture: Path) -> None:
+    figure, (axes,) = new_figure(1)
+    for name, marker in zip((SEARCH, HEAD_START, POLICY, BOTH, RELEASE), "*^hDx", strict=True):
+        points = sorted((*each.mean(0)[1::-1],) for key, each in results.items() if key[0] == name)
+        axes.plot(*zip(*points, strict=True), marker=marker, markersize=8, label=name)
+    axes.set(xlim=(0, None), xlabel="Time per step (s)", ylabel="Throughput (Gbps)")
+    axes.legend(frameon=False)
+    save_figure(figure, picture, dpi=120)
 
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--steps", type=int, default=37)
-    arguments.add_argument("--long-steps", type=int, default=181, help="181 make 30 minutes")
-    arguments.add_argument("--long-dujo", action="store_true", help="add dujo to the long run")
-    arguments.add_argument("--satellites", type=int, default=1000)
-    arguments.add_argument("--seed", type=int, default=0)
+    arguments.add_argument("--episodes", type=int, default=10)
+    arguments.add_argument("--release", type=Path, help="the first release, if already unpacked")
+    arguments.add_argument("--keep", type=Path, help="a folder for results, to go on from later")
+    arguments.add_argument("--picture", type=Path, default=Path("docs/images/temporal.png"))
     options = arguments.parse_args()
-    episode = leoenv.load_scenario(
-        "paper",
-        satellites=options.satellites,
-        elements=shared_file(options.shared, "data/elements/starlink_2025-07-27.tle"),
-        gateways=shared_file(options.shared, "data/ground/satnogs_2024-01.csv"),
-    ).episode(options.seed)
-
-    long_steps = max(options.steps, options.long_steps)
-    runs = plan_all(episode, options.steps, long_steps, options.long_dujo)
-    short = {name: steps[: options.steps] for name, steps in runs.items()}
-    show_figures(f"{options.steps} snapshots", short)
-    show_acquisition_times(episode, short)
-    long = {name: steps for name, steps in runs.items() if len(steps) == long_steps}
-    show_figures(f"{long_steps} snapshots", long)
-    show_predictor(episode, options.steps)
+    scenario, episodes = real_scenario(options.shared), options.episodes
+    measures = {(RELEASE, None): lambda: run_release(scenario, episodes, options.release)}
+    measures |= {key: functools.partial(run, scenario, episodes, *key) for key in RUNS}
+    results = {
+        key: np.array(kept_in(options.keep, f"{key[0]}-{key[1]}-{episodes}", measure))
+        for key, measure in measures.items()
+    }
+    release = results[RELEASE, None]
+    print_table(
+        ["method", "moves", "Gbps", "over the release", "s per step", "new links per step"],
+        [
+            [
+                name,
+                moves or "",
+                with_interval(each[:, 0]),
+                with_interval(each[:, 0] / release[:, 0], 3),
+                f"{each[:, 1].mean():.3f}",
+                f"{each[:, 2].mean():.0f}",
+            ]
+            for (name, moves), each in results.items()
+        ],
+    )
+    gain = results[RUNS[2]][:, 0] / results[SEARCH, None][:, 0]
+    print(f"{BOTH} over {SEARCH}, at equal moves: {with_interval(gain, 3)}")
+    for key, least, share in zip(RUNS, (0.9, 1.05, 1.08), (0.2, 1, 1), strict=False):
+        gbps, seconds, _ = (results[key] / release).T
+        report(f"{key[0]}: throughput over the release's", fmean(gbps), at_least=least)
+        report(f"{key[0]}: time over the release's", fmean(seconds), at_most=share)
+    draw(results, options.picture)
 
 
 if __name__ == "__main__":
