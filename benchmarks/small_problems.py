@@ -51,3 +51,44 @@ def geometric(seed: int, satellites: int = 12) -> Problem:
         position_km=position_km,
         terminal_direction=direction,
     )
+
+
+def two_terminals(seed: int) -> Problem:
+    """Five to seven satellites with at most two terminals, in a shape that the seed chooses.
+
+    The shapes mix rings, lines and random links; parallel links; supply that binds, sits beside
+    demand or has no flows; few or all flows allowed; and values that are round, uneven or spread
+    over twelve decades.
+    """
+    rng = np.random.default_rng(seed)
+    satellites = rng.integers(5, 8)
+    each = np.where(rng.random(satellites) < rng.choice([0, 0.25]), 1, 2)
+    carrier = np.arange(satellites).repeat(each)
+    last = np.cumsum(each) - 1
+    ring = np.column_stack([last, (last + 1) % len(carrier)])[: rng.choice([0, -1, satellites])]
+    pairs = [p for p in combinations(range(len(carrier)), 2) if np.ptp(carrier[list(p)])]
+    chords = rng.permutation(pairs)[: rng.integers(0 if len(ring) else 4, 2 * satellites)]
+    links = np.unique(np.sort(np.concatenate([ring, chords]), axis=1), axis=0)
+    order = rng.permutation(len(carrier))  # terminals in any order
+    scale, kind = 10.0 ** rng.choice([0, 0, -7, 5]), rng.integers(4)
+
+    def values(count: int, typical: float) -> np.ndarray:
+        kinds = (
+            rng.poisson(10 * typical, count) / 10,
+            rng.exponential(typical, count),
+            rng.uniform(0.5, 1.5, count) * typical,
+            10 ** rng.uniform(-9, 3, count),
+        )
+        return scale * kinds[kind] * (rng.random(count) < 0.95)
+
+    serving = rng.permutation(satellites) < rng.integers(1, 4)
+    demanding = ~serving | (rng.random(satellites) < rng.choice([0, 0.7]))
+    allowed = serving[:, None] & demanding & ~np.eye(satellites, dtype=bool)
+    return Problem(
+        terminal_satellite=carrier[np.argsort(order)],
+        links=rng.permuted(order[links], axis=1),
+        rate_gbps=values(len(links), 2),
+        supply_gbps=serving * values(satellites, rng.choice([0.7, 3, 20])),
+        demand_gbps=demanding * values(satellites, rng.choice([0.4, 1, 4])),
+        flows=np.argwhere(allowed & (rng.random(allowed.shape) < rng.choice([0.5, 1]))),
+    )

@@ -3,8 +3,14 @@
 from dujo.bounds.lagrangian import lagrangian_bound, upper_bound
 from dujo.bounds.linking import tighten_bound
 from dujo.bounds.relaxation import Relaxation, ascend, relax
+from dujo.certificate import Certificate
+from dujo.certification import certify
+from dujo.chains.converter import convert_chains
+from dujo.chains.descent import descend_chains
+from dujo.chains.relaxation import ChainMultipliers, ChainRelaxation, relax_chains
 from dujo.errors import InputError, VerificationError
 from dujo.methods import METHODS, solve
+from dujo.milp import Interrupted
 from dujo.options import Options
 from dujo.plan import Flow, History, Plan
 from dujo.problem import Problem
@@ -12,13 +18,17 @@ from dujo.routing.conversion import convert, match, reroute, route
 from dujo.routing.statistics import Statistics, arc_load_gbps, statistics
 from dujo.search.ahead import refine_ahead
 from dujo.search.refinement import refine
-from dujo.verification.feasibility import verify
+from dujo.verification.proofs import bound_is_proven, verify
 
 __all__ = [
     "METHODS",
+    "Certificate",
+    "ChainMultipliers",
+    "ChainRelaxation",
     "Flow",
     "History",
     "InputError",
+    "Interrupted",
     "Options",
     "Plan",
     "Problem",
@@ -27,12 +37,17 @@ __all__ = [
     "VerificationError",
     "arc_load_gbps",
     "ascend",
+    "bound_is_proven",
+    "certify",
     "convert",
+    "convert_chains",
+    "descend_chains",
     "lagrangian_bound",
     "match",
     "refine",
     "refine_ahead",
     "relax",
+    "relax_chains",
     "reroute",
     "route",
     "solve",

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dujo.bounds.lagrangian import upper_bound
+from dujo.bounds.lagrangian import arc_certificate
 from dujo.bounds.relaxation import ascend, timed_relax
+from dujo.certificate import Certificate
 from dujo.options import Options
 from dujo.plan import History, Plan
 from dujo.problem import Problem
@@ -51,12 +52,13 @@ class _Ascent:
             self._throughput_gbps[-1] = plan.throughput_gbps
         return plan
 
-    def finish(self, plan: Plan, prices: np.ndarray, bound_gbps: float = np.inf) -> Plan:
+    def finish(self, plan: Plan, prices: np.ndarray, *earlier: Certificate) -> Plan:
         history = History(
             np.array(self._dual_gbps), np.array(self._throughput_gbps), self._watch.seconds
         )
-        bound_gbps = max(min(bound_gbps, upper_bound(self.problem, prices)), plan.throughput_gbps)
-        return replace(plan, prices=prices, upper_bound_gbps=bound_gbps, history=history)
+        for certificate in (*earlier, arc_certificate(self.problem, prices)):
+            plan = plan.with_certificate(certificate)
+        return replace(plan, prices=prices, history=history)
 
 
 def dujo(problem: Problem, options: Options) -> Plan:
@@ -76,7 +78,7 @@ def dujo_avg(problem: Problem, options: Options) -> Plan:
     deadline = time.monotonic() + (np.inf if options.time_limit_s is None else options.time_limit_s)
     ascent = _Ascent(problem, options, "dujo-avg")
     average = ascent.prices
-    best, bound_gbps, improved = ascent.convert(average), upper_bound(problem, average), 0
+    best, proof, improved = ascent.convert(average), arc_certificate(problem, average), 0
     for done in ascent.steps():
         weight = (AVERAGING_POWER + 1) / (options.first_iteration + done - 1 + AVERAGING_POWER)
         average = (1 - weight) * average + weight * ascent.prices
@@ -87,10 +89,10 @@ def dujo_avg(problem: Problem, options: Options) -> Plan:
             if plan.throughput_gbps > best.throughput_gbps:
                 best, improved = plan, done
         if stale or done % BOUND_EVERY == 0:
-            proven_gbps = upper_bound(problem, average)
-            if proven_gbps < bound_gbps:
-                bound_gbps, improved = proven_gbps, done
-        optimal = best.throughput_gbps >= bound_gbps * (1 - 1e-9)
+            latest = arc_certificate(problem, average)
+            if latest.bound_gbps < proof.bound_gbps:
+                proof, improved = latest, done
+        optimal = best.throughput_gbps >= proof.bound_gbps * (1 - 1e-9)
         if last or optimal or (stale and improved < done):
             break
-    return ascent.finish(best, average, bound_gbps)
+    return ascent.finish(best, average, proof)

@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 from dujo import ascent, baselines, milp
+from dujo.chains.method import chains
 from dujo.errors import InputError
 from dujo.options import Options
 from dujo.plan import Plan
@@ -19,6 +20,7 @@ METHODS: Mapping[str, Callable[[Problem, Options], Plan]] = MappingProxyType(
         "rand": baselines.rand,
         "dujo": ascent.dujo,
         "dujo-avg": ascent.dujo_avg,
+        "chains": chains,
         "milp": milp.milp,
     }
 )

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from dujo.arrays import scalar
 
@@ -16,13 +15,14 @@ class Options:
         iterations: how many supergradient steps the dual methods take.
         step_size: the first step. Step ``k`` is ``step_size / k ** step_decay``.
         step_decay: the paper's beta.
-        warm_start: (A,) multipliers to start from, in place of zero.
+        warm_start: multipliers to start from, in place of zero: (A,) numbers, or for `chains`
+            `ChainMultipliers`.
         first_iteration: the ``k`` of the first step. A run resumes exactly from the multipliers
             of K iterations with K + 1; good multipliers need small steps, so a large value.
         convert_every: also convert at every such iteration, for the history. `dujo-avg` keeps
             the best of those plans, and converts every 10 unless told otherwise.
         patience: `dujo-avg` stops after this many iterations with no better plan or bound.
-        time_limit_s: when `dujo-avg` and `milp` stop and return their best plan.
+        time_limit_s: when `dujo-avg`, `chains` and `milp` stop and return their best plan.
         seed: the seed of `rand`.
         progress: called with the share of the work done, after each iteration; for `milp`, with
             the share of its time limit.
@@ -31,7 +31,7 @@ class Options:
     iterations: int = 500
     step_size: float = 0.1
     step_decay: float = 0.5
-    warm_start: np.ndarray | None = None
+    warm_start: Any = None
     first_iteration: int = 1
     convert_every: int | None = None
     patience: int | None = None

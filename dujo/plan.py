@@ -1,14 +1,16 @@
 """A decision for one problem: the links to hold, and a path and a rate for each flow."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
 
+from dujo.certificate import Certificate, parse_certificate
 from dujo.errors import InputError
 from dujo.files import FORMAT, MAX_UNPACKED_BYTES, FilePath, check_format, write_text
+from dujo.records import list_of, typed
 
 Routing = Literal["prices", "capacity", "hops"]
 
@@ -47,10 +49,11 @@ class Plan:
         links: (L, 2) terminal pairs.
         flows: the flows that carry traffic.
         throughput_gbps: the sum of their rates.
-        upper_bound_gbps: a proven bound on every plan for the problem, if one is known.
+        upper_bound_gbps: a bound on every plan for the problem, if one is known.
         prices: (A,) the arc prices or multipliers behind the plan, if it has any.
         history: the iterations of a dual method. It is not saved.
         routing: what a shortest path minimises when `dujo.reroute` needs a new one.
+        certificate: the proof of the bound. It is dropped if the bound is set below its own.
     """
 
     method: str
@@ -61,11 +64,24 @@ class Plan:
     prices: np.ndarray | None = field(default=None, repr=False)
     history: History | None = field(default=None, repr=False)
     routing: Routing = field(default="capacity", repr=False)
+    certificate: Certificate | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         links = np.asarray(self.links) if len(self.links) else np.empty((0, 2), np.int64)
         object.__setattr__(self, "links", links)
         object.__setattr__(self, "flows", tuple(self.flows))
+        bound_gbps = self.upper_bound_gbps
+        if self.certificate and (bound_gbps is None or bound_gbps < self.certificate.bound_gbps):
+            object.__setattr__(self, "certificate", None)
+
+    def with_certificate(self, certificate: Certificate) -> "Plan":
+        """The plan with this certificate and its bound, unless it has a lower bound already."""
+        bound_gbps = certificate.bound_gbps
+        if bound_gbps < self.throughput_gbps <= bound_gbps * (1 + 1e-6):  # by rounding
+            bound_gbps = self.throughput_gbps
+        if self.upper_bound_gbps is not None and self.upper_bound_gbps < bound_gbps:
+            return self
+        return replace(self, upper_bound_gbps=bound_gbps, certificate=certificate)
 
     @property
     def gap(self) -> float | None:
@@ -111,56 +127,39 @@ class Plan:
             ],
             "routing": self.routing,
             "prices": None if self.prices is None else np.asarray(self.prices).tolist(),
-        }
+        } | ({"certificate": self.certificate.record()} if self.certificate else {})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self._record() == other._record()
 
 
-_KINDS: dict[type, str] = {
-    str: "text",
-    int: "a whole number",
-    float: "a number",
-    list: "a list",
-    dict: "an object",
-}
-
-
-def _typed(value: Any, kind: type, key: str) -> Any:
-    if kind is float and type(value) is int:
-        return float(value)
-    if type(value) is not kind:
-        found = "missing" if value is None else f"{value!r:.40}"
-        raise InputError(f"'{key}' is {found}; it must be {_KINDS[kind]}")
-    return value
-
-
-def _list_of(value: Any, kind: type, key: str) -> list[Any]:
-    return [_typed(item, kind, f"{key}[{i}]") for i, item in enumerate(_typed(value, list, key))]
-
-
 def _parse(record: dict[str, Any]) -> Plan:
-    links = _list_of(record.get("links"), list, "links")
+    links = list_of(record.get("links"), list, "links")
     for i, link in enumerate(links):
-        if len(_list_of(link, int, f"links[{i}]")) != 2:
+        if len(list_of(link, int, f"links[{i}]")) != 2:
             raise InputError(f"'links[{i}]' is {link!r:.40}; it must be two terminals")
     flows = tuple(
         Flow(
-            tuple(_list_of(flow.get("path"), int, f"flows[{i}].path")),
-            _typed(flow.get("rate_gbps"), float, f"flows[{i}].rate_gbps"),
+            tuple(list_of(flow.get("path"), int, f"flows[{i}].path")),
+            typed(flow.get("rate_gbps"), float, f"flows[{i}].rate_gbps"),
         )
-        for i, flow in enumerate(_list_of(record.get("flows"), dict, "flows"))
+        for i, flow in enumerate(list_of(record.get("flows"), dict, "flows"))
     )
     bound, prices = record.get("upper_bound_gbps"), record.get("prices")
     routing = record.get("routing", "capacity")
     if routing not in get_args(Routing):
         raise InputError(f"'routing' is {routing!r:.40}; it must be one of {get_args(Routing)}")
+    bound_gbps = None if bound is None else typed(bound, float, "upper_bound_gbps")
+    certificate = record.get("certificate")
+    if certificate is not None:
+        certificate = parse_certificate(certificate, bound_gbps or 0.0)
     return Plan(
-        method=_typed(record.get("method"), str, "method"),
+        method=typed(record.get("method"), str, "method"),
         links=np.array(links, dtype=np.int64),
         flows=flows,
-        throughput_gbps=_typed(record.get("throughput_gbps"), float, "throughput_gbps"),
-        upper_bound_gbps=None if bound is None else _typed(bound, float, "upper_bound_gbps"),
-        prices=None if prices is None else np.array(_list_of(prices, float, "prices")),
+        throughput_gbps=typed(record.get("throughput_gbps"), float, "throughput_gbps"),
+        upper_bound_gbps=bound_gbps,
+        prices=None if prices is None else np.array(list_of(prices, float, "prices")),
         routing=routing,
+        certificate=certificate,
     )

@@ -1,14 +1,48 @@
 """The bound that the paper's relaxation gives at any multipliers."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csr_array
 
 from dujo.bounds.relaxation import Limits, flow_profits, relaxed_rates
+from dujo.certificate import Certificate, fingerprint
 from dujo.kernels.transport import transport
 from dujo.network import network_of
 from dujo.problem import Problem
 from dujo.routing.conversion import checked_prices, link_weights
 from dujo.routing.paths import shortest_paths
+
+
+class Term(NamedTuple):
+    """A subproblem's bound, a solution that reaches it, and the dual values that prove it."""
+
+    gbps: float
+    amount: np.ndarray
+    value: np.ndarray
+
+
+class ArcBound(NamedTuple):
+    """A bound and its multipliers. ``tolls`` is (I, A / 2): by target and pair of satellites."""
+
+    gbps: float
+    prices: np.ndarray
+    flows: Term
+    links: Term
+    tolls: csr_array | None = None
+
+    def certificate(self, problem: Problem) -> Certificate:
+        tolls = coo_array((1, 1)) if self.tolls is None else self.tolls.tocoo()
+        multipliers = {
+            "price": self.prices,
+            "supply_value": np.maximum(self.flows.value, 0),
+            "terminal_value": np.maximum(self.links.value, 0),
+            "toll": tolls.data,
+            "toll_target": tolls.row,
+            "toll_arc": 2 * tolls.col,
+        }
+        return Certificate("arcs", self.gbps, multipliers, made_for=fingerprint(problem))
 
 
 def upper_bound(problem: Problem, prices: ArrayLike | None = None) -> float:
@@ -17,12 +51,18 @@ def upper_bound(problem: Problem, prices: ArrayLike | None = None) -> float:
     It is `lagrangian_bound` with each satellite's supply and demand cut to what its terminals can
     carry, and never above the total of either.
     """
+    return arc_certificate(problem, prices).bound_gbps
+
+
+def arc_certificate(problem: Problem, prices: ArrayLike | None = None) -> Certificate:
+    """The proof of `upper_bound`."""
     limits = carried_limits(problem)
     tried = [np.zeros(problem.n_arcs)] + (
         [] if prices is None else [checked_prices(problem, prices)]
     )
-    bounds = [relaxed_bound(problem, multipliers, limits) for multipliers in tried]
-    return min(*bounds, *(float(gbps.sum()) for gbps in limits))
+    best = min((relaxed_bound(problem, each, limits) for each in tried), key=lambda b: b.gbps)
+    least_gbps = min(best.gbps, *(float(gbps.sum()) for gbps in limits))
+    return best._replace(gbps=least_gbps).certificate(problem)
 
 
 def lagrangian_bound(problem: Problem, prices: ArrayLike) -> float:
@@ -32,7 +72,7 @@ def lagrangian_bound(problem: Problem, prices: ArrayLike) -> float:
     compare multipliers, and `upper_bound` to judge a plan.
     """
     limits = Limits(problem.supply_gbps, problem.demand_gbps)
-    return relaxed_bound(problem, checked_prices(problem, prices), limits)
+    return relaxed_bound(problem, checked_prices(problem, prices), limits).gbps
 
 
 def carried_limits(problem: Problem) -> Limits:
@@ -43,22 +83,22 @@ def carried_limits(problem: Problem) -> Limits:
     return Limits(*np.minimum([problem.supply_gbps, problem.demand_gbps], carried_gbps))
 
 
-def relaxed_bound(problem: Problem, prices: np.ndarray, limits: Limits) -> float:
+def relaxed_bound(problem: Problem, prices: np.ndarray, limits: Limits) -> ArcBound:
     """The rate term plus the matching term, at checked multipliers."""
     profit = flow_profits(problem, shortest_paths(problem, prices, limit=1.0, hop_cost=0.0), prices)
-    flows_gbps, _ = rate_term(problem, profit, limits)
-    links_gbps, _ = matching_term(problem, link_weights(problem, prices))
-    return flows_gbps + links_gbps
+    flows = rate_term(problem, profit, limits)
+    links = matching_term(problem, link_weights(problem, prices))
+    return ArcBound(flows.gbps + links.gbps, prices, flows, links)
 
 
-def rate_term(problem: Problem, profit: np.ndarray, limits: Limits) -> tuple[float, np.ndarray]:
+def rate_term(problem: Problem, profit: np.ndarray, limits: Limits) -> Term:
     """A bound on what flows of (F,) profits can earn together, and (F,) rates that earn it."""
     rate_gbps, value = relaxed_rates(problem, profit, limits)
     source, target = problem.flows.T
-    return _dual_objective(source, target, profit, *limits, value), rate_gbps
+    return Term(_dual_objective(source, target, profit, *limits, value), rate_gbps, value)
 
 
-def matching_term(problem: Problem, weights: np.ndarray) -> tuple[float, np.ndarray]:
+def matching_term(problem: Problem, weights: np.ndarray) -> Term:
     """A bound on any matching's weight, and the (E,) fractional matching that has that weight.
 
     The fractional matching is half an assignment between two copies of the terminals.
@@ -70,7 +110,7 @@ def matching_term(problem: Problem, weights: np.ndarray) -> tuple[float, np.ndar
         network.link_first, np.arange(len(sink)), network.far_end, sink, profit, ones, ones
     )
     bound = _dual_objective(network.far_end, sink, profit, ones, ones, value) / 2
-    return bound, np.bincount(network.link, amount, problem.n_links) / 2
+    return Term(bound, np.bincount(network.link, amount, problem.n_links) / 2, value)
 
 
 def _dual_objective(

@@ -9,6 +9,7 @@ because a path crosses p at most once, and not at all without a link. Each such 
 multiplier, here called a toll: flows to d pay it on p, and the links of p earn it times d's demand.
 """
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -16,7 +17,14 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from dujo.arrays import scalar
-from dujo.bounds.lagrangian import carried_limits, matching_term, rate_term, upper_bound
+from dujo.bounds.lagrangian import (
+    ArcBound,
+    arc_certificate,
+    carried_limits,
+    matching_term,
+    rate_term,
+)
+from dujo.certificate import Certificate
 from dujo.kernels.dijkstra import dijkstra_paths
 from dujo.network import network_of
 from dujo.problem import Problem
@@ -48,10 +56,26 @@ def tighten_bound(
         linking: whether to use tolls. Without them only the prices move.
         progress: called with the share of the work done, after each iteration.
     """
+    return linking_certificate(
+        problem, prices, iterations=iterations, linking=linking, progress=progress
+    ).bound_gbps
+
+
+def linking_certificate(
+    problem: Problem,
+    prices: ArrayLike | None = None,
+    *,
+    iterations: int,
+    linking: bool = True,
+    time_limit_s: float | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Certificate:
+    """The proof of `tighten_bound`."""
     scalar("iterations", iterations, whole=True)
-    bound_gbps = upper_bound(problem, prices)
-    if not bound_gbps:
-        return bound_gbps
+    deadline = time.monotonic() + (np.inf if time_limit_s is None else time_limit_s)
+    best = arc_certificate(problem, prices)
+    if not best.bound_gbps:
+        return best
     limits = carried_limits(problem)
     multipliers = np.zeros(problem.n_arcs)
     shape, pair = (problem.n_satellites, problem.n_arcs // 2), problem.link_arcs[:, 0] >> 1
@@ -66,9 +90,13 @@ def tighten_bound(
             paid = multipliers[paths.arcs] + tolls[crossed]
             profit[paths.flow] = 1 - np.add.reduceat(paid, paths.first[:-1])
         earned_gbps = link_weights(problem, multipliers) + (limits.demand_gbps @ tolls)[pair]
-        flows_gbps, rate_gbps = rate_term(problem, profit, limits)
-        links_gbps, held = matching_term(problem, earned_gbps)
-        bound_gbps = min(bound_gbps, flows_gbps + links_gbps)
+        flows, links = rate_term(problem, profit, limits), matching_term(problem, earned_gbps)
+        rate_gbps, held = flows.amount, links.amount
+        found = ArcBound(flows.gbps + links.gbps, multipliers, flows, links, tolls)
+        if found.gbps < best.bound_gbps:
+            best = found.certificate(problem)
+        if time.monotonic() >= deadline:
+            break
 
         step = 1 - done / iterations
         capacity_gbps = np.bincount(pair, held * problem.rate_gbps).repeat(2)
@@ -88,7 +116,7 @@ def tighten_bound(
             tolls = _pruned(tolls, 0.0)
         if progress:
             progress((done + 1) / iterations)
-    return bound_gbps
+    return best
 
 
 def _tolled_paths(problem: Problem, prices: np.ndarray, tolls: csr_array) -> Paths:

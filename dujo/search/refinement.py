@@ -21,7 +21,7 @@ from dujo.routing.rates import allocate, arc_capacity
 from dujo.search.cooling import Budget, cool, interruption
 from dujo.search.scales import typical_gain_gbps, with_floor
 from dujo.search.state import Layer, Search
-from dujo.verification.feasibility import verify
+from dujo.verification.feasibility import check_feasible
 
 
 def refine(
@@ -51,7 +51,7 @@ def refine(
     budget = Budget(seconds, moves)
     scalar("seed", seed, whole=True)
     try:
-        verify(problem, plan)
+        check_feasible(problem, plan)
     except VerificationError as error:
         raise InputError(
             f"only a feasible plan can be refined; this one fails on {error}"

@@ -16,12 +16,8 @@ TOLERANCE = 1e-6
 Arc = tuple[int, int]
 
 
-def verify(problem: Problem, plan: Plan) -> None:
-    """Raise `VerificationError`, naming the broken constraint, unless the plan is feasible.
-
-    The plan's throughput must also be the sum of its rates, and not above its own upper bound.
-    A limit may be passed by one part in a million, or by 1e-6 Gbps if that is more.
-    """
+def check_feasible(problem: Problem, plan: Plan) -> None:
+    """All of `dujo.verify` but the certificate."""
     capacity_gbps = _capacities(problem, plan)
     _check_paths(problem, plan, capacity_gbps.keys())
 

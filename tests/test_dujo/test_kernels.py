@@ -60,7 +60,7 @@ def test_rates_and_their_certificate_meet_the_linear_program(make, seed, ties):
     problem, rng = make(seed, 40), np.random.default_rng(seed)
     profit = rng.integers(-1, 3, problem.n_flows) / 2 if ties else rng.normal(size=problem.n_flows)
     limits = problem.supply_gbps, problem.demand_gbps
-    bound, rate = rate_term(problem, profit, limits)
+    bound, rate, _ = rate_term(problem, profit, limits)
     best = profit @ plain.rates(problem, profit)
     assert profit @ rate == pytest.approx(best)
     assert bound == pytest.approx(best)
@@ -75,7 +75,7 @@ def test_fractional_matching_meets_the_linear_program(make, seed):
     weights = prices[problem.link_arcs[:, 0]]
     uses = (problem.links[None] == np.arange(problem.n_terminals)[:, None, None]).any(axis=2)
     best = -linprog(-weights, A_ub=uses, b_ub=np.ones(problem.n_terminals)).fun
-    bound, held = matching_term(problem, weights)
+    bound, held, _ = matching_term(problem, weights)
     assert (bound, weights @ held) == pytest.approx((best, best))
 
 

@@ -1,0 +1,21 @@
+"""From multipliers of either relaxation to the certificate of a bound."""
+
+from numpy.typing import ArrayLike
+
+from dujo.bounds.lagrangian import arc_certificate
+from dujo.certificate import Certificate
+from dujo.chains.method import least_certificate
+from dujo.chains.relaxation import ChainMultipliers
+from dujo.problem import Problem
+
+
+def certify(
+    problem: Problem, multipliers: ChainMultipliers | ArrayLike | None = None
+) -> Certificate:
+    """The least bound that these multipliers, or none at all, prove; for `Plan.with_certificate`.
+
+    They are `ChainMultipliers`, or (A,) prices of the paper's relaxation as `upper_bound` takes.
+    """
+    if isinstance(multipliers, ChainMultipliers):
+        return least_certificate(problem, multipliers, finer=False)
+    return arc_certificate(problem, multipliers)

@@ -1,0 +1,58 @@
+"""How far each link is from paying its rent: what the best chain across it falls short by."""
+
+import numpy as np
+
+from dujo.chains.graph import ChainGraph, Grid
+from dujo.chains.table import Table, best_starts
+from dujo.kernels import kernel
+
+
+def link_slack_gbps(graph: ChainGraph, grid: Grid, table: Table, n_links: int) -> np.ndarray:
+    """(E,) how much less than its terminal's best the best chain across each link earns.
+
+    It is zero on the best chains, and infinite where no chain can go.
+    """
+    slack_gbps = np.full(n_links, np.inf)
+    np.minimum.at(slack_gbps, graph.link, -_across(grid, table, best_starts(grid, table)[0]))
+    return np.maximum(slack_gbps, 0)
+
+
+@kernel
+def _across(grid: Grid, table: Table, best: np.ndarray) -> np.ndarray:
+    """The table's counterpart, forward from the sources and down through the loads.
+
+    ``ready[p, q]`` is the most that a chain has earned, less its terminal's ``best``, when it is
+    about to leave by ``p`` with ``q`` steps in hand or more.
+    """
+    first, far, level, top, rent = grid.first, grid.far, grid.level, grid.top, table.rent
+    row, rank, count = grid.row, grid.rank, len(top)
+    ready, across = np.full(len(table.leave), -np.inf), np.full(len(far), -np.inf)
+    arrived = np.full(count, -np.inf)  # the same on entering, at the present load
+    for load in range(len(row) - 2, 0, -1):
+        waiting = [np.int64(port) for port in grid.tallest[: row[load + 1] - row[load]]]
+        for port in waiting:
+            cell = row[load] + rank[port]
+            if grid.serving[port >> 1]:
+                ready[cell] = -best[port] - table.gain[port >> 1] * load
+            elif load < top[port]:
+                ready[cell] = max(ready[cell], ready[row[load + 1] + rank[port]])
+        done = 0
+        while done < len(waiting):
+            port = waiting[done]
+            done += 1
+            profit = ready[row[load] + rank[port]] - rent[port]
+            for k in range(first[port], first[port + 1]):
+                if level[k] < load:
+                    break
+                entered, satellite = np.int64(far[k]), far[k] >> 1
+                across[k] = max(across[k], profit + table.enter[row[load] + rank[entered]])
+                if profit > arrived[entered] and not grid.serving[satellite]:
+                    arrived[entered], onward = profit, entered ^ 1
+                    for x in range(min(load - 1, grid.demand[satellite]) + 1):
+                        cell = row[min(load - x, top[onward])] + rank[onward]
+                        earned = profit - rent[entered] + x * table.gain[satellite]
+                        if earned > ready[cell]:
+                            ready[cell] = earned
+                            if x == 0 and load <= top[onward]:
+                                waiting.append(onward)
+    return across
