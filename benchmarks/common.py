@@ -40,6 +40,10 @@ def reference_problems(shared: Path) -> dict[str, tuple[dujo.Problem, dict[str, 
         name = row.pop("problem")
         problem = dujo.Problem.load(shared_file(shared, f"problems/{name}.npz"))
         problems[name] = problem, {column: float(value) for column, value in row.items()}
+    for row in csv.DictReader(shared_file(shared, "problems/bounds.csv").read_text().split()):
+        problems[row["problem"]][1].update(
+            latest_best=float(row["best_known"]), chain_bound=float(row["chain_bound"])
+        )
     return problems
 
 
@@ -60,9 +64,9 @@ def median_seconds(action: Callable[[], object], repeats: int = 9) -> float:
     return statistics.median(times)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
     """Print a Markdown table, a row at a time."""
-    print("\n| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|")
+    print("\n| " + " | ".join(map(str, header)) + " |\n" + "| --- " * len(header) + "|")
     for row in rows:
         cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row)
         print("| " + " | ".join(cells) + " |", flush=True)

@@ -1,66 +1,71 @@
-"""How much refinement the predictor saves, and throughput against wall time for each start."""
+"""Throughput against wall time for each start, inference included; and `chains` against `dujo`.
+
+It uses the shipped weights. Run it on an idle machine.
+"""
 
 import time
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import mean
-
-import numpy as np
 
 import dujo
 from benchmarks import common, learning
 from benchmarks.common import THE_FIVE, report
 from leoenv.drawing import save_figure
+from leoenv.train import Look, make_method
 from leoenv.train.benchmark.charts import new_figure, style
-from leoenv.train.benchmark.measuring import Case, Stored, measure, unseen_snapshots
+from leoenv.train.benchmark.measuring import Case, Stored
 from leoenv.train.benchmark.summary import group
-from leoenv.train.methods.method import make_method
 from leoenv.train.methods.registry import METHODS
 from leoenv.train.runtime.sweep import Part
 from leoenv.train.runtime.tables import Row
 
-STARTS = ("gnn", "mrate", "dujo", "drl")  # MRate has no prices, so its refinement is blind
-MOVES = (0, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)
-BEST_MOVES = 1_000_000  # enough to pass the best known plans of the reference problems
-SHARE = 0.9
+MOVES = (0, 1000, 5000, 20_000, 80_000)
+EVEN = "even multipliers"  # the chain converter with no network and no bound
+LOOKS = {name: METHODS[name].look for name in ("gnn-chains", "gnn", "mrate")}
+LOOKS[EVEN] = Look("#555555", "x")
 
 
-def measure_starts(case: Case, best_gbps: float | None, arguments: Namespace) -> Part:
+def timed(action: Callable[[], dujo.Plan]) -> tuple[dujo.Plan, float]:
+    began = time.perf_counter()
+    return action(), time.perf_counter() - began
+
+
+def planner(name: str) -> Callable[[dujo.Problem], dujo.Plan]:
+    if name == EVEN:
+        return lambda problem: dujo.convert_chains(problem, learning.even_multipliers(problem))
+    return make_method(name)
+
+
+def measure(case: Case, solvers: bool) -> Part:
     """Each start refined on each budget. Every budget is a run of its own, with its own cooling."""
-    problem, rows = case.problem(), []
-    if best_gbps is None:
-        best_gbps = measure(make_method("mrate", refine_moves=BEST_MOVES), problem)[
-            0
-        ].throughput_gbps
-    for name in STARTS:
-        method = make_method(name, checkpoint=arguments.checkpoint if name == "gnn" else None)
-        start, figures = measure(method, problem)
-        for moves in MOVES:
-            gbps, seconds = start.throughput_gbps, 0.0
+    original, rows = case.problem(), []
+    for name in [*LOOKS, *(["chains", "dujo"] if solvers else [])]:
+        problem = replace(original)  # a copy, for which nothing is worked out yet
+        start, start_s = timed(partial(planner(name), problem))
+        for moves in MOVES if name in LOOKS else [0]:
+            plan, seconds = start, 0.0
             if moves:
-                plan, seconds = timed_refine(problem, start, moves)
-                gbps = common.throughput(problem, plan)
-            row = {"snapshot": case.name, "method": name, "moves": moves, "share": gbps / best_gbps}
-            rows.append(row | {"throughput_gbps": gbps, "seconds": figures["seconds"] + seconds})
+                plan, seconds = timed(partial(dujo.refine, problem, start, moves=moves))
+            figures = {
+                "throughput_gbps": common.throughput(problem, plan),
+                "seconds": start_s + seconds,
+            }
+            rows.append({"snapshot": case.name, "method": name, "moves": moves} | figures)
     return Part(rows)
 
 
-def timed_refine(problem: dujo.Problem, start: dujo.Plan, moves: int) -> tuple[dujo.Plan, float]:
-    dujo.refine(problem, start, moves=1)  # loads the kernels
-    began = time.perf_counter()
-    plan = dujo.refine(problem, start, moves=moves, keep_on_interrupt=False)
-    return plan, time.perf_counter() - began
+def warm_up(problem: dujo.Problem) -> None:
+    for name in LOOKS:
+        dujo.refine(problem, planner(name)(problem), moves=1)
+    for name in ("chains", "dujo"):
+        dujo.solve(problem, name, iterations=2)
 
 
-def moves_needed(rows: Sequence[Row]) -> float:
-    """Where one curve first reaches SHARE, between two budgets on a log scale; else infinity."""
-    shares = np.maximum.accumulate([row["share"] for row in rows])
-    return float(np.expm1(np.interp(SHARE, shares, np.log1p(MOVES), right=np.inf)))
-
-
-def mean_curves(rows: Sequence[Row], figure: str) -> dict[str, list[float]]:
+def curves(rows: Sequence[Row], figure: str) -> dict[str, list[float]]:
     return {
         name: [mean(row[figure] for row in same) for same in group(own, "moves").values()]
         for name, own in group(rows, "method").items()
@@ -68,56 +73,46 @@ def mean_curves(rows: Sequence[Row], figure: str) -> dict[str, list[float]]:
 
 
 def summarise(name: str, rows: Sequence[Row]) -> None:
-    needed = {
-        method: [moves_needed(curve) for curve in group(own, "snapshot").values()]
-        for method, own in group(rows, "method").items()
-    }
-    shares, seconds = mean_curves(rows, "share"), mean_curves(rows, "seconds")
-    print(f"\n## {name}: share of the best known plan, and time with the start's own")
+    gbps, seconds = curves(rows, "throughput_gbps"), curves(rows, "seconds")
     common.print_table(
-        ("moves", *STARTS),
+        (f"{name}: Gbps after moves", *MOVES),
         [
-            (moves, *(f"{shares[m][k]:.1%} in {seconds[m][k]:.3g} s" for m in STARTS))
-            for k, moves in enumerate(MOVES)
-        ]
-        + [(f"to {SHARE:.0%}", *(learning.interval(needed[method]) for method in STARTS))],
+            (method, *(f"{g:.1f} in {s:.3g} s" for g, s in zip(own, seconds[method], strict=True)))
+            for method, own in gbps.items()
+        ],
     )
-    ratio = mean(needed["gnn"]) / mean(needed["mrate"])
-    report(f"{name}: guided / blind moves to {SHARE:.0%}", ratio, at_most=0.2)
+    report(
+        f"{name}: time of chains over dujo's", seconds["chains"][0] / seconds["dujo"][0], at_most=1
+    )
 
 
 def plot(parts: dict[str, list[Row]], path: Path) -> None:
     figure, panels = new_figure(len(parts))
     for axes, (name, rows) in zip(panels, parts.items(), strict=True):
-        gbps, seconds = mean_curves(rows, "throughput_gbps"), mean_curves(rows, "seconds")
-        for method in STARTS:
-            axes.plot(
-                seconds[method],
-                gbps[method],
-                label=f"{method}, then refined",
-                **style(METHODS[method].look),
-            )
+        gbps, seconds = curves(rows, "throughput_gbps"), curves(rows, "seconds")
+        for method, look in LOOKS.items():
+            axes.plot(seconds[method], gbps[method], label=f"{method}, then refined", **style(look))
         axes.set(xscale="log", xlabel="Wall time, s", ylabel="Throughput, Gbps", title=name)
     panels[0].legend(frameon=False)
     save_figure(figure, path)
 
 
+def cases(arguments: Namespace) -> dict[str, list[Case]]:
+    known = common.reference_problems(arguments.shared)
+    five: list[Case] = [Stored(name, known[name][0]) for name in THE_FIVE]
+    return {"reference": five, "unseen": learning.unseen(arguments)}
+
+
 def main() -> None:
     parser = learning.parser(__doc__, "guidance")
     parser.add_argument("--plot", type=Path, help="by default guidance.png in --out")
-    parser.add_argument("--problems", nargs="+", default=THE_FIVE, help="reference problems")
+    parser.set_defaults(workers=1)
     arguments = parser.parse_args()
-    known = common.reference_problems(arguments.shared)
-    scenario = learning.real_scenario(arguments.shared, "paper")
-    cases = {
-        "reference": [
-            (Stored(n, known[n][0]), known[n][1]["best_known"]) for n in arguments.problems
-        ],
-        "unseen": [(case, None) for case in unseen_snapshots(scenario, arguments.snapshots)],
-    }
     parts = {}
-    for name, pairs in cases.items():
-        tasks = [partial(measure_starts, *pair, arguments) for pair in pairs]
+    for name, own in cases(arguments).items():
+        warm_up(own[0].problem())
+        # The two solvers take seconds, so of many snapshots they get every third.
+        tasks = [partial(measure, case, len(own) < 10 or k % 3 == 0) for k, case in enumerate(own)]
         parts[name] = learning.sweep(tasks, name, arguments)
         summarise(name, parts[name])
     plot(parts, arguments.plot or arguments.out / "guidance.png")

@@ -4,9 +4,14 @@ import argparse
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+
+import dujo
 import leoenv
 from benchmarks import common
+from dujo.chains.graph import graph_of
 from leoenv.agents.checkpoint import SHIPPED
+from leoenv.train.benchmark.measuring import Case, unseen_snapshots
 from leoenv.train.benchmark.summary import mean_interval
 from leoenv.train.runtime.runs import open_run
 from leoenv.train.runtime.sweep import SWEEP_OUTPUTS, Task, run_sweep
@@ -14,6 +19,7 @@ from leoenv.train.runtime.tables import Row
 from leoenv.world import Scenario
 
 STARLINK = "data/elements/starlink_2025-07-27.tle"
+LATER = "data/elements/starlink_2026-04-27.tle"
 GATEWAYS = "data/ground/satnogs_2024-01.csv"
 
 
@@ -35,6 +41,22 @@ def real_scenario(shared: Path, name: str, elements: str = STARLINK, **changes: 
         gateways=common.shared_file(shared, GATEWAYS),
         **changes,
     )
+
+
+def unseen(arguments: argparse.Namespace) -> list[Case]:
+    """Test snapshots on real orbits: half of the shell block, and half of random samples."""
+    half = arguments.snapshots // 2
+    return [
+        case
+        for name, seed in (("paper", 0), ("starlink", half))
+        for case in unseen_snapshots(real_scenario(arguments.shared, name), half, seed=seed)
+    ]
+
+
+def even_multipliers(problem: dujo.Problem) -> dujo.ChainMultipliers:
+    """The same rent and value everywhere: what needs no learning. Chosen on training snapshots."""
+    rent_gbps = np.full(problem.n_terminals, 0.08 * graph_of(problem).unit_gbps)
+    return dujo.ChainMultipliers(rent_gbps, np.where(problem.supply_gbps > 0, 0.0, 0.04))
 
 
 def sweep(

@@ -17,7 +17,6 @@ from leoenv.train.runtime.sweep import Part
 from leoenv.train.runtime.tables import Row
 
 RIVALS = ("dujo", "grid", "mrate", "sate", "rand")
-UNSEEN_CATALOGUE = "data/elements/starlink_2026-04-27.tle"
 SCENARIOS = {
     "shell": {"name": "paper"},
     "mixed": {"name": "starlink"},
@@ -25,7 +24,7 @@ SCENARIOS = {
     "population": {"name": "population"},
     "four-terminals": {"name": "paper", "overrides": {"terminals.count": 4}},
 } | {
-    f"2026-{size}": {"name": "starlink", "elements": UNSEEN_CATALOGUE, "satellites": size}
+    f"2026-{size}": {"name": "starlink", "elements": learning.LATER, "satellites": size}
     for size in (500, 2000, 4000)
 }
 PARTS = ("reference", *SCENARIOS, "bound")

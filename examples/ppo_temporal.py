@@ -11,8 +11,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
-from leoenv.agents.link_network import LinkNetworkSettings
-from leoenv.agents.link_policy_sb3 import LinkPolicy
+from leoenv.agents import LinkNetworkSettings, LinkPolicy
 
 ENV_ID = "leoenv:LeoTemporalSmall-v1"
 DISCOUNT = 0.85

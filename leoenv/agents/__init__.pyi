@@ -1,6 +1,11 @@
+from .chain_network import ChainNetwork as ChainNetwork
+from .chain_predictor import ChainPredictor as ChainPredictor
+from .chain_predictor import load_chain_predictor as load_chain_predictor
 from .encoder import EncoderSettings as EncoderSettings
 from .encoder import GraphEncoder as GraphEncoder
 from .graphs import to_data as to_data
+from .link_network import LinkNetworkSettings as LinkNetworkSettings
+from .link_policy_sb3 import LinkPolicy as LinkPolicy
 from .observations import observation_to_data as observation_to_data
 from .policy import PolicyNetwork as PolicyNetwork
 from .policy import load_policy as load_policy
@@ -10,3 +15,6 @@ from .predictor import Predictor as Predictor
 from .predictor import PriceNetwork as PriceNetwork
 from .predictor import Scores as Scores
 from .predictor import load_predictor as load_predictor
+from .temporal_policy import TemporalPolicy as TemporalPolicy
+from .temporal_policy import load_temporal_policy as load_temporal_policy
+from .terminals import to_terminal_data as to_terminal_data

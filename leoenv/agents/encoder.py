@@ -54,8 +54,8 @@ class GraphEncoder(nn.Module):
         super().__init__()
         width, self.width = settings.terminal_width, settings.arc_width
         self.embed_source = nn.Linear(SOURCE_FEATURES, 2 * settings.feed_width)
-        self.embed_satellite = _perceptron(SATELLITE_FEATURES + 2 * SOURCE_FEATURES, width, width)
-        self.embed_arc = _perceptron(LINK_FEATURES + extra_arc_features, 16, _ARC_CODE - 1)
+        self.embed_satellite = perceptron(SATELLITE_FEATURES + 2 * SOURCE_FEATURES, width, width)
+        self.embed_arc = perceptron(LINK_FEATURES + extra_arc_features, 16, _ARC_CODE - 1)
         self.rounds = nn.ModuleList(_Round(settings) for _ in range(settings.rounds))
         self.read_ports = nn.Linear(width, 2 * (self.width - 2))
         self.read_arc = nn.Linear(_ARC_CODE + 4, self.width - 2)
@@ -77,7 +77,7 @@ class GraphEncoder(nn.Module):
         for step in self.rounds:
             state = step(wiring, codes, sources, state)
 
-        bids, totals = _limit(state.bids), state.totals.view(-1)
+        bids, totals = limit_bids(state.bids), state.totals.view(-1)
         shares = [bids.exp() / totals.index_select(0, port) for port in wiring.ports]
         pair = torch.stack([bids, reverse_arcs(bids)], 1) / 4
         ports = self.read_ports(state.normal).view(len(totals), -1)
@@ -145,7 +145,7 @@ class _Round(nn.Module):
         self.speak = nn.Linear(width, 2 * sum(self.splits))
         self.carry = nn.Parameter(torch.tensor([1.0, 0.0]))
         self.hear = nn.Linear(2 * (message + _ARC_CODE + feed), width)
-        self.update = _perceptron(2 * width, width, width)
+        self.update = perceptron(2 * width, width, width)
         self.gates = nn.Linear(width, 4 * feed)
 
     def forward(self, wiring: _Wiring, codes: Tensor, sources: Tensor, state: _State) -> _State:
@@ -161,7 +161,7 @@ class _Round(nn.Module):
         )
         bids = self.carry[0] * state.bids + self.carry[1] * reverse_arcs(state.bids) + change / 2
 
-        weights = _limit(bids).exp()
+        weights = limit_bids(bids).exp()
         won = wiring.arcs.send(codes, weights)
         totals = 1 + won[:, :1]  # the 1 is the bid for staying idle
         heard = wiring.feeds.send(feeds, weights).view(2 * count, -1) / totals
@@ -182,9 +182,11 @@ class _Round(nn.Module):
         return _State(bids, terminals, normal, feeds, totals)
 
 
-def _limit(bids: Tensor) -> Tensor:
+def limit_bids(bids: Tensor) -> Tensor:
+    """Bids, squeezed so that their exponentials stay finite."""
     return _MAX_BID * torch.tanh(bids / _MAX_BID)
 
 
-def _perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
+def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
+    """Two linear layers with a ReLU between them."""
     return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))

@@ -106,6 +106,11 @@ class GraphPolicy(PaddedPolicy):
         super().__init__(observation_space, action_space, lr_schedule, use_sde=use_sde, **options)
         if "arcs" not in observation_space.spaces:
             raise InputError("GraphPolicy prices arcs; where actions are links, use LinkPolicy")
+        if action_space.shape != observation_space["mask"].shape:
+            raise InputError(
+                "GraphPolicy prices arcs; where actions are chain multipliers, use "
+                "MultiInputPolicy, or a network that leoenv.agents.ChainPredictor takes"
+            )
         state = observation_space.spaces.get("arc_state")
         self.network = network or PolicyNetwork(
             encoder or EncoderSettings(),

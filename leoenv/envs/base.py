@@ -49,6 +49,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
     """
 
     observation_space: spaces.Dict
+    action_space: spaces.Box
     metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
@@ -141,7 +142,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         self._current()
         if self._over:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset() before step()")
-        return clip_action(action, self.max_arcs)
+        return clip_action(action, self.action_space.shape[0])
 
     def _stage(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
         """The scene of a problem, if it fits the spaces."""
@@ -168,8 +169,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
             observation["arc_state"] = pad(np.column_stack(arc_state), self.max_arcs)
         return observation
 
-    @staticmethod
-    def _describe(problem: dujo.Problem) -> Info:
+    def _describe(self, problem: dujo.Problem) -> Info:
         return {"n_arcs": problem.n_arcs, "demand_gbps": float(problem.demand_gbps.sum())}
 
 

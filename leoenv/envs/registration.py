@@ -5,8 +5,10 @@ import gymnasium
 _ENTRY_POINTS = {
     ("LeoSnapshot", 0): "leoenv.envs:SnapshotEnv",
     ("LeoTemporal", 0): "leoenv.envs:TemporalEnv",
-    ("LeoTemporal", 1): "leoenv.envs.link_choice:LinkChoiceEnv",
+    ("LeoTemporal", 1): "leoenv.envs:LinkChoiceEnv",
     ("LeoDualAscent", 0): "leoenv.envs:DualAscentEnv",
+    ("LeoChainSnapshot", 0): "leoenv.envs:ChainSnapshotEnv",
+    ("LeoChainDescent", 0): "leoenv.envs:ChainDescentEnv",
 }
 
 

@@ -26,6 +26,11 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
                 "GraphObservation needs an environment with arcs; for LeoTemporal-v1, "
                 "observed_horizon drops the padding"
             )
+        if env.action_space.shape != padded["mask"].shape:
+            raise InputError(
+                "GraphObservation needs an action for each arc; for chain multipliers, "
+                "leoenv.agents.to_terminal_data(env.unwrapped.problem) gives the graph"
+            )
         self._edge_keys = [key for key in ("arcs", "arc_state") if key in padded.spaces]
         self._max_arcs = padded["mask"].shape[0]
         self._n_arcs: int | None = None

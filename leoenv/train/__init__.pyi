@@ -8,6 +8,7 @@ from .methods.declaration import Look as Look
 from .methods.declaration import Weights as Weights
 from .methods.method import Method as Method
 from .methods.method import make_method as make_method
+from .predictor.chain_objective import chain_bound as chain_bound
 from .predictor.config import PredictorConfig as PredictorConfig
 from .predictor.dataset import build_dataset as build_dataset
 from .predictor.objectives import dual_function as dual_function
@@ -15,4 +16,6 @@ from .predictor.shards import SnapshotDataset as SnapshotDataset
 from .predictor.training import train_predictor as train_predictor
 from .runtime.executor import open_executor as open_executor
 from .runtime.executor import run_tasks as run_tasks
+from .temporal.config import TemporalConfig as TemporalConfig
+from .temporal.training import train_temporal as train_temporal
 from .trainer.config import load_config as load_config

@@ -50,19 +50,24 @@ def run_demo(
         "drl": drl.model_dump(mode="json"),
         **mix.record(),
     }
-    run = open_run(out, config, outputs=_OUTPUTS, inputs=mix.input_files, overwrite=overwrite)
-    trainings: dict[str, tuple[str, Callable[[Path], Path]]] = {
-        "gnn": ("Label a dataset and train a GNN", partial(train_predictor, gnn, workers=workers)),
-        "drl": ("Train the paper's DRL baseline", partial(train_policy, drl)),
-    }
-    methods = Lineup(seed=seed).methods()
-    for number, (name, (heading, train)) in enumerate(trainings.items(), 1):
-        print(f"{number}/3  {heading}", file=sys.stderr)
-        if not read_record(out / name / RECORD_NAME).get("finished"):
-            train(out / name)
-        methods.append(make_method(name, label=f"{name} (this demo)", checkpoint=out / name))
-    print("3/3  Compare all methods on unseen snapshots", file=sys.stderr)
-    return complete(run, methods, cases, workers=workers)
+    with open_run(
+        out, config, outputs=_OUTPUTS, inputs=mix.input_files, overwrite=overwrite
+    ) as run:
+        trainings: dict[str, tuple[str, Callable[[Path], Path]]] = {
+            "gnn": (
+                "Label a dataset and train a GNN",
+                partial(train_predictor, gnn, workers=workers),
+            ),
+            "drl": ("Train the paper's DRL baseline", partial(train_policy, drl)),
+        }
+        methods = Lineup(seed=seed).methods()
+        for number, (name, (heading, train)) in enumerate(trainings.items(), 1):
+            print(f"{number}/3  {heading}", file=sys.stderr)
+            if not read_record(out / name / RECORD_NAME).get("finished"):
+                train(out / name)
+            methods.append(make_method(name, label=f"{name} (this demo)", checkpoint=out / name))
+        print("3/3  Compare all methods on unseen snapshots", file=sys.stderr)
+        return complete(run, methods, cases, workers=workers)
 
 
 def _without(flags: Mapping[str, Any], other: Any, own: Any) -> dict[str, Any]:

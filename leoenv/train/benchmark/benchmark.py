@@ -86,10 +86,12 @@ def run_benchmark(
     }
     inputs = [file for case in cases for file in case.input_files]
     inputs += [file for method in methods for file in method.input_files]
-    run = open_run(
+    with open_run(
         out, config, outputs=BENCHMARK_OUTPUTS, inputs=dict.fromkeys(inputs), overwrite=overwrite
-    )
-    return complete(run, methods, cases, baseline=baseline, workers=workers, scheduler=scheduler)
+    ) as run:
+        return complete(
+            run, methods, cases, baseline=baseline, workers=workers, scheduler=scheduler
+        )
 
 
 def complete(

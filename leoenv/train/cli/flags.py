@@ -59,7 +59,9 @@ class ScenarioFlags:
         ),
     ] = None
     elements: Annotated[Path | None, file_option("Real orbits: TLE or OMM.")] = None
-    gateways: Annotated[Path | None, file_option("Gateway sites: CSV, JSON or GeoJSON.")] = None
+    gateways: Annotated[
+        Path | None, file_option("Gateway sites: CSV, JSON, GeoJSON, KML, KMZ or XML.")
+    ] = None
     population: Annotated[Path | None, file_option("People: GeoTIFF, ASCII grid or CSV.")] = None
     satellites: Annotated[
         str | None, Option(metavar="N|all", help="How many satellites to take.")

@@ -50,11 +50,11 @@ def solve(
 ) -> Result:
     """Plan links, routes and rates for a problem.
 
-    The plan is verified before it is written. Ctrl-C during --refine ends the search, and writes
-    the best plan so far.
+    The plan is verified before it is written. Ctrl-C during milp or --refine ends the search, and
+    writes the best plan so far.
     """
     import dujo
-    from leoenv.train.methods import solving
+    from leoenv.train.methods import proving, solving
     from leoenv.train.runtime.runs import write_record
 
     content, options = dujo.Problem.load(problem), dict[str, Any](seed=seed)
@@ -68,7 +68,7 @@ def solve(
     check_output(out, inputs)
     config = {"seed": seed, "method": method.record(), "bound": bound, "tighten": tighten}
     if warm_start is not None:
-        method = solving.warm_started(
+        method = proving.warm_started(
             method, content, warm_start, flags.checkpoint, first_iteration
         )
         config["warm_start"] = {"from": warm_start, "at": method.options.first_iteration}
@@ -84,7 +84,8 @@ def verify(
 ) -> Result:
     """Check a plan against every constraint of its problem.
 
-    The exit status is 1 if it breaks one, and the message names it.
+    A bound with a certificate is worked out again; one without is reported as claimed. The exit
+    status is 1 for a broken constraint or a certificate that fails, and the message names it.
     """
     import dujo
     from leoenv.train.methods.solving import describe

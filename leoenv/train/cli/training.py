@@ -11,9 +11,9 @@ from leoenv.train.cli.flags import Overwrite, ScenarioFlags, Scheduler, Workers,
 _Config = Annotated[
     str | None,
     Argument(
-        help="A TOML file or a built-in config: default, drl-default or temporal-default "
-        "(minutes), gnn, drl or gnn-temporal (the shipped weights), demo, drl-demo, drl-ppo, "
-        "temporal-reward.  [default: default]",
+        help="A TOML file or a built-in config: default, chains, drl-default or temporal-default "
+        "(minutes); gnn, gnn-chains, drl or gnn-temporal (the shipped weights); demo, drl-demo, "
+        "drl-ppo, temporal-reward.  [default: default]",
         metavar="[CONFIG]",
     ),
 ]
@@ -67,7 +67,7 @@ def train(
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> Result:
-    """Train the GNN predictor, the DRL policy or the policy over time, as the config says.
+    """Train a predictor of multipliers, the DRL policy or the policy over time, as the config says.
 
     --set also takes the config's own keys, such as training.steps=200. Give the run's folder to
     --checkpoint of solve, simulate or benchmark.
@@ -106,6 +106,7 @@ def train(
             "best_step": figures["step"],
             "validation_gbps": figures["throughput_gbps"],
             "over_mrate": figures["over_mrate"],
+            "validation_bound_gbps": figures.get("bound_gbps"),
             "tensorboard": out / "tensorboard",
         }
     )

@@ -78,21 +78,23 @@ def reproduce(
     lineup.refuse_unused(method for each in prepared for method in each.methods)
     # Runs over time are the longest tasks; started last, they would leave workers idle.
     prepared.sort(key=lambda each: each.experiment.kind != "acquisition")
-    run = open_run(
+    with open_run(
         out,
         {"seed": lineup.seed, "experiments": {each.name: each.config for each in prepared}},
         outputs=[*SWEEP_OUTPUTS, *(glob.escape(name) + end for name in chosen for end in _ENDINGS)],
         inputs=dict.fromkeys(file for each in prepared for file in each.inputs),
         overwrite=overwrite,
-    )
-    tasks = [task for each in prepared for task in each.tasks]
-    parts = iter(run_sweep(tasks, run.directory, "reproduce", workers=workers, scheduler=scheduler))
-    results = {
-        each.name: _write(each, [row for _ in each.tasks for row in next(parts)], run.directory)
-        for each in prepared
-    }
-    run.finish()
-    return results
+    ) as run:
+        tasks = [task for each in prepared for task in each.tasks]
+        parts = iter(
+            run_sweep(tasks, run.directory, "reproduce", workers=workers, scheduler=scheduler)
+        )
+        results = {
+            each.name: _write(each, [row for _ in each.tasks for row in next(parts)], run.directory)
+            for each in prepared
+        }
+        run.finish()
+        return results
 
 
 def _prepare(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ class Declaration:
         look: how it is drawn.
         multipliers: ``multipliers(problem, method)`` predicts multipliers, for a bound or for
             another method's warm start.
+        relaxation: whose multipliers it predicts or starts from: ``arcs`` for the paper's
+            relaxation, or ``chains``.
         needs_positions: whether a problem must have positions and terminal directions.
         is_search: whether it spends the budget of ``--refine`` itself, so that none follows it.
         timed_by_step: whether the timing experiment shows the steps of its iteration.
@@ -67,6 +69,7 @@ class Declaration:
     options: tuple[str, ...] = ()
     look: Look = Look()
     multipliers: Callable[[Any, Any], Any] | None = None
+    relaxation: Literal["arcs", "chains"] = "arcs"
     needs_positions: bool = False
     is_search: bool = False
     timed_by_step: bool = False

@@ -1,5 +1,6 @@
 """A method with its settings, as the commands and the comparisons run it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
+from dujo.verification.feasibility import check_feasible
 from leoenv.temporal import Lookahead, Planner, Situation
 from leoenv.train.methods.declaration import Declaration
 from leoenv.train.methods.registry import METHODS, with_weights
@@ -75,14 +77,17 @@ class Method:
         """The plan after refinement. The keywords go to `dujo.refine`."""
         if not self.refines:
             return plan
-        self.verify(problem, plan)
+        self._check(check_feasible, problem, plan)
         budget: dict[str, Any] = {"seconds": self.refine_s, "moves": self.refine_moves}
         return dujo.refine(problem, plan, seed=self.options.seed, **budget, **keywords)
 
     def verify(self, problem: dujo.Problem, plan: dujo.Plan) -> None:
         """`dujo.verify`, with this method named in the error."""
+        self._check(dujo.verify, problem, plan)
+
+    def _check(self, check: Callable[..., None], problem: dujo.Problem, plan: dujo.Plan) -> None:
         try:
-            dujo.verify(problem, plan)
+            check(problem, plan)
         except dujo.VerificationError as error:
             raise dujo.VerificationError(f"method {self.label}: {error}") from None
 
@@ -109,11 +114,7 @@ class Method:
             "checkpoint": self.checkpoint and str(self.checkpoint),
             "refine_s": self.refine_s,
             "refine_moves": self.refine_moves,
-        } | {
-            name: np.asarray(value).tolist()
-            for name, value in options.items()
-            if name != "progress"
-        }
+        } | {name: _as_json(value) for name, value in options.items() if name != "progress"}
 
     def model(self) -> Any:
         """What the method's `Weights` load, read once for each version of its file."""
@@ -201,6 +202,12 @@ def refuse_over_time(method: Method) -> None:
             f"{method.declaration.name} plans over time, not for one snapshot; "
             "use it with `leoenv simulate`"
         )
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, dujo.ChainMultipliers):
+        return [_as_json(value.rent_gbps), _as_json(value.value)]
+    return np.asarray(value).tolist()
 
 
 def _declaration(name: str, folder: Path) -> Declaration:

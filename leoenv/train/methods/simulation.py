@@ -48,7 +48,9 @@ def run_simulation(
     }
     inputs = [*scenario.input_files, *method.input_files]
     outputs = (*_OUTPUTS, *RESUMING_OUTPUTS)
-    with open_run(out, config, outputs=outputs, inputs=inputs, overwrite=overwrite) as run:
+    with open_run(
+        out, config, outputs=outputs, inputs=inputs, overwrite=overwrite, time=episode.time
+    ) as run:
         planner, rows = Resuming(method, run.directory), []
 
         def saved() -> Iterator[Step]:

@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 import dujo
+from dujo.certificate import fingerprint
 from leoenv.aliases import SHORT_NAMES, is_alias
 from leoenv.train.methods.declaration import Declaration
 from leoenv.train.methods.registry import METHODS
@@ -79,6 +80,10 @@ class UserMethod:
                 f"method {self._name} returned {type(plan).__name__}, not a dujo.Plan; "
                 "dujo.convert(problem, prices) makes a plan from prices"
             )
+        # A method may have solved a changed copy of the problem: its bound is then only claimed.
+        problem = given.problem if self._declared.over_time else given
+        if plan.certificate and plan.certificate.made_for not in (None, fingerprint(problem)):
+            return replace(plan, certificate=None)
         return plan
 
     def _guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:

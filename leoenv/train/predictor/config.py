@@ -8,6 +8,8 @@ from leoenv.inputs.configs import Table
 from leoenv.train.predictor.objectives import OBJECTIVES
 from leoenv.train.trainer.config import TrainingConfig
 
+CHAINS = "chains"  # the objective of the chain predictor
+
 
 class DatasetSettings(Table):
     """How many snapshots each split has, and how they are labelled."""
@@ -44,11 +46,16 @@ class PredictorConfig(TrainingConfig):
     @classmethod
     def _by_weight(cls, objective: Any) -> Any:
         weights = {objective: 1.0} if isinstance(objective, str) else objective
-        if not isinstance(weights, dict) or not weights.keys() <= OBJECTIVES.keys():
-            raise ValueError(f"name one of {', '.join(OBJECTIVES)}, or give a table of weights")
+        if not isinstance(weights, dict) or not weights.keys() <= {*OBJECTIVES, CHAINS}:
+            raise ValueError(
+                f"name one of {', '.join(OBJECTIVES)} and {CHAINS}, or give a table of weights"
+            )
+        if CHAINS in weights and len(weights) > 1:
+            raise ValueError(f"{CHAINS} trains a network of its own, so give it alone")
         return weights
 
     @property
     def needed_labels(self) -> set[str]:
         """The labels that the objective reads."""
-        return {label for name in self.objective if (label := OBJECTIVES[name].label)}
+        known = self.objective.keys() & OBJECTIVES.keys()
+        return {label for name in known if (label := OBJECTIVES[name].label)}

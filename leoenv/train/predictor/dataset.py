@@ -58,40 +58,43 @@ def build_dataset(
     )
     record = config.model_dump(mode="json", include={"seed", "scenarios"}) | mix.record()
     record["dataset"] = settings.model_dump(mode="json")
-    run = open_run(
+    with open_run(
         out,
         record,
         outputs=DATASET_OUTPUTS,
         inputs=mix.input_files,
         overwrite=overwrite,
         reuse=reuse,
-    )
-    if run.finished:
-        return run.directory
-    counts, size = {split: getattr(settings, split) for split in SPLITS}, settings.shard_size
-    missing = [
-        (path, split, range(first, min(first + size, count)))
-        for split, count in counts.items()
-        for first in range(0, count, size)
-        if not (path := shard_path(out, split, first // size)).exists()
-    ]
-    tasks = (
-        _Shard(
-            path,
-            [(mix.episode(i, config.seed, split), derive_seed(config.seed, i)) for i in indices],
-            settings,
+    ) as run:
+        if run.finished:
+            return run.directory
+        counts, size = {split: getattr(settings, split) for split in SPLITS}, settings.shard_size
+        missing = [
+            (path, split, range(first, min(first + size, count)))
+            for split, count in counts.items()
+            for first in range(0, count, size)
+            if not (path := shard_path(out, split, first // size)).exists()
+        ]
+        tasks = (
+            _Shard(
+                path,
+                [
+                    (mix.episode(i, config.seed, split), derive_seed(config.seed, i))
+                    for i in indices
+                ],
+                settings,
+            )
+            for path, split, indices in missing
         )
-        for path, split, indices in missing
-    )
-    total = sum(counts.values())
-    with open_executor(workers, scheduler) as executor, progress(total, "dataset") as advance:
-        advance(total - sum(len(indices) for *_, indices in missing))
-        for shard, examples in run_tasks(executor, _label_shard, tasks):
-            write_shard(shard.path, examples)
-            advance(len(examples))
-    write_manifest(out, counts, size, labels)
-    run.finish()
-    return run.directory
+        total = sum(counts.values())
+        with open_executor(workers, scheduler) as executor, progress(total, "dataset") as advance:
+            advance(total - sum(len(indices) for *_, indices in missing))
+            for shard, examples in run_tasks(executor, _label_shard, tasks):
+                write_shard(shard.path, examples)
+                advance(len(examples))
+        write_manifest(out, counts, size, labels)
+        run.finish()
+        return run.directory
 
 
 def _label_shard(shard: _Shard) -> list[Example]:

@@ -1,7 +1,6 @@
 """Training the predictor, or a network of your own, with any of the objectives."""
 
 import logging
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +11,13 @@ import dujo
 from dujo.files import FilePath
 from leoenv.agents import Predictor, PriceNetwork, to_data
 from leoenv.agents.predictor import interpret, score
-from leoenv.train.predictor.config import PredictorConfig
+from leoenv.train.predictor.chain_training import train_chain_predictor
+from leoenv.train.predictor.config import CHAINS, PredictorConfig
 from leoenv.train.predictor.dataset import build_dataset
 from leoenv.train.predictor.labels import relabel
 from leoenv.train.predictor.objectives import OBJECTIVES
 from leoenv.train.predictor.shards import SnapshotDataset
+from leoenv.train.predictor.updates import descend, shuffled
 from leoenv.train.runtime.runs import RECORD_NAME, read_record, refuse_finished
 from leoenv.train.trainer.fitting import Figures, fit, seeded, torch_device
 from leoenv.train.trainer.mix import Mix, derive_seed
@@ -24,8 +25,6 @@ from leoenv.train.trainer.optimizer import Muon
 from leoenv.train.trainer.validation import Validation
 
 logger = logging.getLogger(__name__)
-
-_MAX_GRADIENT_NORM = 1.0
 
 
 def train_predictor(
@@ -44,9 +43,11 @@ def train_predictor(
     Args:
         config: from `train.load_config`.
         out: the run's folder; it gets checkpoints, the curve and TensorBoard logs.
-        dataset: a folder that `build_dataset` wrote. By default one is built in ``out/dataset``.
+        dataset: a folder that `build_dataset` wrote. By default one is built in ``out/dataset``;
+            but the objective ``chains`` needs no labels, and draws a new snapshot for each step.
         network: any module from an `agents.to_data` graph to one score for each arc, or to
-            `agents.Scores`. By default an `agents.PriceNetwork` of the config's size.
+            `agents.Scores`. By default an `agents.PriceNetwork` of the config's size. With the
+            objective ``chains``, any module that `agents.ChainPredictor` takes.
         device: a torch device, or ``auto``.
         workers, scheduler: where a dataset is built, as in `train.open_executor`.
         overwrite: start again even if ``out`` holds a finished or a different run.
@@ -54,6 +55,8 @@ def train_predictor(
     target = torch_device(device)
     if not overwrite:
         refuse_finished(out)  # before a dataset is labelled for nothing
+    if CHAINS in config.objective:
+        return train_chain_predictor(config, out, dataset, network, target, overwrite=overwrite)
     if dataset is None:
         dataset = Path(out, "dataset")
         build_dataset(
@@ -82,8 +85,7 @@ def train_predictor(
     optimizer = Muon(model.parameters(), config.training.learning_rate)
 
     def take_step(step: int) -> Figures:
-        epoch, place = divmod(step, len(examples))
-        example = examples.example(_shuffled(len(examples), config.seed, epoch)[place])
+        example = examples.example(shuffled(len(examples), config.seed, step))
         if not example.problem.n_arcs:
             return {}
         scores = score(model, to_data(example.problem))
@@ -91,15 +93,8 @@ def train_predictor(
             prices = interpret(example.problem, scores).prices
             example = relabel(example, prices, config.relabel, derive_seed(config.seed, step))
         losses = {name: OBJECTIVES[name].loss(scores, example) for name in config.objective}
-        optimizer.zero_grad()
-        torch.stack(
-            [config.objective[name] * loss for name, loss in losses.items()]
-        ).sum().backward()
-        if not nn.utils.clip_grad_norm_(model.parameters(), _MAX_GRADIENT_NORM).isfinite():
-            raise dujo.InputError(
-                f"the gradient is not finite at step {step}; lower training.learning_rate"
-            )
-        optimizer.step()
+        total = torch.stack([config.objective[name] * loss for name, loss in losses.items()]).sum()
+        descend(model, optimizer, total, step)
         return {f"{name}_loss": loss.item() for name, loss in losses.items()}
 
     def validate() -> Figures:
@@ -121,8 +116,3 @@ def train_predictor(
         inputs=examples.files,
         overwrite=overwrite,
     )
-
-
-@lru_cache(maxsize=1)
-def _shuffled(count: int, seed: int, epoch: int) -> np.ndarray:
-    return np.random.default_rng([seed, epoch]).permutation(count)

@@ -28,3 +28,18 @@ def progress(total: float, description: str) -> Iterator[Callable[..., None]]:
                 console.print(f"{description}: {bar.tasks[0].percentage:.0f}%", markup=False)
 
         yield advance
+
+
+@contextlib.contextmanager
+def showing(description: str) -> Iterator[Callable[[float], None]]:
+    """A progress bar that is told the share done, as the solver's callbacks are."""
+    with progress(1, description) as advance:
+        shown = 0.0
+
+        def show(share: float) -> None:
+            nonlocal shown
+            advance(share - shown)
+            shown = share
+
+        yield show
+        show(1)

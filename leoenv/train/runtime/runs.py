@@ -70,6 +70,7 @@ def open_run(
     inputs: Iterable[FilePath] = (),
     overwrite: bool = False,
     reuse: bool = False,
+    time: datetime | None = None,
 ) -> Run:
     """Start a run in a folder, or resume an unfinished one of the same config and inputs.
 
@@ -82,11 +83,14 @@ def open_run(
         inputs: files whose hashes are recorded.
         overwrite: delete the files of an earlier run in the folder, and start again.
         reuse: return a finished run of the same config and inputs, instead of refusing it.
+        time: the moment that the run simulates, which follows from its config and inputs.
     """
     directory, inputs = Path(directory), list(inputs)
     if directory.exists() and not directory.is_dir():
         raise InputError(f"{directory} is a file; name a folder for the run")
     record = _describe(config, inputs) | {"outputs": list(outputs), "finished": None}
+    if time is not None:
+        record["time"] = time.isoformat()
     run = Run(directory, record, claim(directory))
     try:
         return _opened(run, inputs, overwrite, reuse)

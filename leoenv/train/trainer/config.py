@@ -30,7 +30,7 @@ class FitSettings(Table):
 
     steps: int = Field(default=1000, ge=1)
     seconds: float | None = Field(default=None, gt=0)
-    learning_rate: float = Field(default=3e-3, gt=0)
+    learning_rate: float = Field(default=3e-3, gt=0, le=1e30)
     validate_every: int = Field(default=100, ge=1)
     validation_snapshots: int = Field(default=8, ge=1)
 

@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from statistics import fmean
 
@@ -39,6 +40,7 @@ def fit(
     *,
     inputs: Iterable[FilePath] = (),
     overwrite: bool = False,
+    merit: Callable[[Figures], float] = itemgetter("over_mrate"),
 ) -> Path:
     """Train until the budget ends, or resume doing so, and return the best checkpoint's path.
 
@@ -47,66 +49,67 @@ def fit(
         optimizer: its state is in the last checkpoint; its learning rate is set here.
         take_step: makes the update with the given number, from 0, and returns figures to log.
             Torch is seeded for each step, so a resumed run repeats an unbroken one exactly.
-        score: validation figures; the highest ``over_mrate`` makes the best checkpoint.
+        score: validation figures.
         config: recorded in the run and in each checkpoint.
         mix: the config's scenarios, whose settings and files the run records.
         out: gets ``best.safetensors``, ``last.safetensors``, ``curve.csv`` and ``tensorboard/``.
         inputs: further files whose hashes the run records.
         overwrite: start again even if ``out`` holds a finished or a different run.
+        merit: of the validation figures; the highest makes the best checkpoint.
     """
     settings, record = config.training, config.model_dump(mode="json")
-    run = open_run(
+    with open_run(
         out,
         record | mix.record(),
         outputs=TRAINING_OUTPUTS,
         inputs=[*inputs, *mix.input_files],
         overwrite=overwrite,
-    )
-    best, last = Path(out, "best.safetensors"), Path(out, "last.safetensors")
-    curve = _resume(network, optimizer, last, config.kind) if last.exists() else []
-    step, seconds = (int(curve[-1]["step"]), curve[-1]["seconds"]) if curve else (0, 0.0)
+    ) as run:
+        best, last = Path(out, "best.safetensors"), Path(out, "last.safetensors")
+        curve = _resume(network, optimizer, last, config.kind) if last.exists() else []
+        step, seconds = (int(curve[-1]["step"]), curve[-1]["seconds"]) if curve else (0, 0.0)
 
-    def record_progress(figures: Figures) -> None:
-        network.eval()
-        with seeded(config.seed):
-            row = {"step": step, "seconds": seconds, **score(), **figures}
-        is_best = all(row["over_mrate"] >= earlier["over_mrate"] for earlier in curve)
-        curve.append(row)
-        checkpoint = Checkpoint(config.kind, record, network.state_dict(), progress=row)
-        if is_best:
-            save_checkpoint(best, checkpoint)
-        for name in row.keys() - {"step"}:
-            board.add_scalar(name, row[name], step)
-        board.flush()
-        # The last checkpoint comes last: a run killed before it does all of this again.
-        state = _optimizer_tensors(optimizer)
-        save_checkpoint(last, replace(checkpoint, optimizer=state, progress={"curve": curve}))
-        write_csv(Path(out, "curve.csv"), curve)
-        network.train()
+        def record_progress(figures: Figures) -> None:
+            network.eval()
+            with seeded(config.seed):
+                row = {"step": step, "seconds": seconds, **score(), **figures}
+            is_best = all(merit(row) >= merit(earlier) for earlier in curve)
+            curve.append(row)
+            checkpoint = Checkpoint(config.kind, record, network.state_dict(), progress=row)
+            if is_best:
+                save_checkpoint(best, checkpoint)
+            for name in row.keys() - {"step"}:
+                board.add_scalar(name, row[name], step)
+            board.flush()
+            # The last checkpoint comes last: a run killed before it does all of this again.
+            state = _optimizer_tensors(optimizer)
+            save_checkpoint(last, replace(checkpoint, optimizer=state, progress={"curve": curve}))
+            write_csv(Path(out, "curve.csv"), curve)
+            network.train()
 
-    with (
-        SummaryWriter(str(Path(out, "tensorboard")), purge_step=step + bool(curve)) as board,
-        progress(100, f"training {config.kind}") as advance,
-    ):
-        if not curve:
-            record_progress({})
-        network.train()
-        logged: dict[str, list[float]] = defaultdict(list)
-        advance(100 * _spent(settings, step, seconds))
-        while (spent := _spent(settings, step, seconds)) < 1:
-            for group in optimizer.param_groups:
-                group["lr"] = settings.learning_rate * _pace(spent)
-            start = time.perf_counter()
-            with seeded(config.seed, step):
-                for name, value in take_step(step).items():
-                    logged[name].append(value)
-            step, seconds = step + 1, seconds + time.perf_counter() - start
-            advance(100 * (_spent(settings, step, seconds) - spent))
-            if step % settings.validate_every == 0 or _spent(settings, step, seconds) == 1:
-                record_progress({name: fmean(values) for name, values in logged.items()})
-                logged.clear()
-    run.finish()
-    return best
+        with (
+            SummaryWriter(str(Path(out, "tensorboard")), purge_step=step + bool(curve)) as board,
+            progress(100, f"training {config.kind}") as advance,
+        ):
+            if not curve:
+                record_progress({})
+            network.train()
+            logged: dict[str, list[float]] = defaultdict(list)
+            advance(100 * _spent(settings, step, seconds))
+            while (spent := _spent(settings, step, seconds)) < 1:
+                for group in optimizer.param_groups:
+                    group["lr"] = settings.learning_rate * _pace(spent)
+                start = time.perf_counter()
+                with seeded(config.seed, step):
+                    for name, value in take_step(step).items():
+                        logged[name].append(value)
+                step, seconds = step + 1, seconds + time.perf_counter() - start
+                advance(100 * (_spent(settings, step, seconds) - spent))
+                if step % settings.validate_every == 0 or _spent(settings, step, seconds) == 1:
+                    record_progress({name: fmean(values) for name, values in logged.items()})
+                    logged.clear()
+        run.finish()
+        return best
 
 
 @contextlib.contextmanager

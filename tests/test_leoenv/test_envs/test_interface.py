@@ -26,14 +26,14 @@ def random_action(env, seed=0):
     return np.random.default_rng(seed).uniform(-1, 1, env.action_space.shape).astype(np.float32)
 
 
-def test_eight_ids_are_registered():
-    assert len(IDS) == 8
+def test_twelve_ids_are_registered():
+    assert len(IDS) == 12
 
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_both_checkers_pass(env_id):
     env = gymnasium.make(env_id).unwrapped
-    padding = {"max_links" if env_id.endswith("v1") else "max_arcs": env.action_space.shape[0]}
+    padding = {"max_links": env.max_links} if env_id.endswith("v1") else {"max_arcs": env.max_arcs}
     env = gymnasium.make(env_id, scenario=env.scenario, **padding).unwrapped
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import leoenv.agents as agents
@@ -21,6 +22,26 @@ def _multipliers(problem: Problem, method: Any) -> Any:
     return method.model().multipliers(problem)
 
 
+def _convert_chains(problem: Problem, method: Any) -> Plan:
+    import dujo
+    from dujo.chains.graph import covers
+    from dujo.chains.method import warn_of_fallback
+
+    if covers(problem):
+        multipliers = _multipliers(problem, method)
+        plan = dujo.convert_chains(problem, multipliers)
+    else:
+        warn_of_fallback("the shipped gnn")
+        multipliers, prices = _shipped_predictor().predict(problem)
+        plan = dujo.convert(problem, prices)
+    return plan.with_certificate(dujo.certify(problem, multipliers))
+
+
+@cache
+def _shipped_predictor() -> agents.Predictor:
+    return agents.load_predictor()
+
+
 DECLARATIONS = (
     Declaration(
         name="gnn",
@@ -29,6 +50,15 @@ DECLARATIONS = (
         weights=Weights(lambda path: agents.load_predictor(path), "predictor"),
         multipliers=_multipliers,
         look=Look("#e69f00", "s", refined=Look("#d1351b", "D")),
+    ),
+    Declaration(
+        name="gnn-chains",
+        description="chain multipliers from a graph network: a plan and a proven bound in one pass",
+        plan=_convert_chains,
+        weights=Weights(lambda path: agents.load_chain_predictor(path), "chains"),
+        multipliers=_multipliers,
+        relaxation="chains",
+        look=Look("#7fbc41", "8"),
     ),
     Declaration(
         name="drl",

@@ -64,6 +64,13 @@ DECLARATIONS = (
         look=Look("#6a3d9a", "o"),
     ),
     _solver(
+        name="chains",
+        description="descent on the chain multipliers: a good plan, and a tight proven bound",
+        options=("iterations", "warm_start", "time_limit_s"),
+        relaxation="chains",
+        look=Look("#1b7837", "H"),
+    ),
+    _solver(
         name="milp",
         description="the exact optimum, for small problems",
         options=("time_limit_s",),

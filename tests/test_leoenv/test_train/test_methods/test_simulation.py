@@ -112,3 +112,10 @@ def test_other_settings_do_not_resume_it(tmp_path, watch):
     watch.interrupt(1, tmp_path)
     with pytest.raises(dujo.InputError, match="acquisition_s was"):
         simulate(tmp_path, acquisition_s=0.0)
+
+
+def test_the_recorded_time_gives_the_first_snapshot_again(tmp_path):
+    simulate(tmp_path, steps=1)
+    time = json.loads((tmp_path / "run.json").read_text())["time"]
+    again = leoenv.load_scenario("tiny", time=time).snapshot()
+    assert again == dujo.Problem.load(tmp_path / "problem-000.npz")

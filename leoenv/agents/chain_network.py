@@ -1,0 +1,101 @@
+"""The network that predicts chain multipliers, on a graph of terminals."""
+
+import torch
+from torch import Tensor, nn
+from torch_geometric.data import Data
+
+from leoenv.agents.bottlenecks import widest
+from leoenv.agents.encoder import EncoderSettings, limit_bids, perceptron
+from leoenv.agents.messages import Routes
+from leoenv.agents.terminals import TERMINAL_FEATURES, TERMINAL_LINK_FEATURES
+
+_LINK_CODE = 8  # numbers that describe a link to its terminals; the first is the constant 1
+
+
+class ChainNetwork(nn.Module):
+    """From `to_terminal_data`'s graph to (N, 2) scores: for each terminal's rent, and its value.
+
+    It does what the relaxation does, softly. Each terminal t shares one unit of choice among its
+    links t -> u. What lies ahead comes back along that choice, as profit does in the table; and the
+    choice itself goes forward, which tells u how many want it. Bottlenecks travel apart.
+    With h (N, width), in each round:
+
+        bid[t, u]  = carry bid[t, u] + query(h[t]) . key(h[u]) + taste(h[t]) . code[t, u]
+        p[t, u]    = exp(bid[t, u]) / (1 + sum over v of exp(bid[t, v]))
+        ahead[t]   = sum over u of p[t, u] [back(h[u]), code[t, u]]
+        wanted[u]  = sum over t of p[t, u] [forth(h[t]), code[t, u]]
+        widest[t]  = max(0, max over u of min(room(h[u]), limit(rate[t, u]))), in each column
+        h         += hear(ahead, wanted, widest, log of the sum in p)
+        h         += update(h, h[sibling])
+
+    Of the settings it reads ``rounds``, ``terminal_width`` and ``message_width``.
+    """
+
+    def __init__(self, settings: EncoderSettings) -> None:
+        super().__init__()
+        width = settings.terminal_width
+        self.embed_terminal = perceptron(TERMINAL_FEATURES, width, width)
+        self.embed_link = perceptron(TERMINAL_LINK_FEATURES, 16, _LINK_CODE - 1)
+        self.limit = nn.Linear(1, settings.message_width)
+        nn.init.uniform_(self.limit.weight, 0.5, 3)
+        nn.init.uniform_(self.limit.bias, -1, 2)
+        self.rounds = nn.ModuleList(_Round(settings) for _ in range(settings.rounds))
+        self.read = perceptron(2 * width, width, 2)
+
+    def forward(self, data: Data) -> Tensor:
+        count, edges = len(data.x), data.edge_index.shape[1]
+        tail, head = data.edge_index.int()
+        edge = torch.arange(edges, dtype=torch.int32, device=tail.device)
+        routes = (
+            Routes(head, tail, edge, count, count, edges),
+            Routes(edge, tail, edge, edges, count, edges),
+            Routes(edge, head, edge, edges, count, edges),
+        )
+        codes = nn.functional.pad(self.embed_link(data.edge_attr), (1, 0), value=1.0)
+        limits = self.limit(data.edge_attr[:, :1])
+        states, bids = self.embed_terminal(data.x), codes.new_zeros(edges)
+        for step in self.rounds:
+            states, bids = step(routes, data.sibling_index, codes, limits, states, bids)
+        states = _normal(states)
+        return self.read(torch.cat([states, states.index_select(0, data.sibling_index)], 1))
+
+
+class _Round(nn.Module):
+    def __init__(self, settings: EncoderSettings) -> None:
+        super().__init__()
+        width, message = settings.terminal_width, settings.message_width
+        self.splits = [_LINK_CODE, _LINK_CODE, _LINK_CODE, message, message, message]
+        self.speak = nn.Linear(width, sum(self.splits))
+        self.carry = nn.Parameter(torch.tensor(0.8))
+        self.hear = nn.Linear(3 * message + 2 * _LINK_CODE + 1, width)
+        self.update = perceptron(2 * width, width, width)
+
+    def forward(
+        self,
+        routes: tuple[Routes, Routes, Routes],
+        sibling: Tensor,
+        codes: Tensor,
+        limits: Tensor,
+        states: Tensor,
+        bids: Tensor,
+    ) -> tuple[Tensor, Tensor]:
+        from_head, to_tail, to_head = routes
+        spoken = self.speak(_normal(states)).split(self.splits, 1)
+        query, key, taste, back, forth, room = (part.contiguous() for part in spoken)
+        bids = self.carry * bids + from_head.score(key, query) / 2 + to_tail.score(codes, taste)
+        weights = limit_bids(bids).exp()
+        chosen = to_tail.send(codes, weights)
+        totals = 1 + chosen[:, :1]  # the 1 is the bid for ending the chain
+        shares = weights / totals[:, 0].index_select(0, to_tail.target.long())
+        wanted = torch.cat(
+            [from_head.reversed().send(forth, shares), to_head.send(codes, shares)], 1
+        )
+        news = [from_head.send(back, shares), chosen / totals, totals.log() / 4, wanted / 2]
+        news.append(widest(room + 0.5, limits, from_head.target, from_head.source))
+        states = states + self.hear(torch.cat(news, 1))
+        normal = _normal(states)
+        return states + self.update(torch.cat([normal, normal.index_select(0, sibling)], 1)), bids
+
+
+def _normal(states: Tensor) -> Tensor:
+    return nn.functional.layer_norm(states, states.shape[1:])

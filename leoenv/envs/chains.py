@@ -1,0 +1,186 @@
+"""The environments whose action is the chain multipliers: all at once, or a step at a time."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+import dujo
+from dujo.arrays import scalar
+from dujo.chains.descent import MOST_EXCESS, Iterate, ceiling, joined, split
+from dujo.files import FilePath
+from leoenv.envs.base import Info, NetworkEnv, Scene, Transition
+from leoenv.envs.episodes import StillEpisode
+from leoenv.envs.observations import Observation
+from leoenv.envs.rewards import Score
+from leoenv.world import Episode, Scenario
+
+# Useful multipliers are a few hundredths of their ceiling, which an action of zero stands for.
+_POWER = 5
+
+
+class _ChainEnv(NetworkEnv):
+    """What the two share: an action with an entry for each terminal, then for each satellite."""
+
+    _iterate: Iterate
+
+    def __init__(
+        self, scenario: FilePath | Scenario = "paper", *, reward: str | Score = "bound", **more: Any
+    ) -> None:
+        super().__init__(scenario, reward=reward, **more)
+        if (count := self.scenario.settings.terminals.count) > 2:
+            raise dujo.InputError(
+                f"chains need at most two terminals per satellite, and the scenario has {count}; "
+                "use LeoSnapshot-v0 or LeoDualAscent-v0"
+            )
+        self._scores_bound = reward == "bound"
+        self._entries = self.scenario.n_terminals + self.scenario.n_satellites
+        self.action_space = spaces.Box(-1, 1, (self._entries,))
+
+    @property
+    def multipliers(self) -> dujo.ChainMultipliers:
+        """The multipliers after the latest step; zeros before the first."""
+        return split(self.problem, self._iterate.point.copy())
+
+    def _start(self, episode: Episode | StillEpisode) -> tuple[Scene, Iterate]:
+        scene = self._stage(episode, episode.problem())
+        if scene.problem.n_terminals != self.scenario.n_terminals:
+            raise dujo.InputError(
+                f"the problem has {scene.problem.n_terminals} terminals, and the action holds "
+                f"{self.scenario.n_terminals}; make the environment with its terminals.count"
+            )
+        return scene, Iterate.at(scene.problem, np.zeros(self._entries))
+
+    def _judge(self, iterate: Iterate, *, last: bool) -> tuple[dujo.Plan | None, float]:
+        """The score, and the plan if the score needs one or the episode ends."""
+        problem, plan = iterate.problem, None
+        if last or not self._scores_bound:
+            plan = dujo.convert_chains(problem, split(problem, iterate.point))
+        if plan is None or self._scores_bound:
+            return plan, -iterate.relaxation.bound_gbps
+        return plan, float(self._score(problem, plan))
+
+    def _describe(self, problem: dujo.Problem) -> Info:
+        return super()._describe(problem) | {
+            "bound_gbps": self._iterate.relaxation.bound_gbps,
+            "throughput_gbps": self.plan.throughput_gbps if self.plan else 0.0,
+        }
+
+
+class ChainSnapshotEnv(_ChainEnv):
+    """Give one snapshot its chain multipliers; they prove a bound, and convert to a plan.
+
+    Action:
+        ``(N + I,)`` in [-1, 1]: each terminal's rent, then each satellite's value. An entry stands
+        for ``((action + 1) / 2) ** 5`` of its ceiling, which is 1 for a value, and for a rent the
+        largest load that a chain can start with. See `action_for`.
+
+    Observation:
+        The problem's padded graph: see `observe`.
+
+    Reward:
+        Minus the chain bound in Gbps, by default; or any score of the plan.
+
+    Start:
+        A new draw as in `SnapshotEnv`.
+
+    End:
+        Terminated after one step.
+
+    Arguments:
+        As for `SnapshotEnv`. A satellite has at most two terminals.
+    """
+
+    def step(self, action: np.ndarray) -> Transition:
+        shares = ((self._accept(action) + 1) / 2) ** _POWER
+        iterate = Iterate.at(self.problem, shares * ceiling(self.problem))
+        plan, reward = self._judge(iterate, last=True)
+        self._iterate, self.plan, self._over = iterate, plan, True
+        return self._observe(self._current()), reward, True, False, self._describe(self.problem)
+
+    def action_for(self, multipliers: dujo.ChainMultipliers) -> np.ndarray:
+        """The action that stands for these multipliers of the current problem."""
+        shares = joined(self.problem, multipliers) / np.maximum(ceiling(self.problem), 1e-300)
+        return (2 * np.minimum(shares, 1) ** (1 / _POWER) - 1).astype(np.float32)
+
+    def expert_action(self) -> np.ndarray:
+        """The action for the multipliers that `dujo.descend_chains` finds."""
+        return self.action_for(dujo.descend_chains(self.problem))
+
+    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+        self._scene, self._iterate = self._start(episode)
+        return self._observe(self._scene)
+
+
+class ChainDescentEnv(_ChainEnv):
+    """Learn to optimise: move the chain multipliers of one problem, a step at a time.
+
+    Action:
+        ``(N + I,)`` in [-1, 1], for the rents and then the values: a correction to the step of
+        `dujo.descend_chains`. Its direction ``pull`` becomes ``pull + 2 action (abs(pull) + 1)``,
+        so an action can lengthen, cancel or reverse that step, and zeros take it.
+
+    Observation:
+        The problem's padded graph, and ``multiplier_state`` (N + I, 3): the multiplier as a share
+        of its ceiling, its pull, and the share of the iterations done.
+
+    Reward:
+        The fall in the chain bound, by default; or the rise in any score of the converted plan.
+        With the default, only the last step makes a ``plan``.
+
+    Start:
+        A new draw as in `SnapshotEnv`, with all multipliers at zero.
+
+    End:
+        Truncated after ``iterations`` steps.
+
+    Arguments:
+        iterations: the length of an episode, over which the step falls to zero.
+        Others as for `ChainSnapshotEnv`.
+    """
+
+    _done: int
+    _latest: float
+
+    def __init__(
+        self, scenario: FilePath | Scenario = "paper", *, iterations: int = 100, **arguments: Any
+    ) -> None:
+        scalar("iterations", iterations, least=1, whole=True)
+        self.iterations = iterations
+        super().__init__(scenario, **arguments)
+        low, high = (
+            np.tile(np.array(row, np.float32), (self._entries, 1))
+            for row in ([0, -MOST_EXCESS, 0], [1, MOST_EXCESS, 1])
+        )
+        state = spaces.Box(low, high)
+        self.observation_space = spaces.Dict({**self.observation_space, "multiplier_state": state})
+
+    def step(self, action: np.ndarray) -> Transition:
+        correction, before = self._accept(action), self._iterate
+        direction = before.pull + 2 * correction * (np.abs(before.pull) + 1)
+        point = before.moved(direction, (1 - self._done / self.iterations) ** 2)
+        after, last = (
+            Iterate.at(self.problem, point, before.pull),
+            self._done + 1 >= self.iterations,
+        )
+        plan, score = self._judge(after, last=last)
+        reward = score - self._latest
+        self._iterate, self._latest, self.plan, self._over = after, score, plan, last
+        self._done += 1
+        return self._look(), reward, False, last, self._describe(self.problem)
+
+    def expert_action(self) -> np.ndarray:
+        """The descent's own step."""
+        return np.zeros(self._entries, np.float32)
+
+    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+        scene, iterate = self._start(episode)
+        _, self._latest = self._judge(iterate, last=False)
+        self._scene, self._iterate, self._done = scene, iterate, 0
+        return self._look()
+
+    def _look(self) -> Observation:
+        shares = self._iterate.point / np.maximum(ceiling(self.problem), 1e-300)
+        columns = np.broadcast_arrays(shares, self._iterate.pull, self._done / self.iterations)
+        state = np.column_stack(columns).astype(np.float32)
+        return self._observe(self._current()) | {"multiplier_state": state}

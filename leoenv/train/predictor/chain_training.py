@@ -1,0 +1,87 @@
+"""Training a chain predictor on the bound itself, with no labels."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import nn
+
+import dujo
+from dujo.chains.graph import covers, graph_of
+from dujo.files import FilePath
+from leoenv.agents.chain_network import ChainNetwork
+from leoenv.agents.chain_predictor import KIND, ChainPredictor
+from leoenv.train.predictor.chain_objective import chain_bound
+from leoenv.train.predictor.config import PredictorConfig
+from leoenv.train.predictor.shards import SnapshotDataset
+from leoenv.train.predictor.updates import descend, shuffled
+from leoenv.train.trainer.fitting import Figures, fit, seeded
+from leoenv.train.trainer.mix import Mix
+from leoenv.train.trainer.optimizer import Muon
+
+
+def train_chain_predictor(
+    config: PredictorConfig,
+    out: FilePath,
+    dataset: FilePath | None,
+    network: nn.Module | None,
+    device: torch.device,
+    *,
+    overwrite: bool,
+) -> Path:
+    """`train_predictor` for the objective ``chains``. The lowest validation bound is the best."""
+    mix = Mix(config.scenarios)
+    for entry, scenario in zip(config.scenarios, mix.scenarios, strict=True):
+        if not covers(scenario.snapshot()):
+            raise dujo.InputError(
+                "the objective chains needs at most two terminals per satellite, and the scenario "
+                f"{entry.name} has {scenario.settings.terminals.count}; use the objective decision"
+            )
+    examples = None if dataset is None else SnapshotDataset(dataset)
+    count = config.training.validation_snapshots
+    problems = [mix.episode(i, config.seed, "validation").problem() for i in range(count)]
+    mrate_gbps = np.array([dujo.solve(problem, "mrate").throughput_gbps for problem in problems])
+    if network is None:
+        with seeded(config.seed):
+            network = ChainNetwork(config.model)
+    model = network.to(device)
+    predictor = ChainPredictor(model)
+    optimizer = Muon(model.parameters(), config.training.learning_rate)
+
+    def take_step(step: int) -> Figures:
+        if examples is None:
+            problem = mix.episode(step, config.seed, "train").problem()
+        else:
+            problem = examples.example(shuffled(len(examples), config.seed, step)).problem
+        if not graph_of(problem).most_gbps:
+            return {}
+        multipliers = predictor.tensors(problem)
+        if not all(tensor.abs().max() < 1e12 for tensor in multipliers):
+            raise dujo.InputError(f"training diverged at step {step}; lower training.learning_rate")
+        loss = chain_bound(problem, *multipliers).log()  # so that problems of any size count alike
+        descend(model, optimizer, loss, step)
+        return {"chains_loss": loss.item()}
+
+    def validate() -> Figures:
+        pairs = [(problem, predictor.multipliers(problem)) for problem in problems]
+        bound_gbps = np.array([dujo.relax_chains(*pair).bound_gbps for pair in pairs])
+        gbps = np.array([dujo.convert_chains(*pair).throughput_gbps for pair in pairs])
+        served = mrate_gbps > 0
+        return {
+            "throughput_gbps": float(gbps.mean()),
+            "over_mrate": float(np.mean(gbps[served] / mrate_gbps[served])) if served.any() else 1,
+            "bound_gbps": float(bound_gbps.mean()),
+        }
+
+    return fit(
+        model,
+        optimizer,
+        take_step,
+        validate,
+        config.model_copy(update={"kind": KIND}),
+        mix,
+        out,
+        inputs=examples.files if examples else (),
+        overwrite=overwrite,
+        merit=lambda figures: -figures["bound_gbps"],
+    )
