@@ -93,7 +93,7 @@ def plot(parts: dict[str, list[Row]], path: Path) -> None:
         for method, look in LOOKS.items():
             axes.plot(seconds[method], gbps[method], label=f"{method}, then refined", **style(look))
         axes.set(xscale="log", xlabel="Wall time, s", ylabel="Throughput, Gbps", title=name)
-    panels[0].legend(frameon=False)
+    panels[0].legend(frameon=False, fontsize=7, loc="upper left")
     save_figure(figure, path)
 
 

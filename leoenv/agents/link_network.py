@@ -18,6 +18,7 @@ import torch
 from pydantic import BaseModel, ConfigDict, Field
 from torch import Tensor, nn
 
+from leoenv.agents.encoder import perceptron
 from leoenv.agents.link_features import TERMINAL_FEATURES, WAY_FEATURES, LinkGraph
 from leoenv.agents.messages import Routes
 
@@ -56,7 +57,7 @@ class LinkNetwork(nn.Module):
     def __init__(self, settings: LinkNetworkSettings) -> None:
         super().__init__()
         width, hidden = settings.terminal_width, 2 * settings.link_width
-        self.embed_terminal = _two_layers(TERMINAL_FEATURES, width, width)
+        self.embed_terminal = perceptron(TERMINAL_FEATURES, width, width)
         self.read_way = nn.Linear(WAY_FEATURES, hidden)
         self.code_way = nn.Linear(hidden, _CODE - 1)
         self.code_link = nn.Linear(hidden, settings.link_width + 1)
@@ -147,7 +148,7 @@ class _Round(nn.Module):
         self.bidding = _Bidding(settings)
         self.speak = nn.Linear(width, message - 1)
         self.hear = nn.Linear(message + 2 * _CODE, width)
-        self.update = _two_layers(2 * width, width, width)
+        self.update = perceptron(2 * width, width, width)
 
     def forward(
         self,
@@ -178,7 +179,3 @@ def _limit(bids: Tensor) -> Tensor:
 
 def _normalise(terminals: Tensor) -> Tensor:
     return terminals * (terminals.square().mean(1, keepdim=True) + 1e-3).rsqrt()
-
-
-def _two_layers(inputs: int, hidden: int, outputs: int) -> nn.Module:
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
