@@ -1,6 +1,6 @@
 """What a release promised still holds: names, parameters, flags, episodes and saved models.
 
-``formats/v1/release`` was written by the first release itself, with the functions on this page.
+Each release wrote its own folder, with the functions on this page: what it added to those before.
 """
 
 import importlib
@@ -14,10 +14,13 @@ import pytest
 import typer.main
 
 RELEASE = Path(__file__).parent / "formats" / "v1" / "release"
+RELEASES = (RELEASE, RELEASE.with_name("second-release"))
 
 
 def stored(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+    """The (key, value) pairs of every release's file of this name."""
+    files = [folder / f"{name}.json" for folder in RELEASES]
+    return [pair for f in files if f.exists() for pair in json.loads(f.read_text()).items()]
 
 
 def parameters(function):
@@ -93,8 +96,8 @@ def play(env_id):
 
 
 def test_every_released_name_takes_the_calls_that_it_took():
-    faults = {name: breaks(old, parameters(resolve(name))) for name, old in stored("names").items()}
-    assert {name: fault for name, fault in faults.items() if fault} == {}
+    faults = [(name, breaks(old, parameters(resolve(name)))) for name, old in stored("names")]
+    assert {name: fault for name, fault in faults if fault} == {}
 
 
 @pytest.mark.parametrize(
@@ -114,12 +117,12 @@ def test_a_changed_signature_is_noticed(changed):
 
 
 def test_every_released_flag_keeps_its_default():
-    assert stored("flags").items() <= flags().items()
+    assert set(stored("flags")) <= flags().items()
 
 
-@pytest.mark.parametrize("env_id", stored("episodes"))
+@pytest.mark.parametrize("env_id", dict(stored("episodes")))
 def test_seeded_episodes_are_unchanged(env_id):
-    assert play(env_id) == pytest.approx(stored("episodes")[env_id], rel=1e-6, abs=1e-6)
+    assert play(env_id) == pytest.approx(dict(stored("episodes"))[env_id], rel=1e-6, abs=1e-6)
 
 
 def test_a_saved_stable_baselines_model_acts_as_it_did():
@@ -129,4 +132,5 @@ def test_a_saved_stable_baselines_model_acts_as_it_did():
     model = PPO.load(RELEASE / "ppo.zip")
     assert isinstance(model.policy, resolve("leoenv.agents:GraphPolicy"))
     action, _ = model.predict(observation, deterministic=True)
-    assert action[:20] == pytest.approx(stored("ppo-action"), abs=1e-5)
+    expected = json.loads((RELEASE / "ppo-action.json").read_text())
+    assert action[:20] == pytest.approx(expected, abs=1e-5)
