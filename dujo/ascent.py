@@ -1,5 +1,6 @@
 """The dual methods: the paper's DuJo, and DuJo with averaged multipliers."""
 
+import logging
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,13 +13,17 @@ from dujo.certificate import Certificate
 from dujo.options import Options
 from dujo.plan import History, Plan
 from dujo.problem import Problem
-from dujo.routing.conversion import checked_prices, timed_convert
+from dujo.routing.conversion import checked_prices, doubled_links, timed_convert
 from dujo.stopwatch import Stopwatch
 
 CONVERT_EVERY = 10
 BOUND_EVERY = 50
 # Iterate k weighs about k ** AVERAGING_POWER in the average, so the early ones soon fade.
 AVERAGING_POWER = 2
+# A plan draws a warning if so many of its links double another, and also this share of them.
+_MANY_DOUBLED = 4, 0.3
+
+logger = logging.getLogger(__name__)
 
 
 class _Ascent:
@@ -58,7 +63,18 @@ class _Ascent:
         )
         for certificate in (*earlier, arc_certificate(self.problem, prices)):
             plan = plan.with_certificate(certificate)
+        self._warn_of_doubling(plan)
         return replace(plan, prices=prices, history=history)
+
+    def _warn_of_doubling(self, plan: Plan) -> None:
+        doubled = doubled_links(self.problem, self.problem.find_links(plan.links))
+        if doubled >= max(_MANY_DOUBLED[0], _MANY_DOUBLED[1] * len(plan.links)):
+            logger.warning(
+                "%s joins many pairs of satellites twice, which leaves few terminals for relaying: "
+                "the paper's matching gives all links of a pair one price. On such a graph, use "
+                "gnn, chains or refinement",
+                self.method,
+            )
 
 
 def dujo(problem: Problem, options: Options) -> Plan:

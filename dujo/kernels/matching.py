@@ -42,3 +42,21 @@ def greedy_matching(
         if offer_link[terminal] >= 0:
             taken[offer_link[terminal]] = True
     return np.nonzero(taken)[0]
+
+
+@kernel
+def matching_without_doubling(
+    order: np.ndarray, ends: np.ndarray, pair: np.ndarray, n_terminals: int
+) -> np.ndarray:
+    """The sorted links that two passes in ``order`` take: first one for each pair, then any.
+
+    ``ends`` (E, 2) are the links' terminals, and ``pair`` (E,) numbers their pairs of satellites.
+    """
+    busy, joined = np.zeros(n_terminals, np.bool_), np.zeros(len(pair), np.bool_)
+    taken = np.zeros(len(pair), np.bool_)
+    for second_pass in range(2):
+        for link in order:
+            one, other = ends[link, 0], ends[link, 1]
+            if not (busy[one] or busy[other]) and (second_pass or not joined[pair[link]]):
+                busy[one] = busy[other] = joined[pair[link]] = taken[link] = True
+    return np.nonzero(taken)[0]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from dujo.arrays import indices, numbers
 from dujo.errors import InputError
-from dujo.kernels.matching import greedy_matching
+from dujo.kernels.matching import greedy_matching, matching_without_doubling
 from dujo.network import network_of
 from dujo.plan import Plan, Routing
 from dujo.problem import Problem
@@ -16,13 +16,18 @@ from dujo.routing.rates import allocate, arc_capacity
 from dujo.stopwatch import Stopwatch
 
 
-def convert(problem: Problem, prices: ArrayLike, *, method: str = "prices") -> Plan:
+def convert(
+    problem: Problem, prices: ArrayLike, *, method: str = "prices", doubling: bool = True
+) -> Plan:
     """The paper's converter, for any (A,) prices of at least zero.
 
     Links are matched greedily by rate times the sum of their two arcs' prices. Each flow takes
-    its cheapest path over them, and a linear program sets the rates. ``method`` names the plan.
+    its cheapest path over them, and a linear program sets the rates. ``method`` names the plan,
+    and ``doubling`` is as for `match`.
     """
-    return timed_convert(problem, checked_prices(problem, prices), method, Stopwatch())
+    checked = checked_prices(problem, prices)
+    links = match_checked(problem, link_weights(problem, checked), doubling=doubling)
+    return route_by(problem, links, method, "prices", checked)
 
 
 def timed_convert(problem: Problem, prices: np.ndarray, method: str, watch: Stopwatch) -> Plan:
@@ -32,14 +37,17 @@ def timed_convert(problem: Problem, prices: np.ndarray, method: str, watch: Stop
     return route_by(problem, links, method, "prices", prices, watch)
 
 
-def match(problem: Problem, link_weights: ArrayLike) -> np.ndarray:
+def match(problem: Problem, link_weights: ArrayLike, *, doubling: bool = True) -> np.ndarray:
     """Indices of the links that a greedy pass takes, from the highest of (E,) weights down.
 
     Ties go by link order, and links of zero or negative weight are still matched.
+
+    Where several pairs of terminals can join two satellites, their links weigh about the same, and
+    the pass takes them all. With ``doubling=False`` two satellites get a second link only from
+    terminals that are left over at the end.
     """
-    return match_checked(
-        problem, numbers("link_weights", link_weights, (problem.n_links,), signed=True)
-    )
+    weights = numbers("link_weights", link_weights, (problem.n_links,), signed=True)
+    return match_checked(problem, weights, doubling=doubling)
 
 
 def route(
@@ -105,10 +113,19 @@ def paths_by(
     return shortest_paths(problem, cost, capacity_gbps > 0)
 
 
-def match_checked(problem: Problem, weights: np.ndarray) -> np.ndarray:
+def match_checked(problem: Problem, weights: np.ndarray, *, doubling: bool = True) -> np.ndarray:
     """`match` for checked weights."""
     network = network_of(problem)
-    return greedy_matching(network.link_first, network.link, network.far_end, weights)
+    links = greedy_matching(network.link_first, network.link, network.far_end, weights)
+    if doubling or not doubled_links(problem, links):
+        return links
+    order, pair = np.argsort(-weights, kind="stable"), problem.link_arcs[:, 0] >> 1
+    return matching_without_doubling(order, problem.links, pair, problem.n_terminals)
+
+
+def doubled_links(problem: Problem, links: np.ndarray) -> int:
+    """How many of the links at these indices join two satellites that an earlier one joins."""
+    return len(links) - len(np.unique(problem.link_arcs[links, 0] >> 1))
 
 
 def link_weights(problem: Problem, prices: np.ndarray) -> np.ndarray:
