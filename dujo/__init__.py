@@ -18,6 +18,7 @@ from dujo.routing.conversion import convert, match, reroute, route
 from dujo.routing.statistics import Statistics, arc_load_gbps, statistics
 from dujo.search.ahead import refine_ahead
 from dujo.search.refinement import refine
+from dujo.threads import use_threads
 from dujo.verification.proofs import bound_is_proven, verify
 
 __all__ = [
@@ -54,5 +55,6 @@ __all__ = [
     "statistics",
     "tighten_bound",
     "upper_bound",
+    "use_threads",
     "verify",
 ]

@@ -11,6 +11,7 @@ from dujo.errors import InputError
 from dujo.options import Options
 from dujo.plan import Plan
 from dujo.problem import Problem
+from dujo.threads import use_threads
 
 METHODS: Mapping[str, Callable[[Problem, Options], Plan]] = MappingProxyType(
     {
@@ -33,4 +34,6 @@ def solve(problem: Problem, method: str = "dujo", **options: Any) -> Plan:
     known = [field.name for field in fields(Options)]
     for name in options.keys() - known:
         raise InputError(f"unknown option {name!r}; choose among {', '.join(known)}")
-    return METHODS[method](problem, Options(**options))
+    settings = Options(**options)
+    with use_threads(settings.threads):
+        return METHODS[method](problem, settings)

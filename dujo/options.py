@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dujo.arrays import scalar
+from dujo.threads import check_threads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,8 @@ class Options:
         seed: the seed of `rand`.
         progress: called with the share of the work done, after each iteration; for `milp`, with
             the share of its time limit.
+        threads: for routing, bounds and refinement; by default as `use_threads` says, or else the
+            free cores. A budget in iterations or moves gives the same plan for any number.
     """
 
     iterations: int = 500
@@ -38,9 +41,11 @@ class Options:
     time_limit_s: float | None = None
     seed: int = 0
     progress: Callable[[float], object] | None = None
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         scalar("iterations", self.iterations, whole=True)
+        check_threads(self.threads)
         scalar("seed", self.seed, whole=True)
         scalar("step_size", self.step_size)
         scalar("step_decay", self.step_decay, most=1)

@@ -126,6 +126,13 @@ class _Budget:
         int | None,
         Option(metavar="N", help="Or for so many moves, which gives the same plan in every run."),
     ] = None
+    threads: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="Threads for one solve; by default the free cores, and one in each worker.",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -162,6 +169,7 @@ class MethodFlags(_Budget):
             refine_s=self.refine,
             refine_moves=self.refine_moves,
             time_limit_s=self.time_limit,
+            threads=self.threads,
             **options,
         )
 
@@ -203,6 +211,7 @@ class LineupFlags(_Budget):
             iterations=self.iterations,
             time_limit_s=self.time_limit,
             seed=seed,
+            threads=self.threads,
         )
 
 

@@ -23,7 +23,7 @@ class Lineup:
         checkpoints: weights. Each file goes to the methods that declare its kind.
         refine_s, refine_moves: the budget of the methods named with ``+refine``. If none is so
             named, each method is joined by its refined self.
-        iterations, time_limit_s, seed: as in `dujo.Options`.
+        iterations, time_limit_s, seed, threads: as in `dujo.Options`.
     """
 
     names: Sequence[str] = ()
@@ -34,6 +34,7 @@ class Lineup:
     iterations: int | None = None
     time_limit_s: float | None = None
     seed: int = 0
+    threads: int | None = None
 
     def methods(self, standard: Iterable[str] = STANDARD) -> list[Method]:
         """The methods, where ``standard`` are the comparison's own."""
@@ -43,6 +44,7 @@ class Lineup:
             plain = dict.fromkeys(name.removesuffix(REFINED) for name in names)
             names = [name + suffix for name in plain for suffix in ("", REFINED)]
         options: dict[str, Any] = {"seed": self.seed, "time_limit_s": self.time_limit_s}
+        options["threads"] = self.threads
         if self.iterations is not None:
             options["iterations"] = self.iterations
         budget: dict[str, Any] = {"refine_s": self.refine_s, "refine_moves": self.refine_moves}

@@ -20,6 +20,8 @@ from leoenv.train.methods.user_code import load_user_method
 REFINED = "+refine"
 DEFAULT_MOVES = 100_000
 
+_UNRECORDED = ("progress", "threads")  # a run may resume with others
+
 _rehearsed: set[tuple[str, bool, Path | None]] = set()
 
 
@@ -71,7 +73,8 @@ class Method:
     def start(self, problem: dujo.Problem) -> dujo.Plan:
         """The plan before refinement."""
         refuse_over_time(self)
-        return replace(self.declaration.plan(problem, self), method=self.label)
+        with dujo.use_threads(self.options.threads):
+            return replace(self.declaration.plan(problem, self), method=self.label)
 
     def refine(self, problem: dujo.Problem, plan: dujo.Plan, **keywords: Any) -> dujo.Plan:
         """The plan after refinement. The keywords go to `dujo.refine`."""
@@ -79,7 +82,8 @@ class Method:
             return plan
         self._check(check_feasible, problem, plan)
         budget: dict[str, Any] = {"seconds": self.refine_s, "moves": self.refine_moves}
-        return dujo.refine(problem, plan, seed=self.options.seed, **budget, **keywords)
+        with dujo.use_threads(self.options.threads):
+            return dujo.refine(problem, plan, seed=self.options.seed, **budget, **keywords)
 
     def verify(self, problem: dujo.Problem, plan: dujo.Plan) -> None:
         """`dujo.verify`, with this method named in the error."""
@@ -114,7 +118,7 @@ class Method:
             "checkpoint": self.checkpoint and str(self.checkpoint),
             "refine_s": self.refine_s,
             "refine_moves": self.refine_moves,
-        } | {name: _as_json(value) for name, value in options.items() if name != "progress"}
+        } | {name: _as_json(value) for name, value in options.items() if name not in _UNRECORDED}
 
     def model(self) -> Any:
         """What the method's `Weights` load, read once for each version of its file."""
@@ -130,10 +134,11 @@ class _OverTime:
 
     def plan_step(self, situation: Situation) -> dujo.Plan:
         method = self.method
-        plan = method.declaration.plan(situation, method)
-        if method.refines:
-            method.verify(situation.problem, plan)
-            plan = method.search().plan_step(situation, start=plan)
+        with dujo.use_threads(method.options.threads):
+            plan = method.declaration.plan(situation, method)
+            if method.refines:
+                method.verify(situation.problem, plan)
+                plan = method.search().plan_step(situation, start=plan)
         return replace(plan, method=method.label)
 
 

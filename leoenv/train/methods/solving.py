@@ -27,10 +27,11 @@ def solve(
         method.verify(problem, stop.plan)
         return stop.plan, time.perf_counter() - start
     seconds = time.perf_counter() - start
-    if bound and plan.upper_bound_gbps is None:
-        plan = with_bound(method, problem, plan)
-    if tighten:
-        plan = tightened(problem, plan, tighten)
+    with dujo.use_threads(method.options.threads):
+        if bound and plan.upper_bound_gbps is None:
+            plan = with_bound(method, problem, plan)
+        if tighten:
+            plan = tightened(problem, plan, tighten)
     if method.refines:
         start = time.perf_counter()
         with showing("refining") as show:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import dujo
 from dujo import InputError
 from dujo.arrays import scalar
+from dujo.threads import free_cores
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -39,8 +40,7 @@ def open_executor(
     if scheduler is not None:
         return _dask_executor(scheduler)
     if workers is None:
-        affinity = getattr(os, "sched_getaffinity", None)  # honours taskset and SLURM
-        workers = len(affinity(0)) if affinity else os.cpu_count() or 1
+        workers = free_cores()
     scalar("workers", workers, least=1, most=1024, whole=True)
     return _InlineExecutor() if workers == 1 else _process_executor(workers)
 
