@@ -1,13 +1,6 @@
 """Throughput against time per step on the real shell block, beside the first release's search."""
 
 import functools
-import io
-import json
-import os
-import subprocess
-import sys
-import tarfile
-import tempfile
 from pathlib import Path
 from statistics import fmean
 
@@ -17,12 +10,12 @@ import dujo
 import leoenv
 from benchmarks.common import parser, print_table, report
 from benchmarks.over_time import STEPS, kept_in, real_scenario, verified, with_interval
+from benchmarks.release import run_in_release
 from leoenv.drawing import save_figure
 from leoenv.temporal import Lookahead, Situation, simulate, summarise
 from leoenv.train import make_method
 from leoenv.train.benchmark.charts import new_figure
 
-RELEASE_COMMIT = "2b74205"
 RELEASE, POLICY, SEARCH = "first release", "gnn-temporal", "lookahead"
 BOTH, HEAD_START = f"{POLICY}+refine", f"{SEARCH}, full first step"
 # Each run's method and moves. The first three have targets; 40,000 moves take the policy's time.
@@ -60,16 +53,9 @@ class HeadStart:
         return Lookahead(moves=self.moves if situation.last_step else None).plan_step(situation)
 
 
-def run_release(scenario: leoenv.Scenario, episodes: int, tree: Path | None) -> Figures:
-    with tempfile.TemporaryDirectory() as folder:
-        if tree is None:
-            archive = subprocess.check_output(["git", "archive", RELEASE_COMMIT])
-            tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")  # noqa: SIM115
-            tree = Path(folder)
-        files = [str(file.resolve()) for file in scenario.input_files]
-        command = [sys.executable, "-c", _RELEASE_RUN, str(episodes), str(STEPS), *files]
-        environment = os.environ | {"PYTHONPATH": str(tree.resolve())}
-        return json.loads(subprocess.check_output(command, cwd=tree, env=environment))
+def run_release(scenario: leoenv.Scenario, episodes: int) -> Figures:
+    files = [file.resolve() for file in scenario.input_files]
+    return run_in_release(_RELEASE_RUN, episodes, STEPS, *files)
 
 
 def run(scenario: leoenv.Scenario, episodes: int, name: str, moves: int | None) -> Figures:
@@ -97,12 +83,11 @@ def draw(results: dict[tuple[str, int | None], np.ndarray], picture: Path) -> No
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--episodes", type=int, default=10)
-    arguments.add_argument("--release", type=Path, help="the first release, if already unpacked")
     arguments.add_argument("--keep", type=Path, help="a folder for results, to go on from later")
     arguments.add_argument("--picture", type=Path, default=Path("docs/images/temporal.png"))
     options = arguments.parse_args()
     scenario, episodes = real_scenario(options.shared), options.episodes
-    measures = {(RELEASE, None): lambda: run_release(scenario, episodes, options.release)}
+    measures = {(RELEASE, None): lambda: run_release(scenario, episodes)}
     measures |= {key: functools.partial(run, scenario, episodes, *key) for key in RUNS}
     results = {
         key: np.array(kept_in(options.keep, f"{key[0]}-{key[1]}-{episodes}", measure))

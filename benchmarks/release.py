@@ -1,0 +1,53 @@
+"""Run code in the first release, to measure it in the same run as today's code.
+
+The release is taken from git. ``LEOENV_RELEASE`` may name a folder where it is unpacked already,
+which keeps its compiled kernels from one run to the next.
+"""
+
+import functools
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+from typing import Any
+
+RELEASE_COMMIT = "2b74205"
+CURRENT_TREE = Path(__file__).resolve().parents[1]
+
+
+def release_tree() -> Path:
+    """The folder that holds the release. One taken from git lasts as long as this process."""
+    if not (unpacked := os.environ.get("LEOENV_RELEASE")):
+        return Path(_from_git().name)
+    if not Path(unpacked, "dujo").is_dir():
+        sys.exit(f"LEOENV_RELEASE is {unpacked}, which does not hold commit {RELEASE_COMMIT}")
+    return Path(unpacked).resolve()
+
+
+def run_in(tree: Path, code: str, *arguments: object, **variables: str) -> Any:
+    """Run ``code`` in a new process that imports from ``tree``, and read its last line as JSON.
+
+    ``arguments`` become ``sys.argv[1:]``, in which paths must be absolute. ``variables`` are added
+    to the environment.
+    """
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(tree)} | variables
+    return json.loads(subprocess.check_output(command, cwd=tree, env=environment).splitlines()[-1])
+
+
+def run_in_release(code: str, *arguments: object, **variables: str) -> Any:
+    """`run_in` for the release."""
+    return run_in(release_tree(), code, *arguments, **variables)
+
+
+@functools.cache
+def _from_git() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "archive", RELEASE_COMMIT], cwd=CURRENT_TREE)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder.name, filter="data")
+    return folder
