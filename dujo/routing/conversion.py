@@ -11,7 +11,8 @@ from dujo.kernels.matching import greedy_matching, matching_without_doubling
 from dujo.network import network_of
 from dujo.plan import Plan, Routing
 from dujo.problem import Problem
-from dujo.routing.paths import Paths, plan_paths, shortest_paths
+from dujo.routing.flows import plan_paths
+from dujo.routing.paths import Paths, shortest_paths
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.stopwatch import Stopwatch
 

@@ -7,7 +7,7 @@ import numpy as np
 from dujo.plan import Plan
 from dujo.problem import Problem
 from dujo.routing.conversion import checked_matching
-from dujo.routing.paths import plan_paths
+from dujo.routing.flows import plan_paths
 from dujo.routing.rates import arc_capacity
 
 LIGHT_KM_PER_MS = 299.792458

@@ -16,7 +16,7 @@ from dujo.routing.conversion import (
     link_weights,
     paths_by,
 )
-from dujo.routing.paths import plan_paths
+from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.search.cooling import Budget, cool, interruption
 from dujo.search.scales import typical_gain_gbps, with_floor

@@ -7,7 +7,7 @@ import pytest
 import dujo
 from benchmarks.common import throughput
 from benchmarks.small_problems import arbitrary, geometric
-from dujo.routing.paths import plan_paths
+from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate
 from dujo.search.state import Layer, Search
 
