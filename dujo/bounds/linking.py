@@ -25,11 +25,12 @@ from dujo.bounds.lagrangian import (
     rate_term,
 )
 from dujo.certificate import Certificate
-from dujo.kernels.dijkstra import dijkstra_paths
+from dujo.kernels.dijkstra import Tolls, Trips
 from dujo.network import network_of
 from dujo.problem import Problem
 from dujo.routing.conversion import link_weights
 from dujo.routing.paths import Paths
+from dujo.routing.searches import layout_of, search
 
 PRICE_STEP = 0.02
 TOLL_STEP = 0.04
@@ -121,21 +122,21 @@ def linking_certificate(
 
 def _tolled_paths(problem: Problem, prices: np.ndarray, tolls: csr_array) -> Paths:
     """Each flow's cheapest path under 1, found backward from its target, and so in reverse."""
-    network = network_of(problem)
-    first, arcs = network.arcs_out
-    tolled_arcs = 2 * tolls.indices[:, None] + [0, 1]
-    found, path_first, edges = dijkstra_paths(
-        first.astype(np.uint32),
-        problem.arcs[arcs, 1].astype(np.uint32),
-        prices[arcs ^ 1],
-        *network.flows_in,
-        network.flow_source,
-        1.0,
-        2 * tolls.indptr.astype(np.int64),
-        np.argsort(arcs)[tolled_arcs.ravel()],
-        tolls.data.repeat(2),
+    network, layout = network_of(problem), layout_of(problem)
+    graph = layout.graph(prices[layout.arc ^ 1])
+    edge_of = np.empty(problem.n_arcs, np.int64)
+    edge_of[layout.arc] = np.arange(problem.n_arcs)
+    edges = edge_of.reshape(-1, 2)[tolls.indices].ravel()
+    tolled = Tolls(
+        2 * tolls.indptr.astype(np.int64), edges, graph.cost[edges] + tolls.data.repeat(2)
     )
-    return Paths(found, path_first, arcs[edges] ^ 1)
+    first, flow = network.flows_in
+    last_cost = np.full(problem.n_satellites, np.inf)
+    np.minimum.at(last_cost, graph.head, graph.cost)
+    trips = Trips(first, network.flow_source[flow], layout.component, last_cost)
+    work = np.count_nonzero(np.diff(first)) * problem.n_arcs
+    hops, arcs = search(graph, trips, 1.0, tolls=tolled, work=work)
+    return Paths.found(flow, hops, arcs ^ 1)
 
 
 def _pruned(matrix: csr_array, least: float) -> csr_array:

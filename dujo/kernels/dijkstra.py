@@ -1,144 +1,247 @@
-"""Shortest paths by Dijkstra's algorithm on a bucket queue, one search a source.
+"""Shortest paths by Dijkstra's algorithm on a bucket queue, one search per source.
 
 A distance's bucket is the top bits of its floating-point form, so buckets are about 1% wide at
 every scale. A bucket is first in, first out, and a node whose distance falls again is simply
 queued again, so the result is exact. Indices are unsigned, which spares numba's test for negative
 ones. Together that halves the time of a binary heap.
+
+Of equal paths, the first to be found is kept. Seeded episodes depend on that, so the order within
+a bucket must not change. A search may only leave out a distance whose bucket comes after that of
+the node's least one: its entry would be stale before its turn.
+
+The kernels allocate nothing, which makes them quick to compile.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dujo.kernels import inlined, kernel
 
 SHIFT = 46  # keeps the exponent and six bits of the mantissa
-MAX_BUCKETS = 4096
+MAX_BUCKETS = 4097
+NEXT_BUCKET = 1 + 2**-6 + 1e-6  # this factor moves a distance to a later bucket, rounding and all
 
-NODE = np.dtype([("scanned_at", "f8"), ("parent", "u4"), ("parent_edge", "u4")])
-ENTRY = np.dtype([("node", "u4"), ("next", "u4")])  # entry 0 stands for none
-BUCKET = np.dtype([("first", "u4"), ("last", "u4")])
+NODE = np.dtype([("parent", "u4"), ("edge", "u4"), ("fallen", "u4")])  # since its last scan
+ENTRY = np.dtype([("node", "u4"), ("next", "u4")])
+
+
+class Graph(NamedTuple):
+    """Node ``u`` has edges ``first[u]:first[u + 1]``, each with its head, cost and arc."""
+
+    first: np.ndarray
+    head: np.ndarray
+    cost: np.ndarray
+    arc: np.ndarray
+
+
+class Trips(NamedTuple):
+    """Node ``u`` seeks paths to ``target[first[u]:first[u + 1]]``.
+
+    Attributes:
+        component: (nodes,) a label that differs only where no path joins two nodes.
+        last_cost: (nodes,) at most the cost of any edge into the node.
+    """
+
+    first: np.ndarray
+    target: np.ndarray
+    component: np.ndarray
+    last_cost: np.ndarray
+
+
+class Hub(NamedTuple):
+    """The way through one node, which bounds every distance from above.
+
+    Attributes:
+        inward, outward: (nodes,) the distances to it and from it.
+        edges: the edges that matter to a path which gains under ``margin`` on that way.
+    """
+
+    inward: np.ndarray
+    outward: np.ndarray
+    edges: Graph
+    margin: float
+
+
+class Tolls(NamedTuple):
+    """From node ``u`` alone, the edges ``edge[first[u]:first[u + 1]]`` have another ``cost``."""
+
+    first: np.ndarray
+    edge: np.ndarray
+    cost: np.ndarray
+
+
+class Queue(NamedTuple):
+    """The memory of a search. Bucket ``b`` is a list from entry ``b`` to ``last[b]``."""
+
+    limit: float
+    base: int  # the top bits of the distances in bucket 0, which takes all lower ones too
+    distance: np.ndarray
+    nodes: np.ndarray
+    entries: np.ndarray
+    last: np.ndarray
+    filled: np.ndarray  # a bit for each bucket
+    better: np.ndarray
+
+    @classmethod
+    def empty(cls, n_nodes: int, least_cost: float, limit: float, n_entries: int) -> "Queue":
+        """For distances under a finite limit."""
+        least, most = (np.array([least_cost, limit]).view(np.int64) >> SHIFT).tolist()
+        return cls(
+            limit,
+            min(max(least, most - MAX_BUCKETS + 1), most),
+            np.full(n_nodes, limit),
+            np.empty(n_nodes, NODE),
+            np.empty(MAX_BUCKETS + 1 + n_entries, ENTRY),
+            np.arange(MAX_BUCKETS, dtype=np.uint32),
+            np.zeros(MAX_BUCKETS // 64 + 1, np.uint64),
+            np.empty(n_nodes + 1, np.uint32),
+        )
 
 
 @kernel
 def dijkstra_paths(
-    first: np.ndarray,
-    head: np.ndarray,
-    cost: np.ndarray,
-    flow_first: np.ndarray,
-    flow: np.ndarray,
-    target: np.ndarray,
-    limit: float,
-    toll_first: np.ndarray,
-    toll_edge: np.ndarray,
-    toll: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cheapest path of each flow that has one under ``limit``, which is finite.
+    graph: Graph,
+    trips: Trips,
+    hub: Hub | None,
+    tolls: Tolls | None,
+    queue: Queue,
+    begin: int,
+    end: int,
+    hops: np.ndarray,
+    arcs: np.ndarray,
+) -> tuple[int, int]:
+    """The cheapest path under the limit for each trip of the nodes ``begin:end``.
 
-    Node ``u`` has edges ``first[u]:first[u + 1]``, with ``head`` and ``cost`` at those places,
-    and is the source of flows ``flow[flow_first[u]:flow_first[u + 1]]``; ``target`` is (F,).
-    Its flows alone pay ``toll`` more on ``toll_edge``, at ``toll_first[u]:toll_first[u + 1]``.
-    Returns ``found``, ``path_first`` and ``edges``: the path of flow ``found[p]`` is
-    ``edges[path_first[p]:path_first[p + 1]]``.
+    A path's length goes to its place in ``hops``, and its arcs follow the last one's in ``arcs``.
+    Returns the node reached, and the arcs written. If it is short of ``end``, the queue or
+    ``arcs`` was too small for that node, and the queue is of no more use.
     """
-    n_nodes = len(first) - 1
-    found, path_first = np.empty(len(flow), np.int64), np.zeros(len(flow) + 1, np.int64)
-    edges, n_found = np.empty(16 * len(flow) + n_nodes, np.int64), 0
-    distance, nodes = np.full(n_nodes, limit), np.zeros(n_nodes, NODE)
-    for node in range(n_nodes):
-        nodes[node].scanned_at = limit
-    least, most = np.array([cost.min() if len(cost) else limit, limit]).view(np.int64) >> SHIFT
-    base = min(max(least, most - MAX_BUCKETS), most)
-    buckets, entries = np.zeros(most - base + 1, BUCKET), np.zeros(n_nodes + 2, ENTRY)
-    better, bits = np.empty(n_nodes + 1, np.uint32), distance.view(np.int64)
-    charged = cost.copy()
-    for source in range(n_nodes):
-        flows = flow[flow_first[source] : flow_first[source + 1]]
-        done = len(flows) == 0
-        for k in range(toll_first[source], toll_first[source + 1]):
-            charged[toll_edge[k]] += toll[k]
-        while not done:
-            done, n_entries = _search(
-                first, head, charged, source, target[flows],
-                distance, bits, base, nodes, buckets, entries, better
-            )  # fmt: skip
-            for f in flows:
-                if done and distance[target[f]] < limit:
-                    if path_first[n_found] + n_nodes > len(edges):
-                        edges = np.concatenate((edges, edges))
-                    found[n_found] = f
-                    path_first[n_found + 1] = _trace(
-                        nodes, source, target[f], edges, path_first[n_found]
-                    )
-                    n_found += 1
-            for entry in range(1, n_entries + 1):
-                distance[entries[entry].node] = nodes[entries[entry].node].scanned_at = limit
-            buckets.view(np.uint64)[:] = 0
-            if not done:
-                entries = np.zeros(4 * len(entries), ENTRY)
-        for k in range(toll_first[source], toll_first[source + 1]):
-            charged[toll_edge[k]] = cost[toll_edge[k]]
-    return found[:n_found], path_first[: n_found + 1], edges[: path_first[n_found]]
-
-
-@inlined
-def _search(
-    first: np.ndarray,
-    head: np.ndarray,
-    cost: np.ndarray,
-    source: int,
-    targets: np.ndarray,
-    distance: np.ndarray,
-    bits: np.ndarray,
-    base: int,
-    nodes: np.ndarray,
-    buckets: np.ndarray,
-    entries: np.ndarray,
-    better: np.ndarray,
-) -> tuple[bool, int]:
-    """Search as far as the last target. Returns whether the entries sufficed, and those used."""
-    distance[source], n_entries, n_settled = 0.0, 1, 0
-    entries[1].node, entries[1].next, buckets[0].first, buckets[0].last = source, 0, 1, 1
-    for bucket in range(len(buckets)):
-        entry = buckets[bucket].first
-        if entry == 0:
+    distance, nodes, n_arcs = queue.distance, queue.nodes, 0
+    for source in range(begin, end):
+        if trips.first[source] == trips.first[source + 1]:
             continue
-        while max((bits[targets[n_settled]] >> SHIFT) - base, 0) < bucket:
-            n_settled += 1
-            if n_settled == len(targets):
-                return True, n_entries
-        while entry:
-            node = entries[entry].node
-            here = distance[node]
-            if here < nodes[node].scanned_at:
-                nodes[node].scanned_at = here
-                n_better = np.uint32(0)
-                for k in range(first[node], first[node + np.uint32(1)]):  # with no branch to miss
-                    better[n_better] = k
-                    n_better = np.uint32(n_better + (here + cost[k] < distance[head[k]]))
-                if n_entries + n_better >= len(entries):
-                    return False, n_entries
-                for i in range(n_better):
-                    k = better[i]
-                    other = head[k]
-                    distance[other] = here + cost[k]
-                    nodes[other].parent, nodes[other].parent_edge = node, k
-                    n_entries += 1
-                    new = np.uint32(n_entries)
-                    entries[new].node, entries[new].next = other, 0
-                    queue = buckets[np.uint32(max((bits[other] >> SHIFT) - base, 0))]
-                    entries[queue.last].next = new
-                    queue.first, queue.last = queue.first if queue.first else new, new
-            entry = entries[entry].next
-    return True, n_entries
+        if tolls is not None:
+            _exchange(graph, tolls, source)
+        n_entries = _search(graph, trips, hub, queue, source)
+        if tolls is not None:
+            _exchange(graph, tolls, source)
+        if n_entries < 0:
+            return source, n_arcs
+        written = n_arcs
+        for trip in range(trips.first[source], trips.first[source + 1]):
+            node, start = trips.target[trip], written
+            if distance[node] < queue.limit:
+                while node != source:
+                    if written == len(arcs):
+                        return source, n_arcs
+                    edge = nodes[node].edge
+                    if hub is not None and edge >= len(graph.arc):
+                        arcs[written] = hub.edges.arc[edge - len(graph.arc)]
+                    else:
+                        arcs[written] = graph.arc[edge]
+                    node = nodes[node].parent
+                    written += 1
+                for i in range((written - start) >> 1):
+                    arcs[start + i], arcs[written - 1 - i] = arcs[written - 1 - i], arcs[start + i]
+            hops[trip] = written - start
+        n_arcs = written
+        if hub is None:
+            for entry in range(MAX_BUCKETS, n_entries):
+                distance[queue.entries[entry].node] = queue.limit
+    return end, n_arcs
+
+
+@kernel
+def dijkstra_distances(graph: Graph, trips: Trips, queue: Queue, source: int) -> bool:
+    """Leave the distances from one node in the queue. False if the queue is too small."""
+    return _search(graph, trips, None, queue, source) >= 0
 
 
 @inlined
-def _trace(nodes: np.ndarray, source: int, node: int, edges: np.ndarray, begin: int) -> int:
-    """Write the path to a node into ``edges`` from ``begin`` on, and return where it ends."""
-    end = begin
-    while node != source:
-        edges[end] = nodes[node].parent_edge
-        node = nodes[node].parent
-        end += 1
-    for i in range((end - begin) // 2):
-        edges[begin + i], edges[end - 1 - i] = edges[end - 1 - i], edges[begin + i]
-    return end
+def _search(graph: Graph, trips: Trips, hub: Hub | None, queue: Queue, source: int) -> int:
+    """Search until no target can come nearer. Returns the entries used; -1 if they ran out."""
+    distance, nodes, entries = queue.distance, queue.nodes, queue.entries
+    last, filled, better = queue.last, queue.filled, queue.better
+    if hub is not None:
+        # A distance that is a bucket above the way through the hub need not be queued.
+        to_hub = NEXT_BUCKET * hub.inward[source] + _floor(queue.base + 1)
+        for other in range(len(distance)):
+            ceiling = to_hub + NEXT_BUCKET * hub.outward[other]
+            distance[other] = ceiling if ceiling < queue.limit else queue.limit
+        beyond = to_hub - hub.margin * (1 - 1e-6)
+    distance[source], nodes[source].fallen = 0.0, 1
+    entries[0].next, entries[MAX_BUCKETS].node = MAX_BUCKETS, source
+    last[0], filled[0], n_entries = MAX_BUCKETS, 1, MAX_BUCKETS + 1
+    trip, end = trips.first[source], trips.first[source + 1]
+    for word in range(len(filled)):
+        while filled[word]:
+            bit = trailing_zeros(filled[word])
+            bucket = np.uint32(64 * word + np.int64(bit))
+            floor = _floor(queue.base + bucket) if bucket else 0.0
+            while trip < end:
+                target = trips.target[trip]
+                if (
+                    floor + trips.last_cost[target] < distance[target]
+                    and trips.component[target] == trips.component[source]
+                ):
+                    break
+                trip += 1
+            entry = bucket
+            while entry != last[bucket] and trip < end:
+                entry = entries[entry].next
+                node = entries[entry].node
+                if not nodes[node].fallen:
+                    continue
+                nodes[node].fallen = 0
+                here, edges, offset = distance[node], graph, 0
+                if hub is not None and here - hub.outward[node] >= beyond:
+                    edges, offset = hub.edges, len(graph.arc)
+                head, cost, n_better = edges.head, edges.cost, np.uint32(0)
+                for k in range(edges.first[node], edges.first[node + np.uint32(1)]):
+                    better[n_better] = k  # with no branch to miss
+                    n_better = np.uint32(n_better + (here + cost[k] < distance[head[k]]))
+                if n_entries + n_better > len(entries):
+                    return -1
+                for i in range(n_better):
+                    k, new = better[i], np.uint32(n_entries)
+                    other, there = head[k], here + cost[k]
+                    distance[other], reached = there, nodes[other]
+                    reached.parent, reached.edge, reached.fallen = node, k + offset, 1
+                    above = (np.float64(there).view(np.int64) >> SHIFT) - queue.base
+                    place = np.uint32(above if above > 0 else 0)
+                    entries[new].node, entries[last[place]].next, last[place] = other, new, new
+                    filled[place >> np.uint32(6)] |= np.uint64(1) << (place & np.uint32(63))
+                    n_entries += 1
+            last[bucket] = bucket
+            filled[word] ^= np.uint64(1) << bit
+    return n_entries
+
+
+@inlined
+def _floor(bits: int) -> float:
+    """The least distance that has these top bits."""
+    return np.int64(bits << SHIFT).view(np.float64)
+
+
+@inlined
+def _exchange(graph: Graph, tolls: Tolls, source: int) -> None:
+    for k in range(tolls.first[source], tolls.first[source + 1]):
+        graph.cost[tolls.edge[k]], tolls.cost[k] = tolls.cost[k], graph.cost[tolls.edge[k]]
+
+
+@kernel
+def label_components(first: np.ndarray, head: np.ndarray, label: np.ndarray) -> None:
+    """Turn ``label`` from each node's number into the least that edges, either way, join it to."""
+    for node in range(len(label)):
+        for k in range(first[node], first[node + 1]):
+            one, other = node, np.int64(head[k])
+            while label[one] != label[other]:  # Rem's union, with splicing
+                if label[one] < label[other]:
+                    one, other = other, one
+                above = label[one]
+                label[one] = label[other]
+                one = above
+    for node in range(len(label)):
+        label[node] = label[label[node]]

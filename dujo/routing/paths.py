@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dujo.kernels.dijkstra import dijkstra_paths
-from dujo.network import group, network_of
+from dujo.kernels.dijkstra import Trips
+from dujo.network import network_of
 from dujo.problem import Problem
+from dujo.routing.searches import Layout, Priced, hub_for, lay_out, layout_of, search
 
 # Each hop costs this share of the largest price more, so that ties go to the fewest hops.
 HOP_COST = 1e-12
+HUB_SOURCES = 32  # from so many on, the searches that prepare a hub pay for themselves
 
 
 class Paths(NamedTuple):
@@ -27,6 +29,14 @@ class Paths(NamedTuple):
         first = np.concatenate([[0], np.cumsum(end - begin)])
         places = np.arange(first[-1]) + np.repeat(begin - first[:-1], end - begin)
         return cls(flow, first, arcs[places])
+
+    @classmethod
+    def found(cls, flow: np.ndarray, hops: np.ndarray, arcs: np.ndarray) -> "Paths":
+        """Paths of so many hops, end to end in ``arcs``. A flow with no hops has no path."""
+        reached = hops.nonzero()[0]
+        first = np.zeros(len(reached) + 1, np.int64)
+        hops[reached].cumsum(out=first[1:])
+        return cls(flow[reached], first, arcs)
 
     @property
     def hops(self) -> np.ndarray:
@@ -64,22 +74,43 @@ def shortest_paths(
     hop_cost: float = HOP_COST,
 ) -> Paths:
     """The cheapest path of each flow that has one under ``limit``, over the usable arcs."""
-    network = network_of(problem)
-    first, arcs = network.arcs_out
     if usable is not None:
-        first, members = group(problem.arcs[usable, 0], problem.n_satellites)
-        arcs = np.flatnonzero(usable)[members]
-    cost = cost[arcs]
-    cost += hop_cost * (min(cost.max(initial=0.0), 1.0) or 1.0)
-    found, path_first, edges = dijkstra_paths(
-        first.astype(np.uint32),
-        problem.arcs[:, 1].astype(np.uint32)[arcs],
-        cost,
-        *network.flows_out,
-        network.flow_target,
-        min(limit, 2 * cost.sum() + 1e-300),
-        np.zeros(problem.n_satellites + 1, np.int64),  # no tolls
-        np.zeros(0, np.int64),
-        np.zeros(0),
-    )
-    return Paths(found, path_first, arcs[edges])
+        arcs = np.flatnonzero(usable)
+        return paths_over(problem, arcs, cost[arcs], limit=limit, hop_cost=hop_cost)
+    layout = layout_of(problem)
+    priced = Priced.at(layout, cost, _scaled(hop_cost, cost))
+    flow, trips = _trips(problem, layout, priced.last_cost)
+    limit, n_sources = _finite(limit, priced.graph.cost), np.count_nonzero(np.diff(trips.first))
+    hub = hub_for(priced, trips, limit) if n_sources >= HUB_SOURCES else None
+    work = n_sources * problem.n_arcs
+    return Paths.found(flow, *search(priced.graph, trips, limit, hub=hub, work=work))
+
+
+def paths_over(
+    problem: Problem,
+    arcs: np.ndarray,
+    cost: np.ndarray,
+    *,
+    limit: float = np.inf,
+    hop_cost: float = HOP_COST,
+) -> Paths:
+    """`shortest_paths` over a few arcs, such as a matching's: rising indices, and a cost each."""
+    layout, order = lay_out(problem, arcs)
+    cost = cost[order] + _scaled(hop_cost, cost)
+    flow, trips = _trips(problem, layout, np.zeros(problem.n_satellites))
+    return Paths.found(flow, *search(layout.graph(cost), trips, _finite(limit, cost)))
+
+
+def _trips(problem: Problem, layout: Layout, last_cost: np.ndarray) -> tuple[np.ndarray, Trips]:
+    """The flows in order of source, and their trips."""
+    network = network_of(problem)
+    first, flow = network.flows_out
+    return flow, Trips(first, network.flow_target[flow], layout.component, last_cost)
+
+
+def _scaled(hop_cost: float, cost: np.ndarray) -> float:
+    return hop_cost * (min(float(cost.max(initial=0.0)), 1.0) or 1.0)
+
+
+def _finite(limit: float, cost: np.ndarray) -> float:
+    return min(limit, 2 * float(cost.sum()) + 1e-300)
