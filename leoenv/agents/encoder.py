@@ -11,15 +11,14 @@ holds an auction for that matching, over several rounds:
   any use beyond its head.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from pydantic import BaseModel, ConfigDict, Field
 from torch import Tensor, nn
 from torch_geometric.data import Data
-from torch_geometric.utils import scatter
 
-from leoenv.agents.messages import Routes
+from leoenv.agents.wiring import ARC_CODE, Wiring, reverse_arcs, wire
 from leoenv.features import (
     ARC_FEATURES,
     LINK_FEATURES,
@@ -29,7 +28,6 @@ from leoenv.features import (
 )
 
 _MAX_BID = 16.0
-_ARC_CODE = 8  # numbers that describe an arc to its ports; the first is the constant 1
 
 
 class EncoderSettings(BaseModel):
@@ -45,9 +43,42 @@ class EncoderSettings(BaseModel):
 
 
 class GraphEncoder(nn.Module):
-    """Turn a graph from `agents.to_data`, or a batch of them, into (A, ``width``) arc embeddings.
+    r"""Turn a graph from `agents.to_data`, or a batch of them, into (A, ``width``) arc embeddings.
 
-    ``extra_arc_features`` counts further columns appended to ``edge_attr``.
+    Arc $a$ leaves by the sending port $s$ of one terminal and enters by the receiving port $r$ of
+    another. It has a code $c_a$ from its features and a bid $b_a$, which starts at 0; $\bar a$ is
+    its reverse. In each round, a linear map of a terminal's normalised state $h$ gives each of its
+    ports a message $v$, a key $k$ and two queries $q$ and $u$. With $F_{p,j}$ the feed of source
+    $j$ at port $p$, and $j$ running over the sources that both ends have:
+
+    $$
+    \begin{aligned}
+    b_a &\leftarrow \alpha b_a + \beta b_{\bar a} + \tfrac14 k_s \cdot k_r
+        + \tfrac12 c_a \cdot (q_s + q_r) \\
+      &\quad + \tfrac12 \textstyle\sum_j (F_{s,j} \odot F_{r,j}) \cdot (u_s + u_r) \\
+    w_{p,a} &= e^{b_a} / \bigl(1 + \textstyle\sum_{a' \ni p} e^{b_{a'}}\bigr) \\
+    n_p &= \textstyle\sum_{a \ni p} w_{p,a} [c_a, v_{\mathrm{far}}, F_{\mathrm{far}}] \\
+    h &\leftarrow h + W [n_s, n_r] \\
+    h &\leftarrow h + \mathrm{MLP}[h, \mathrm{mean}_{\mathrm{siblings}}\, h]
+    \end{aligned}
+    $$
+
+    A port's new feed is a gated sum of its source's embedding and of the feeds that its siblings
+    heard at their opposite ports. An arc's embedding reads its code, bids, shares $w$ and ports.
+
+    | tensor | shape, with I satellites, A arcs and T terminals |
+    | --- | --- |
+    | ``data.x`` | (I, ``NODE_FEATURES``) |
+    | ``data.edge_attr`` | (A, ``ARC_FEATURES + extra_arc_features``) |
+    | ``data.edge_index``, ``data.edge_terminals`` | (2, A) and (A, 2) |
+    | $h$ | (T, ``terminal_width``) |
+    | $v$, $k$ | (2 T, ``message_width``) |
+    | $F$ | (2 T, 5, ``feed_width``) |
+    | result | (A, ``arc_width``) |
+
+    Args:
+        settings: the number of rounds, and the widths.
+        extra_arc_features: how many further columns are appended to ``edge_attr``.
     """
 
     def __init__(self, settings: EncoderSettings, *, extra_arc_features: int = 0) -> None:
@@ -55,10 +86,10 @@ class GraphEncoder(nn.Module):
         width, self.width = settings.terminal_width, settings.arc_width
         self.embed_source = nn.Linear(SOURCE_FEATURES, 2 * settings.feed_width)
         self.embed_satellite = perceptron(SATELLITE_FEATURES + 2 * SOURCE_FEATURES, width, width)
-        self.embed_arc = perceptron(LINK_FEATURES + extra_arc_features, 16, _ARC_CODE - 1)
+        self.embed_arc = perceptron(LINK_FEATURES + extra_arc_features, 16, ARC_CODE - 1)
         self.rounds = nn.ModuleList(_Round(settings) for _ in range(settings.rounds))
         self.read_ports = nn.Linear(width, 2 * (self.width - 2))
-        self.read_arc = nn.Linear(_ARC_CODE + 4, self.width - 2)
+        self.read_arc = nn.Linear(ARC_CODE + 4, self.width - 2)
 
     def forward(self, data: Data) -> Tensor:
         # The places in the source lists only wire the feeds: as inputs, they would let the order
@@ -67,72 +98,34 @@ class GraphEncoder(nn.Module):
         codes = nn.functional.pad(self.embed_arc(torch.cat(columns, 1)), (1, 0), value=1.0)
         if not len(codes):
             return codes[:, :1].expand(0, self.width)
-        wiring = _Wiring(data)
-        lists = data.x[wiring.satellite, SATELLITE_FEATURES:].view(-1, SOURCES, SOURCE_FEATURES)
-        own = data.x[wiring.satellite, :SATELLITE_FEATURES]
-        terminals = self.embed_satellite(torch.cat([own, lists.mean(1), lists.amax(1)], 1))
-        sources = self.embed_source(lists).unflatten(2, (2, -1)).transpose(1, 2).contiguous()
+        first_round: Any = self.rounds[0]
+        wiring = wire(data, first_round.splits[0], first_round.splits[-1])
+        lists = data.x[:, SATELLITE_FEATURES:].reshape(-1, SOURCES, SOURCE_FEATURES)
+        own = torch.cat([data.x[:, :SATELLITE_FEATURES], lists.mean(1), lists.amax(1)], 1)
+        terminals = self.embed_satellite(own).index_select(0, wiring.satellite)
+        by_port = self.embed_source(lists).unflatten(2, (2, -1)).transpose(1, 2).contiguous()
+        sources = by_port.index_select(0, wiring.satellite).flatten(0, 1)
         bids = codes.new_zeros(len(codes))
-        state = _State(bids, terminals, terminals, sources, bids[:, None])
+        state = _State(bids, terminals, terminals, sources, bids)
         for step in self.rounds:
             state = step(wiring, codes, sources, state)
 
-        bids, totals = limit_bids(state.bids), state.totals.view(-1)
-        shares = [bids.exp() / totals.index_select(0, port) for port in wiring.ports]
+        bids, ends = limit_bids(state.bids), wiring.ports.view(-1)
+        shares = (bids[:, None] - state.log_totals.index_select(0, ends).view(-1, 2)).exp()
         pair = torch.stack([bids, reverse_arcs(bids)], 1) / 4
-        ports = self.read_ports(state.normal).view(len(totals), -1)
-        hidden = self.read_arc(torch.cat([codes, pair, torch.stack(shares, 1)], 1))
-        hidden = hidden + wiring.arcs.reversed().send(ports, torch.ones_like(bids))
-        return torch.cat([hidden.relu(), pair], 1)
-
-
-def reverse_arcs(values: Tensor) -> Tensor:
-    """(A,) for each arc, the value of its reverse."""
-    return values.view(-1, 2).flip(1).flatten()
-
-
-class _Wiring:
-    """Who talks to whom. Terminal t sends through port 2t and receives through port 2t + 1."""
-
-    def __init__(self, data: Data) -> None:
-        # Terminal numbers start again in each graph of a batch; with the satellite they are unique.
-        numbers = data.edge_terminals[:, 0]
-        span = numbers.max() + 1
-        keys, tail = torch.unique(data.edge_index[0] * span + numbers, return_inverse=True)
-        self.satellite = keys // span
-        others = torch.bincount(self.satellite)[self.satellite, None] - 1
-        self._sibling_share = 1 / others.clamp(min=1)
-
-        ports, arcs = 2 * len(keys), len(tail)
-        sending, receiving = self.ports = 2 * tail.int(), 2 * reverse_arcs(tail).int() + 1
-        arc = torch.arange(arcs, dtype=torch.int32, device=tail.device)
-        self.neighbours = _both_ways(sending, receiving, arc, ports, arcs)
-        both = self.neighbours.arc
-        self.arcs = Routes(both, self.neighbours.target, both, arcs, ports, arcs)
-
-        places = data.edge_attr[:, LINK_FEATURES:ARC_FEATURES].int().clamp(0, SOURCES)
-        arc, here = places.nonzero(as_tuple=True)
-        give = sending.index_select(0, arc) * SOURCES + here.int()
-        take = receiving.index_select(0, arc) * SOURCES + places[arc, here] - 1
-        self.feeds = _both_ways(give, take, arc.int(), ports * SOURCES, arcs)
-
-    def siblings(self, terminals: Tensor) -> Tensor:
-        """For each terminal, the mean over the other terminals of its satellite."""
-        total = scatter(terminals, self.satellite).index_select(0, self.satellite)
-        return (total - terminals) * self._sibling_share
-
-
-def _both_ways(first: Tensor, second: Tensor, arc: Tensor, rows: int, arcs: int) -> Routes:
-    source, target = torch.cat([first, second]), torch.cat([second, first])
-    return Routes(source, target, torch.cat([arc, arc]), rows, rows, arcs)
+        ports = self.read_ports(state.normal).view(len(sources), -1)
+        hidden = self.read_arc(torch.cat([codes, pair, shares], 1))
+        for end in wiring.ports.unbind(1):
+            hidden += ports.index_select(0, end.long())
+        return torch.cat([hidden.relu_(), pair], 1)
 
 
 class _State(NamedTuple):
     bids: Tensor  # (A,) logarithms
     terminals: Tensor  # (T, terminal_width)
     normal: Tensor  # the same, normalised
-    feeds: Tensor  # (T, 2, SOURCES, feed_width)
-    totals: Tensor  # (2 T, 1) the sum of each port's bids
+    feeds: Tensor  # (2 T, SOURCES, feed_width)
+    log_totals: Tensor  # (2 T,) of the sum of each port's bids
 
 
 class _Round(nn.Module):
@@ -141,45 +134,32 @@ class _Round(nn.Module):
     def __init__(self, settings: EncoderSettings) -> None:
         super().__init__()
         width, message, feed = settings.terminal_width, settings.message_width, settings.feed_width
-        self.splits = [message, message, _ARC_CODE, feed]
+        self.splits = [message, message, ARC_CODE, feed]
         self.speak = nn.Linear(width, 2 * sum(self.splits))
         self.carry = nn.Parameter(torch.tensor([1.0, 0.0]))
-        self.hear = nn.Linear(2 * (message + _ARC_CODE + feed), width)
+        self.hear = nn.Linear(2 * (message + ARC_CODE + feed), width)
         self.update = perceptron(2 * width, width, width)
         self.gates = nn.Linear(width, 4 * feed)
 
-    def forward(self, wiring: _Wiring, codes: Tensor, sources: Tensor, state: _State) -> _State:
-        count, feed = len(sources), sources.shape[-1]
-        spoken = self.speak(state.normal).view(2 * count, -1).split(self.splits, 1)
-        values, keys, arc_queries, feed_queries = (part.contiguous() for part in spoken)
-        feeds = state.feeds.view(-1, feed)
-        asked = (state.feeds * feed_queries.view(count, 2, 1, feed)).view_as(feeds)
-        change = (
-            wiring.neighbours.score(keys, keys) / 4
-            + wiring.arcs.score(codes, arc_queries)
-            + wiring.feeds.score(feeds, asked)
-        )
-        bids = self.carry[0] * state.bids + self.carry[1] * reverse_arcs(state.bids) + change / 2
+    def forward(self, wiring: Wiring, codes: Tensor, sources: Tensor, state: _State) -> _State:
+        count, width = state.terminals.shape
+        spoken = self.speak(state.normal).view(2 * count, -1)
+        bids = self.carry[0] * state.bids + self.carry[1] * reverse_arcs(state.bids)
+        bids = bids.add(wiring.bid(spoken, state.feeds, codes), alpha=0.5)
+        news, heard = wiring.listen(spoken, state.feeds, codes, limit_bids(bids).exp())
 
-        weights = limit_bids(bids).exp()
-        won = wiring.arcs.send(codes, weights)
-        totals = 1 + won[:, :1]  # the 1 is the bid for staying idle
-        heard = wiring.feeds.send(feeds, weights).view(2 * count, -1) / totals
-        news = [
-            totals.log() / 2,
-            won[:, 1:] / totals,
-            wiring.neighbours.send(values, weights) / totals,
-            heard @ torch.eye(feed).to(heard).repeat(SOURCES, 1) / 2,  # a fast sum over sources
-        ]
-        terminals = state.terminals + self.hear(torch.cat(news, 1).view(count, -1))
-        terminals = terminals + self.update(torch.cat([terminals, wiring.siblings(terminals)], 1))
-        normal = terminals * (terminals.square().mean(1, keepdim=True) + 1e-3).rsqrt()
+        terminals = state.terminals + self.hear(news.view(count, -1))
+        # `update` of the state and its siblings' mean, without the copy that would join the two.
+        first, first_bias, last, last_bias = self.update.parameters()
+        hidden = nn.functional.linear(terminals, first[:, :width], first_bias)
+        hidden = hidden.addmm(wiring.siblings(terminals), first[:, width:].T).relu_()
+        terminals = terminals + nn.functional.linear(hidden, last, last_bias)
+        length = torch.linalg.vector_norm(terminals, dim=1, keepdim=True)
+        normal = terminals * (length.square() / width + 1e-3).rsqrt()
 
-        # What a sibling receives, this terminal can send on; and the other way round.
-        relayed = wiring.siblings(heard.view(count, -1)).view_as(sources).flip(1)
-        relay, fresh = self.gates(normal).view(count, 2, 2, 1, feed).unbind(1)
-        feeds = torch.addcmul(fresh * sources, 2 * relay.sigmoid(), relayed)
-        return _State(bids, terminals, normal, feeds, totals)
+        passing, fresh = self.gates(normal).chunk(2, 1)
+        feeds = wiring.relay(heard, 2 * passing.contiguous().sigmoid(), fresh, sources)
+        return _State(bids, terminals, normal, feeds, 2 * news[:, 0])
 
 
 def limit_bids(bids: Tensor) -> Tensor:
@@ -189,4 +169,6 @@ def limit_bids(bids: Tensor) -> Tensor:
 
 def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
     """Two linear layers with a ReLU between them."""
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
+    return nn.Sequential(
+        nn.Linear(inputs, hidden), nn.ReLU(inplace=True), nn.Linear(hidden, outputs)
+    )

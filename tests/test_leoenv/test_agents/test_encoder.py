@@ -57,3 +57,15 @@ def test_rows_that_do_not_fit_never_reach_a_kernel():
     routes = Routes(index, index, index, sources=3, targets=3, arcs=3)
     with pytest.raises(ValueError, match="shapes"):
         routes.send(torch.ones(2, 4), torch.ones(3))
+
+
+def test_second_derivatives_agree_with_the_plain_path(encoder):
+    data = graph("tiny", 2)
+    exact = data.clone().update({"x": data.x.double(), "edge_attr": data.edge_attr.double()})
+    curvatures = []
+    for network, given in ((encoder, data), (copy.deepcopy(encoder).double(), exact)):
+        weight = network.embed_source.weight
+        (slope,) = torch.autograd.grad(network(given).square().sum(), weight, create_graph=True)
+        curvatures.append(torch.autograd.grad(slope.sum(), weight)[0].float())
+    torch.testing.assert_close(*curvatures, atol=1e-5, rtol=1e-2)
+    assert curvatures[0].abs().max() > 1e-3
