@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 import dujo
 from dujo.files import FilePath
-from dujo.kernels.matching import greedy_matching
+from dujo.kernels.matching import greedy_matching, matching_without_doubling
 from dujo.network import group
 from leoenv.agents.checkpoint import (
     SHIPPED,
@@ -75,10 +75,17 @@ class TemporalPolicy(nn.Module):
 
 
 def match_scores(horizon: Horizon, scores: np.ndarray) -> np.ndarray:
-    """The links that a greedy pass takes, less the new ones that both ends think unlikely."""
+    """The links that a greedy pass takes, less the new ones that both ends think unlikely.
+
+    As in `dujo.match` without doubling, two satellites get a second link only at the end.
+    """
     ends = horizon.links.ravel()
     first, place = group(ends, len(horizon.terminal_satellite))
     links = greedy_matching(first, place >> 1, ends[place ^ 1], scores.astype(float))
+    pairs = np.sort(horizon.terminal_satellite[horizon.links]) @ [len(horizon.supply_gbps), 1]
+    if len(np.unique(pairs[links])) < len(links):
+        order, pair = np.argsort(-scores, kind="stable"), np.unique(pairs, return_inverse=True)[1]
+        links = matching_without_doubling(order, horizon.links, pair, len(first) - 1)
     return links[horizon.held[links] | (scores[links] > LEAST_SCORE)]
 
 

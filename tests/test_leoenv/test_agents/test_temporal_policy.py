@@ -145,3 +145,10 @@ def test_each_policy_refuses_the_others_environment():
         PPO(GraphPolicy, MAKE())
     with pytest.raises(dujo.InputError, match="use GraphPolicy"):
         PPO(LinkPolicy, gymnasium.make("leoenv:LeoSnapshotSmall-v0", max_arcs=64))
+
+
+def test_where_any_terminal_reaches_any_neighbour_few_links_are_doubled():
+    scenario = leoenv.load_scenario("small", overrides={"terminals.field_of_regard_deg": 180})
+    (step,) = simulate(scenario.draw(0), load_temporal_policy(), steps=1)
+    pairs = np.sort(step.problem.terminal_satellite[step.plan.links])
+    assert len(np.unique(pairs, axis=0)) > 0.9 * len(pairs) > 40
