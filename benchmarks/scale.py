@@ -1,0 +1,167 @@
+"""From problem to plan: 1,000 satellites and all of Starlink beside the first release; each stage.
+
+Run it on an idle machine. Every measurement has a process of its own, so that the peak of memory
+is its own. Times leave out importing, compiling and loading weights.
+"""
+
+import math
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+from statistics import fmean
+
+from benchmarks import common, learning
+from benchmarks.common import print_table, report
+from benchmarks.release import CURRENT_TREE, release_tree, run_in
+
+SIZES = (1000, 2000, 4000, "all")
+
+_PRELUDE = """
+import dataclasses, json, resource, statistics, sys, time
+import dujo, leoenv
+from train import make_method
+def peak_mb():
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+def timed(action):
+    began = time.perf_counter()
+    return action(), time.perf_counter() - began
+rehearsal = leoenv.load_scenario("starlink").snapshot()
+"""
+# For each file: the verified throughput, the median time on fresh copies, and the peak memory.
+_SOLVE = """
+name, seconds, repeats, *files = sys.argv[1:]
+method = make_method(name, refine_s=float(seconds))
+method.rehearsal()(rehearsal)
+rows = []
+for file in files:
+    runs = []
+    for _ in range(int(repeats)):
+        problem = dujo.Problem.load(file)
+        plan, took_s = timed(lambda: method(problem))
+        dujo.verify(problem, plan)
+        runs.append((plan.throughput_gbps, took_s))
+        del problem, plan
+    rows.append([*map(statistics.median, zip(*runs)), peak_mb()])
+print(json.dumps(rows))
+"""
+_STAGES = """
+elements, gateways, size = sys.argv[1:]
+size = size if size == "all" else int(size)
+scenario = leoenv.load_scenario("starlink", elements=elements, gateways=gateways, satellites=size)
+gnn, chains = make_method("gnn"), make_method("gnn-chains")
+def stages(snapshot):
+    problem = yield "snapshot", snapshot
+    fresh = dataclasses.replace(problem)
+    yield "mrate", lambda: dujo.solve(fresh, "mrate")
+    fresh = dataclasses.replace(problem)
+    plan = yield "gnn", lambda: gnn(fresh)
+    moves = 10 * problem.n_satellites
+    plan = yield "refine, 10 moves per satellite", lambda: dujo.refine(fresh, plan, moves=moves)
+    yield "verify", lambda: dujo.verify(problem, plan)
+    yield "dujo, 10 iterations and a bound", lambda: dujo.solve(fresh, iterations=10)
+    yield "gnn-chains, with its bound", lambda: chains(fresh)
+def run(snapshot):
+    steps, result, rows = stages(snapshot), None, {}
+    while True:
+        try:
+            name, action = steps.send(result)
+        except StopIteration:
+            return rows
+        result, took_s = timed(action)
+        rows[name] = took_s, peak_mb()
+        if name == "snapshot":
+            rows["size"] = result.n_satellites, result.n_links
+run(leoenv.load_scenario("starlink").snapshot)
+print(json.dumps(run(scenario.snapshot)))
+"""
+
+
+def solve(
+    tree: Path, name: str, refine_s: float, repeats: int, files: list[Path], threads: int = 0
+) -> list[float]:
+    """Mean Gbps, seconds and peak MB. With no ``threads``, the default holds."""
+    limit = {"OMP_NUM_THREADS": str(threads)} if threads else {}
+    rows = run_in(tree, _PRELUDE + _SOLVE, name, refine_s, repeats, *files, **limit)
+    return [fmean(column) for column in zip(*rows, strict=True)]
+
+
+def thousand(arguments: Namespace, folder: Path) -> None:
+    files = []
+    for case in learning.unseen(arguments):
+        files.append(folder / f"{case.name}.npz")
+        case.problem().save(files[-1])
+    rows = {
+        (name, threads): solve(tree, "gnn", 0, 3, files, threads)
+        for threads in (0, 1)
+        for name, tree in (("first release", release_tree()), ("now", CURRENT_TREE))
+    }
+    print_table(
+        ("gnn, 1,000 satellites", "threads", "Gbps", "ms"),
+        ((name, n or "default", gbps, 1e3 * s) for (name, n), (gbps, s, _) in rows.items()),
+    )
+    for threads in (0, 1):
+        old, new = rows["first release", threads], rows["now", threads]
+        report(f"gnn, times as fast, threads {threads or 'default'}", old[1] / new[1], at_least=2.5)
+    report("gnn, throughput over the first release's", new[0] / old[0], at_least=1)
+
+
+def starlink(arguments: Namespace, folder: Path) -> None:
+    files = [folder / "starlink.npz"]
+    scenario = learning.real_scenario(
+        arguments.shared, "starlink", learning.LATER, satellites="all"
+    )
+    scenario.snapshot().save(files[0])
+    old = solve(release_tree(), "mrate", 40, 1, files)
+    new = solve(CURRENT_TREE, "gnn", 1, 3, files)
+    blind_s = 1 + new[1] - solve(CURRENT_TREE, "mrate", 1, 1, files)[1]
+    rows = {
+        "first release: mrate, refined 40 s": old,
+        "gnn": solve(CURRENT_TREE, "gnn", 0, 3, files),
+        "gnn, refined 1 s": new,
+        "the same on one thread": solve(CURRENT_TREE, "gnn", 1, 3, files, threads=1),
+        "mrate, refined for as long in all": solve(CURRENT_TREE, "mrate", blind_s, 3, files),
+    }
+    header = (f"{scenario.n_satellites:,} satellites", "Gbps", "s", "peak MB")
+    print_table(header, ((name, *row) for name, row in rows.items()))
+    report("throughput over the first release's", new[0] / old[0], at_least=1)
+    report("times sooner", old[1] / new[1], at_least=20)
+    report("peak MB", new[2], at_most=1000)
+
+
+def stages(arguments: Namespace, folder: Path) -> None:
+    names = learning.LATER, learning.GATEWAYS
+    files = [common.shared_file(arguments.shared, name).resolve() for name in names]
+    runs = [run_in(CURRENT_TREE, _PRELUDE + _STAGES, *files, size) for size in SIZES]
+    sizes = [run.pop("size") for run in runs]
+    growth = math.log(sizes[-1][1] / sizes[0][1])
+    print_table(
+        (
+            "s, peak MB so far",
+            *(f"{n:,} ({links:,} links)" for n, links in sizes),
+            "power of links",
+        ),
+        (
+            (
+                stage,
+                *("{:.3g}, {:.0f}".format(*run[stage]) for run in runs),
+                f"{math.log(runs[-1][stage][0] / runs[0][stage][0]) / growth:.2f}",
+            )
+            for stage in runs[0]
+        ),
+    )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (thousand, starlink, stages)}
+    parser = common.parser(__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--snapshots", type=int, default=30, help="of 1,000 satellites")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for part in arguments.parts:
+            parts[part](arguments, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
