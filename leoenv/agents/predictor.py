@@ -1,5 +1,8 @@
 """The predictor: one network that gives each arc a multiplier and a decision price."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +10,20 @@ import torch
 from torch import Tensor, nn
 from torch_geometric.data import Data
 
+import dujo
 from dujo import InputError, Problem
+from dujo.arrays import scalar
 from dujo.files import FilePath
+from dujo.threads import thread_count
+from leoenv.agents.candidates import MAX_CANDIDATES, Candidates
 from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
-from leoenv.agents.encoder import EncoderSettings, GraphEncoder
+from leoenv.agents.encoder import EncoderSettings, GraphEncoder, perceptron
 from leoenv.agents.graphs import to_data
 from leoenv.features import LINK_FEATURES, SATELLITE_FEATURES
 from leoenv.inputs.configs import validate
 
 _SCORE_OFFSET = 3.0  # a score of zero starts near the typical multiplier and share of used arcs
+_OWN_SHARE = 1e-3  # of a link's own chance in its weight, which orders the links of one pair
 
 
 class Scores(NamedTuple):
@@ -55,7 +63,20 @@ class Prediction(NamedTuple):
 
 
 class PriceNetwork(nn.Module):
-    """The graph encoder with a head for each output."""
+    r"""The graph encoder with a head for each output.
+
+    With $e_a$ the embedding of arc $a$ from `GraphEncoder`, $f_a$ its link's features, and $x_i$
+    and $x_j$ those of its two satellites:
+
+    $$
+    \begin{aligned}
+    \mathrm{decision}_a &= w \cdot e_a + b \\
+    \mathrm{multiplier}_a &= \mathrm{MLP}[e_a, f_a, x_i, x_j]
+    \end{aligned}
+    $$
+
+    It takes a graph of A arcs as `GraphEncoder` does, and gives `Scores` of two (A,) tensors.
+    """
 
     def __init__(self, settings: EncoderSettings) -> None:
         super().__init__()
@@ -63,31 +84,55 @@ class PriceNetwork(nn.Module):
         self.decision = nn.Linear(self.encoder.width, 1)
         # Decisions shape the embedding, so the multipliers also read the features themselves.
         inputs = self.encoder.width + LINK_FEATURES + 2 * SATELLITE_FEATURES
-        self.multiplier = nn.Sequential(nn.Linear(inputs, 32), nn.ReLU(), nn.Linear(32, 1))
+        self.multiplier = perceptron(inputs, 32, 1)
 
-    def forward(self, data: Data) -> Scores:
+    def forward(self, data: Data, *, multipliers: bool = True) -> Scores | Tensor:
+        """Both scores, or with ``multipliers=False`` only the decision's."""
         arcs, satellites = self.encoder(data), data.x[:, :SATELLITE_FEATURES].contiguous()
+        decision = self.decision(arcs)[:, 0]
+        if not multipliers:
+            return decision
         ends = [satellites.index_select(0, end) for end in data.edge_index]
         inputs = torch.cat([arcs, data.edge_attr[:, :LINK_FEATURES], *ends], 1)
-        return Scores(self.multiplier(inputs)[:, 0], self.decision(arcs)[:, 0])
+        return Scores(self.multiplier(inputs)[:, 0], decision)
 
 
 class Predictor:
     """Any network from `agents.to_data` graphs to `Scores`, as a function of problems.
 
-    A network that has not learnt decisions (``decides=False``) gives its multipliers as prices.
+    Args:
+        network: it may also return one score for each arc, which then stands for both.
+        decides: if False, the network has not learnt decisions, and its multipliers are the prices.
+        candidates: if set, the network sees only each terminal's links to so many satellites, the
+            fastest, and each link as an edge of its own. Time and memory then grow with the
+            terminals and not with the links. Use the number that it was trained with.
     """
 
-    def __init__(self, network: nn.Module, *, decides: bool = True) -> None:
+    candidates: int | None = None
+
+    def __init__(
+        self, network: nn.Module, *, decides: bool = True, candidates: int | None = None
+    ) -> None:
+        if candidates is not None:
+            scalar("candidates", candidates, least=1, most=MAX_CANDIDATES, whole=True)
         self.network = network
         self.decides = decides
+        self.candidates = candidates
 
     def predict(self, problem: Problem) -> Prediction:
         """Both outputs, from one forward pass."""
         if not problem.n_arcs:
             return Prediction(np.zeros(0), np.zeros(0))
-        with torch.inference_mode():
-            return interpret(problem, score(self.network, to_data(problem)), decides=self.decides)
+        with _inference():
+            if self.candidates is None:
+                scores = score(self.network, to_data(problem))
+                return interpret(problem, scores, decides=self.decides)
+            kept = Candidates.of(problem, self.candidates)
+            found = interpret(kept.problem, by_arc(kept, score(self.network, kept.to_data())))
+        multipliers = kept.all_multipliers(found.multipliers)
+        return Prediction(
+            multipliers, kept.all_prices(found.prices) if self.decides else multipliers
+        )
 
     def prices(self, problem: Problem) -> np.ndarray:
         """(A,) decision prices."""
@@ -97,10 +142,47 @@ class Predictor:
         """(A,) Lagrange multipliers."""
         return self.predict(problem).multipliers
 
+    def plan(self, problem: Problem) -> dujo.Plan:
+        """The plan of the method ``gnn``: the prices, converted without doubling links."""
+        if not (self.candidates and self.decides and problem.n_arcs):
+            return dujo.convert(problem, self.prices(problem), doubling=False)
+        kept = Candidates.of(problem, self.candidates)
+        ours = {"multipliers": False} if type(self.network) is PriceNetwork else {}
+        with _inference():
+            plan = convert_edges(kept, score(self.network, kept.to_data(), **ours))
+        return replace(plan, prices=kept.all_prices(plan.prices))
 
-def score(network: nn.Module, data: Data) -> Scores:
+
+@contextmanager
+def _inference() -> Iterator[None]:
+    """No gradients, and no more threads than a solve may have."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(min(before, thread_count()))
+    try:
+        with torch.inference_mode():
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def by_arc(kept: Candidates, edges: Scores) -> Scores:
+    """The scores of the kept arcs, from those of `Candidates.to_data`'s edges."""
+    return Scores(*map(kept.by_arc, edges))
+
+
+def convert_edges(kept: Candidates, edges: Scores) -> dujo.Plan:
+    """The plan on the kept links: the likeliest pairs of satellites, each by its best link."""
+    problem = kept.problem
+    usage, own = (_chances(x) for x in (kept.by_arc(edges.usage_logits), edges.usage_logits))
+    weights = (usage[0::2] + usage[1::2])[problem.link_arcs[:, 0] >> 1]
+    weights += _OWN_SHARE * (own[0::2] + own[1::2])
+    links = dujo.match(problem, weights, doubling=False)
+    return dujo.route(problem, links, _usage_prices(problem, usage), method="prices")
+
+
+def score(network: nn.Module, data: Data, **keywords: bool) -> Scores:
     """Run a network on its own device, and check what it returns."""
-    output = network(data.to(next(network.parameters(), data.x).device))
+    output = network(data.to(next(network.parameters(), data.x).device), **keywords)
     parts = output if isinstance(output, tuple) else (output, output)
     shapes = [tuple(getattr(part, "shape", ())) for part in parts]
     if len(shapes) != 2 or not set(shapes) <= {(data.num_edges,), (data.num_edges, 1)}:
@@ -121,10 +203,16 @@ def interpret(problem: Problem, scores: Scores, *, decides: bool = True) -> Pred
     multipliers = scores.multipliers.detach().cpu().double().numpy()
     if not decides:
         return Prediction(multipliers, multipliers)
-    usage = scores.usage_logits.detach().cpu().double().sigmoid().numpy()
-    against = usage[np.arange(problem.n_arcs) ^ 1]
-    rate_gbps = np.maximum(problem.arc_rate_gbps, 1e-9)
-    return Prediction(multipliers, against / (rate_gbps * _links_at_once(problem)))
+    prices = _usage_prices(problem, _chances(scores.usage_logits))
+    return Prediction(multipliers, prices / _links_at_once(problem))
+
+
+def _chances(logits: Tensor) -> np.ndarray:
+    return logits.detach().cpu().double().sigmoid().numpy()
+
+
+def _usage_prices(problem: Problem, usage: np.ndarray) -> np.ndarray:
+    return usage[np.arange(problem.n_arcs) ^ 1] / np.maximum(problem.arc_rate_gbps, 1e-9)
 
 
 def _links_at_once(problem: Problem) -> np.ndarray:
@@ -152,4 +240,10 @@ def load_predictor(path: FilePath | None = None, *, network: nn.Module | None = 
         with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random numbers alone
             network = PriceNetwork(settings)
     restore_weights(network, checkpoint, path)
-    return Predictor(network.eval(), decides="decision" in str(checkpoint.config.get("objective")))
+    decides = "decision" in str(checkpoint.config.get("objective"))
+    try:
+        return Predictor(
+            network.eval(), decides=decides, candidates=checkpoint.config.get("candidates")
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

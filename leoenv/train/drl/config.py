@@ -6,7 +6,7 @@ from pydantic import Field
 
 from leoenv.agents.policy import NOISE
 from leoenv.inputs.configs import Table
-from leoenv.train.trainer.config import BorrowingConfig
+from leoenv.train.trainer.config import TrainingConfig
 
 
 class RolloutSettings(Table):
@@ -25,7 +25,7 @@ class PpoSettings(Table):
     clip_range: float = Field(default=0.2, gt=0)
 
 
-class PolicyConfig(BorrowingConfig):
+class PolicyConfig(TrainingConfig):
     """A training config with ``kind = "drl"``."""
 
     kind: Literal["drl"] = "drl"

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import dujo
 from dujo import InputError
 from dujo.files import FilePath
 from leoenv.agents.policy import PolicyNetwork
@@ -49,7 +50,7 @@ def train_policy(
         return _UPDATES[config.algorithm](network, optimizer, envs, config)
 
     def score() -> Figures:
-        return validation.score(network.prices)
+        return validation.score(lambda p: dujo.convert(p, network.prices(p), doubling=False))
 
     try:
         with watched(network, optimizer):

@@ -1,9 +1,11 @@
 """The predictor's config, which serves both `leoenv dataset` and `leoenv train`."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_serializer
 
+from leoenv.agents.candidates import MAX_CANDIDATES
 from leoenv.inputs.configs import Table
 from leoenv.train.predictor.objectives import OBJECTIVES
 from leoenv.train.trainer.config import TrainingConfig
@@ -34,13 +36,20 @@ class RelabelSettings(Table):
 class PredictorConfig(TrainingConfig):
     """Scenarios, dataset, network, objective and budget of a predictor.
 
-    ``objective`` is the name of one, or a table of names and weights for their sum.
+    ``objective`` is the name of one, or a table of names and weights for their sum. ``candidates``
+    is as for `agents.Predictor`.
     """
 
     kind: Literal["predictor"] = "predictor"
     objective: dict[str, Annotated[float, Field(gt=0)]] = Field({"decision": 1.0}, min_length=1)
     dataset: DatasetSettings = DatasetSettings()
     relabel: RelabelSettings | None = None
+    candidates: int | None = Field(default=None, ge=1, le=MAX_CANDIDATES)
+
+    @model_serializer(mode="wrap")
+    def _without_unset_candidates(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        """So that the records of runs without the setting still match, and resume."""
+        return {k: v for k, v in dump(self).items() if k != "candidates" or v is not None}
 
     @field_validator("objective", mode="before")
     @classmethod

@@ -24,14 +24,14 @@ def label(problem: dujo.Problem, settings: DatasetSettings, seed: int) -> Exampl
     return Example(problem, labels)
 
 
-def relabel(example: Example, prices: np.ndarray, settings: RelabelSettings, seed: int) -> Example:
+def relabel(example: Example, plan: dujo.Plan, settings: RelabelSettings, seed: int) -> Example:
     """The example with the usage of a short refinement of the network's own plan.
 
     A problem has many good plans, and their average is none. This label is the good plan next to
     what the network already says, so the network learns to commit to one.
     """
     problem = example.problem
-    used = _used_arcs(problem, dujo.convert(problem, prices), settings.moves_per_satellite, seed)
+    used = _used_arcs(problem, plan, settings.moves_per_satellite, seed)
     return Example(problem, {**example.labels, "usage": used.astype(np.float32)})
 
 

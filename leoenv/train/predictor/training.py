@@ -1,6 +1,7 @@
 """Training the predictor, or a network of your own, with any of the objectives."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +10,15 @@ from torch import nn
 
 import dujo
 from dujo.files import FilePath
-from leoenv.agents import Predictor, PriceNetwork, to_data
-from leoenv.agents.predictor import interpret, score
+from leoenv.agents import Predictor, PriceNetwork, Scores, to_data
+from leoenv.agents.candidates import Candidates
+from leoenv.agents.predictor import by_arc, convert_edges, interpret, score
 from leoenv.train.predictor.chain_training import train_chain_predictor
 from leoenv.train.predictor.config import CHAINS, PredictorConfig
 from leoenv.train.predictor.dataset import build_dataset
 from leoenv.train.predictor.labels import relabel
 from leoenv.train.predictor.objectives import OBJECTIVES
-from leoenv.train.predictor.shards import SnapshotDataset
+from leoenv.train.predictor.shards import Example, SnapshotDataset
 from leoenv.train.predictor.updates import descend, shuffled
 from leoenv.train.runtime.runs import RECORD_NAME, read_record, refuse_finished
 from leoenv.train.trainer.fitting import Figures, fit, seeded, torch_device
@@ -57,6 +59,7 @@ def train_predictor(
         refuse_finished(out)  # before a dataset is labelled for nothing
     if CHAINS in config.objective:
         return train_chain_predictor(config, out, dataset, network, target, overwrite=overwrite)
+    config = _as_begun(config, out, overwrite)
     if dataset is None:
         dataset = Path(out, "dataset")
         build_dataset(
@@ -81,29 +84,26 @@ def train_predictor(
         with seeded(config.seed):
             network = PriceNetwork(config.model)
     model = network.to(target)
-    predictor = Predictor(model, decides="decision" in config.objective)
+    predictor = Predictor(
+        model, decides="decision" in config.objective, candidates=config.candidates
+    )
     optimizer = Muon(model.parameters(), config.training.learning_rate)
 
     def take_step(step: int) -> Figures:
         example = examples.example(shuffled(len(examples), config.seed, step))
         if not example.problem.n_arcs:
             return {}
-        scores = score(model, to_data(example.problem))
+        example, scores, own_plan = _ask(predictor, example)
         if predictor.decides and config.relabel and step >= config.relabel.first_step:
-            prices = interpret(example.problem, scores).prices
-            example = relabel(example, prices, config.relabel, derive_seed(config.seed, step))
+            example = relabel(example, own_plan(), config.relabel, derive_seed(config.seed, step))
         losses = {name: OBJECTIVES[name].loss(scores, example) for name in config.objective}
         total = torch.stack([config.objective[name] * loss for name, loss in losses.items()]).sum()
         descend(model, optimizer, total, step)
         return {f"{name}_loss": loss.item() for name, loss in losses.items()}
 
     def validate() -> Figures:
-        predictions = {id(problem): predictor.predict(problem) for problem in validation.problems}
-        bounds = [
-            dujo.lagrangian_bound(p, predictions[id(p)].multipliers) for p in validation.problems
-        ]
-        figures = validation.score(lambda problem: predictions[id(problem)].prices)
-        return figures | {"bound_gbps": float(np.mean(bounds))}
+        bounds = [dujo.lagrangian_bound(p, predictor.multipliers(p)) for p in validation.problems]
+        return validation.score(predictor.plan) | {"bound_gbps": float(np.mean(bounds))}
 
     return fit(
         model,
@@ -116,3 +116,24 @@ def train_predictor(
         inputs=examples.files,
         overwrite=overwrite,
     )
+
+
+def _ask(predictor: Predictor, example: Example) -> tuple[Example, Scores, Callable[[], dujo.Plan]]:
+    """The example as the network sees it, the scores of its arcs, and a way to get their plan."""
+    network, problem = predictor.network, example.problem
+    if predictor.candidates is None:
+        scores = score(network, to_data(problem))
+        return example, scores, lambda: dujo.convert(problem, interpret(problem, scores).prices)
+    kept = Candidates.of(problem, predictor.candidates)
+    edges, arcs = score(network, kept.to_data()), kept.arcs
+    seen = Example(kept.problem, {name: label[arcs] for name, label in example.labels.items()})
+    return seen, by_arc(kept, edges), lambda: convert_edges(kept, edges)
+
+
+def _as_begun(config: PredictorConfig, out: FilePath, overwrite: bool) -> PredictorConfig:
+    """A run that began without ``candidates`` goes on so, even if its config has gained it."""
+    begun = read_record(Path(out, RECORD_NAME)).get("config")
+    if overwrite or not begun or "candidates" in begun or config.candidates is None:
+        return config
+    logger.warning("%s began without 'candidates', so it goes on with all links", out)
+    return config.model_copy(update={"candidates": None})

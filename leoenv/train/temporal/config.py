@@ -6,7 +6,7 @@ from pydantic import Field
 
 from leoenv.agents.link_network import LinkNetworkSettings
 from leoenv.inputs.configs import Table
-from leoenv.train.trainer.config import BorrowingConfig
+from leoenv.train.trainer.config import TrainingConfig
 
 _Seconds = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -47,7 +47,7 @@ class RewardSettings(Table):
     discount: float = Field(default=0.9, gt=0, le=1)
 
 
-class TemporalConfig(BorrowingConfig):
+class TemporalConfig(TrainingConfig):
     """A training config with ``kind = "temporal"``.
 
     Attributes:

@@ -36,7 +36,10 @@ class FitSettings(Table):
 
 
 class TrainingConfig(Table):
-    """What every kind of training needs."""
+    """What every kind of training needs.
+
+    ``scenarios``, or any entry of it, may be another config's name or file, to share its mix.
+    """
 
     format: Literal[1] = 1
     kind: str
@@ -45,16 +48,23 @@ class TrainingConfig(Table):
     model: EncoderSettings = EncoderSettings()
     training: FitSettings = FitSettings()
 
-
-class BorrowingConfig(TrainingConfig):
-    """A config whose ``scenarios`` may be another config's name or file, to share its mix."""
-
     @field_validator("scenarios", mode="before")
     @classmethod
-    def _borrow_mix(cls, value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        return read_toml(config_path("training", value)).get("scenarios", [{}])
+    def _borrow_mixes(cls, value: Any) -> Any:
+        return _borrowed(value)
+
+
+def _borrowed(scenarios: Any, through: tuple[str, ...] = ()) -> Any:
+    """The entries, with each other config's name or file replaced by that config's mix."""
+    if isinstance(scenarios, str):
+        if scenarios in through:
+            raise ValueError(f"the mix of {scenarios!r} includes itself")
+        entries = read_toml(config_path("training", scenarios)).get("scenarios", [{}])
+        return _borrowed(entries, (*through, scenarios))
+    if not isinstance(scenarios, list):
+        return scenarios
+    parts = (_borrowed(each, through) if isinstance(each, str) else [each] for each in scenarios)
+    return [entry for part in parts for entry in part]
 
 
 Config = TypeVar("Config", bound=TrainingConfig)

@@ -17,9 +17,9 @@ class Validation:
         self.problems = [mix.episode(i, config.seed, "validation").problem() for i in range(count)]
         self._mrate_gbps = np.array([dujo.solve(p, "mrate").throughput_gbps for p in self.problems])
 
-    def score(self, prices: Callable[[dujo.Problem], np.ndarray]) -> dict[str, float]:
+    def score(self, plan: Callable[[dujo.Problem], dujo.Plan]) -> dict[str, float]:
         """Mean throughput, and its mean ratio to MRate's, in which small problems count alike."""
-        gbps = np.array([dujo.convert(p, prices(p)).throughput_gbps for p in self.problems])
+        gbps = np.array([plan(p).throughput_gbps for p in self.problems])
         served = self._mrate_gbps > 0
         ratio = np.mean(gbps[served] / self._mrate_gbps[served]) if served.any() else 1.0
         return {"throughput_gbps": float(gbps.mean()), "over_mrate": float(ratio)}

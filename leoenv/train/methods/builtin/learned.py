@@ -12,10 +12,14 @@ if TYPE_CHECKING:
     from dujo import Plan, Problem
 
 
+def _predicted_plan(problem: Problem, method: Any) -> Plan:
+    return method.model().plan(problem)
+
+
 def _convert_prices(problem: Problem, method: Any) -> Plan:
     from dujo import convert
 
-    return convert(problem, method.model().prices(problem))
+    return convert(problem, method.model().prices(problem), doubling=False)
 
 
 def _multipliers(problem: Problem, method: Any) -> Any:
@@ -32,8 +36,8 @@ def _convert_chains(problem: Problem, method: Any) -> Plan:
         plan = dujo.convert_chains(problem, multipliers)
     else:
         warn_of_fallback("the shipped gnn")
-        multipliers, prices = _shipped_predictor().predict(problem)
-        plan = dujo.convert(problem, prices)
+        predictor = _shipped_predictor()
+        multipliers, plan = predictor.multipliers(problem), predictor.plan(problem)
     return plan.with_certificate(dujo.certify(problem, multipliers))
 
 
@@ -46,7 +50,7 @@ DECLARATIONS = (
     Declaration(
         name="gnn",
         description="prices from a graph network, in one forward pass",
-        plan=_convert_prices,
+        plan=_predicted_plan,
         weights=Weights(lambda path: agents.load_predictor(path), "predictor"),
         multipliers=_multipliers,
         look=Look("#e69f00", "s", refined=Look("#d1351b", "D")),

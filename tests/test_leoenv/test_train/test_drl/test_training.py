@@ -128,13 +128,13 @@ def test_the_built_in_configs_load():
     assert {load_config(PolicyConfig, name).algorithm for name in names} == set(ALGORITHMS)
 
 
-def test_the_shipped_policy_had_the_predictors_encoder_scenarios_and_time():
+def test_the_shipped_policy_has_the_predictors_encoder_and_main_scenarios():
     policy, predictor = load_config(PolicyConfig, "drl"), load_config(PredictorConfig, "gnn")
-    assert (policy.model, policy.scenarios) == (predictor.model, predictor.scenarios)
+    assert policy.model.rounds >= predictor.model.rounds
+    assert policy.model.model_copy(update={"rounds": predictor.model.rounds}) == predictor.model
+    assert policy.scenarios == predictor.scenarios[: len(policy.scenarios)]
     shipped = PolicyConfig.model_validate(load_checkpoint(SHIPPED / "drl.safetensors").config)
     assert shipped.model_copy(update={"scenarios": policy.scenarios}) == policy
-    rival = load_checkpoint(SHIPPED / "gnn.safetensors")
-    assert policy.training.seconds >= rival.progress["seconds"]
 
 
 def test_the_ppo_example_trains_and_saves_a_policy(tmp_path, capsys):

@@ -1,7 +1,9 @@
 import csv
 import errno
+import json
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 import time
@@ -63,7 +65,7 @@ def test_the_best_checkpoint_has_the_best_validation_throughput(whole):
     rows = curve(whole)
     assert [row["step"] for row in rows] == list(range(0, 41, 5))
     validation = Validation(config(), Mix(config().scenarios))
-    figures = validation.score(agents.load_predictor(whole / "best.safetensors").prices)
+    figures = validation.score(agents.load_predictor(whole / "best.safetensors").plan)
     assert figures["over_mrate"] == max(row["over_mrate"] for row in rows) > rows[0]["over_mrate"]
     logged = EventAccumulator(str(whole / "tensorboard")).Reload().Scalars("throughput_gbps")
     assert [each.value for each in logged] == pytest.approx([r["throughput_gbps"] for r in rows])
@@ -187,3 +189,27 @@ def test_the_shipped_weights_come_from_the_shipped_config():
     first = recorded.scenarios[0]
     flags = {"elements": first.elements, "gateways": first.gateways}
     assert load_config(PredictorConfig, "gnn", flags=flags) == recorded
+
+
+def test_a_network_trained_on_candidates_is_asked_about_them(whole, tmp_path):
+    best = train_predictor(config(candidates=2), tmp_path, dataset=whole / "dataset")
+    assert agents.load_predictor(best).candidates == 2
+    assert max(row["over_mrate"] for row in curve(tmp_path)) > curve(tmp_path)[0]["over_mrate"]
+    assert agents.load_predictor(whole / "best.safetensors").candidates is None
+
+
+def test_a_run_that_began_with_all_links_resumes_with_them(whole, tmp_path, caplog):
+    shutil.copytree(whole, tmp_path, dirs_exist_ok=True)
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert "candidates" not in record["config"]
+    (tmp_path / "run.json").write_text(json.dumps(record | {"finished": None}))
+    assert agents.load_predictor(train_predictor(config(candidates=2), tmp_path)).candidates is None
+    assert "goes on with all links" in caplog.text
+
+
+def test_a_mix_may_include_other_mixes_but_not_itself(tmp_path):
+    own = PredictorConfig(scenarios=["demo", {"name": "tiny"}])
+    assert [entry.name for entry in own.scenarios] == ["paper", "tiny"]
+    (tmp_path / "loop.toml").write_text(f"format = 1\nscenarios = ['{tmp_path / 'loop.toml'}']")
+    with pytest.raises(dujo.InputError, match="includes itself"):
+        load_config(PredictorConfig, tmp_path / "loop.toml")
