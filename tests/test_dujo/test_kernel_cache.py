@@ -13,6 +13,7 @@ from numba.core import caching
 
 import dujo
 from dujo import kernels
+from dujo.kernels import compiling
 
 WARNING = "set NUMBA_CACHE_DIR"
 
@@ -45,7 +46,7 @@ def fresh_kernel(tmp_path):
     """Makes one small kernel anew, as another process would."""
     source = tmp_path / "double.py"
     source.write_text("def double(x):\n    return 2 * x\n")
-    kernels._warn_uncached.cache_clear()
+    compiling._warn_uncached.cache_clear()
     return lambda: kernels.kernel(runpy.run_path(source, run_name="__main__")["double"])
 
 

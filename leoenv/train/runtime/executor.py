@@ -12,9 +12,9 @@ from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-import dujo
 from dujo import InputError
 from dujo.arrays import scalar
+from dujo.kernels.compiling import Turns, new_turns, take_turns
 from dujo.threads import free_cores
 
 Task = TypeVar("Task")
@@ -104,11 +104,11 @@ class _OneThreadPool(futures.ProcessPoolExecutor):
 
 @contextlib.contextmanager
 def _process_executor(workers: int) -> Iterator[futures.Executor]:
-    _compile_kernels()
     # Spawned, because HiGHS and torch can hang in a forked child.
     context = multiprocessing.get_context("spawn")
     watched, lifeline = context.Pipe(duplex=False)
-    with watched, lifeline, _OneThreadPool(workers, context, _start_worker, (watched,)) as pool:
+    shared = watched, new_turns(context)
+    with watched, lifeline, _OneThreadPool(workers, context, _start_worker, shared) as pool:
         try:
             yield pool
         except BaseException:
@@ -116,7 +116,7 @@ def _process_executor(workers: int) -> Iterator[futures.Executor]:
             raise
 
 
-def _start_worker(watched: Connection) -> None:
+def _start_worker(watched: Connection, turns: Turns) -> None:
     """End this worker when the parent's end of the pipe closes, as it does even on kill -9."""
 
     def exit_with_parent() -> None:
@@ -125,16 +125,7 @@ def _start_worker(watched: Connection) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-def _compile_kernels() -> None:
-    """Fill numba's cache once, so that the workers do not each compile the same kernels."""
-    from leoenv.features import graph_features
-    from leoenv.world import load_scenario
-
-    problem = load_scenario("tiny").snapshot()
-    graph_features(problem)
-    dujo.refine(problem, dujo.solve(problem, "dujo-avg", iterations=2), moves=1)
+    take_turns(turns)
 
 
 @contextlib.contextmanager
