@@ -16,7 +16,8 @@ Shape = tuple[int | None, ...]
 def indices(name: str, values: ArrayLike, shape: Shape, count: int) -> np.ndarray:
     """A new int64 array of whole numbers in ``[0, count)``. ``None`` in a shape is any length."""
     array = _shaped(name, values, shape)
-    _require(name, array, (array >= 0) & (array < count), f"an index from 0 to {count - 1}")
+    if array.size and not (array.min() >= 0 and array.max() < count):
+        _require(name, array, (array >= 0) & (array < count), f"an index from 0 to {count - 1}")
     if array.dtype.kind == "f":
         _require(name, array, array == np.floor(array), "a whole number")
     return np.array(array, dtype=np.int64, order="C")
@@ -26,8 +27,15 @@ def numbers(name: str, values: ArrayLike, shape: Shape, *, signed: bool = False)
     """A new float64 array of finite numbers, none negative unless ``signed``."""
     array = np.array(_shaped(name, values, shape), dtype=np.float64, order="C")
     least = -MAX_VALUE if signed else 0
-    valid = (array >= least) & (array <= MAX_VALUE)
-    _require(name, array, valid, f"a finite number from {least:g} to {MAX_VALUE:g}")
+    if array.size and not (array.min() >= least and array.max() <= MAX_VALUE):
+        valid = (array >= least) & (array <= MAX_VALUE)
+        _require(name, array, valid, f"a finite number from {least:g} to {MAX_VALUE:g}")
+    return array
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """The same array, which can no longer be written to."""
+    array.setflags(write=False)
     return array
 
 

@@ -1,9 +1,9 @@
 """The one way into HiGHS: on one thread, with every status checked."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent import futures
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -15,6 +15,15 @@ _ENDINGS = (
     highspy.HighsModelStatus.kTimeLimit,
     highspy.HighsModelStatus.kInterrupt,
 )
+_KEPT = threading.local()
+
+
+class Columns(NamedTuple):
+    """A sparse matrix: column ``c`` has ``value`` in ``row``, at ``first[c]:first[c + 1]``."""
+
+    first: np.ndarray
+    row: np.ndarray
+    value: np.ndarray
 
 
 class HighsError(RuntimeError):
@@ -31,28 +40,25 @@ def maximisation(
     **options: float | str,
 ) -> highspy.Highs:
     """Maximise ``profit @ x`` over ``0 <= x <= upper``, with ``matrix @ x`` within its bounds."""
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, **options}.items():
-        _check(highs.setOptionValue(name, value), f"take the option {name}")
-    status = highs.passModel(
-        matrix.shape[1],
-        matrix.shape[0],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kColwise),
-        int(highspy.ObjSense.kMaximize),
-        0.0,
-        profit,
-        np.zeros(len(profit)),
-        upper,
-        row_lower,
-        row_upper,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        np.zeros(len(profit), np.int32) if integer is None else integer.astype(np.int32),
-    )
-    _check(status, "take the model")
+    highs = _new_solver(options)
+    columns = Columns(matrix.indptr, matrix.indices, matrix.data)
+    _pass_model(highs, profit, upper, columns, row_lower, row_upper, integer)
     return highs
+
+
+def most_within(upper: np.ndarray, matrix: Columns, limit: np.ndarray) -> np.ndarray:
+    """The ``0 <= x <= upper`` of greatest sum with ``matrix @ x <= limit``, to within 1e-9.
+
+    These programs are small and many, so each thread keeps one solver for them.
+    """
+    if not hasattr(_KEPT, "solver"):
+        _KEPT.solver = _new_solver({"presolve": "off", "primal_feasibility_tolerance": 1e-9})
+    highs = _KEPT.solver
+    _pass_model(highs, np.ones(len(upper)), upper, matrix, np.full(len(limit), -np.inf), limit)
+    run(highs)
+    best = solution(highs)
+    assert best is not None  # zero is feasible and there is no time limit
+    return best
 
 
 def run(highs: highspy.Highs) -> None:
@@ -95,6 +101,42 @@ def solution(highs: highspy.Highs) -> np.ndarray | None:
     """The best solution of the last run, if it found one."""
     found = highs.getSolution()
     return np.array(found.col_value) if found.value_valid else None
+
+
+def _new_solver(options: Mapping[str, float | str]) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        _check(highs.setOptionValue(name, value), f"take the option {name}")
+    return highs
+
+
+def _pass_model(
+    highs: highspy.Highs,
+    profit: np.ndarray,
+    upper: np.ndarray,
+    matrix: Columns,
+    row_lower: np.ndarray,
+    row_upper: np.ndarray,
+    integer: np.ndarray | None = None,
+) -> None:
+    status = highs.passModel(
+        len(profit),
+        len(row_upper),
+        len(matrix.value),
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMaximize),
+        0.0,
+        profit,
+        np.zeros(len(profit)),
+        upper,
+        row_lower,
+        row_upper,
+        matrix.first.astype(np.int32),
+        matrix.row.astype(np.int32),
+        matrix.value,
+        np.zeros(len(profit), np.int32) if integer is None else integer.astype(np.int32),
+    )
+    _check(status, "take the model")
 
 
 def _check(status: highspy.HighsStatus, action: str) -> None:

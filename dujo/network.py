@@ -1,48 +1,70 @@
-"""A problem's arrays regrouped for the kernels, built once for each problem."""
+"""A problem's arrays regrouped for the kernels, each built once and only when it is asked for."""
 
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
 
+from dujo.kernels.grouping import Groups, group
 from dujo.problem import Problem
 
-
-class Groups(NamedTuple):
-    """Items by key: those of key ``k`` are ``members[first[k]:first[k + 1]]``, in rising order."""
-
-    first: np.ndarray
-    members: np.ndarray
-
-
-def group(keys: np.ndarray, n_keys: int) -> Groups:
-    """Group the indices of ``keys`` by key, in linear time."""
-    shape = n_keys, len(keys)
-    table = coo_array((np.ones(len(keys), np.int8), (keys, np.arange(len(keys)))), shape).tocsr()
-    return Groups(table.indptr.astype(np.int64), table.indices.astype(np.int64))
+__all__ = ["Groups", "Network", "group", "network_of"]
 
 
 class Network:
-    """Links by terminal, arcs by tail, and flows by either end."""
+    """Links by terminal, arcs by tail, and flows by either end.
+
+    The problem keeps what is built and not this view of it, so no cycle delays freeing either.
+    """
+
+    __slots__ = ("__dict__", "_problem")
 
     def __init__(self, problem: Problem) -> None:
-        self.link_first, ends = group(problem.links.ravel(), problem.n_terminals)
-        self.link = ends >> 1
-        self.far_end = problem.links.ravel()[ends ^ 1]
-        self.arcs_out = group(problem.arcs[:, 0], problem.n_satellites)
-        self.flow_source = problem.flows[:, 0].copy()
-        self.flow_target = problem.flows[:, 1].copy()
-        self.flows_out = group(self.flow_source, problem.n_satellites)
-        self.flows_in = group(self.flow_target, problem.n_satellites)
+        self._problem = problem
+        self.__dict__ = vars(problem).setdefault("_network", {})
 
+    @property
+    def link_first(self) -> np.ndarray:
+        """(N + 1,) where each terminal's part of ``link`` and ``far_end`` begins."""
+        return self._links_by_terminal[0]
 
-_NETWORKS: WeakKeyDictionary[Problem, Network] = WeakKeyDictionary()
+    @property
+    def link(self) -> np.ndarray:
+        return self._links_by_terminal[1]
+
+    @property
+    def far_end(self) -> np.ndarray:
+        return self._links_by_terminal[2]
+
+    @cached_property
+    def arcs_out(self) -> Groups:
+        return group(self._problem.arcs[:, 0], self._problem.n_satellites)
+
+    @cached_property
+    def flow_source(self) -> np.ndarray:
+        return self._problem.flows[:, 0].copy()
+
+    @cached_property
+    def flow_target(self) -> np.ndarray:
+        return self._problem.flows[:, 1].copy()
+
+    @cached_property
+    def flows_out(self) -> Groups:
+        return group(self.flow_source, self._problem.n_satellites)
+
+    @cached_property
+    def flows_in(self) -> Groups:
+        return group(self.flow_target, self._problem.n_satellites)
+
+    @cached_property
+    def _links_by_terminal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        terminals = self._problem.links.ravel()
+        first, ends = group(terminals, self._problem.n_terminals)
+        ends ^= 1
+        far_end = terminals.take(ends)
+        ends >>= 1
+        return first, ends, far_end
 
 
 def network_of(problem: Problem) -> Network:
-    """The problem's network, kept for as long as the problem lives."""
-    network = _NETWORKS.get(problem)
-    if network is None:
-        network = _NETWORKS[problem] = Network(problem)
-    return network
+    """The problem's network, whose arrays are kept for as long as the problem lives."""
+    return Network(problem)

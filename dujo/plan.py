@@ -1,7 +1,9 @@
 """A decision for one problem: the links to hold, and a path and a rate for each flow."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -21,6 +23,33 @@ class Flow:
 
     path: tuple[int, ...]
     rate_gbps: float
+
+
+@dataclass(frozen=True, eq=False)
+class FlowArrays:
+    """Flows as solvers hand them to a `Plan`, which makes objects of them when they are read.
+
+    Attributes:
+        first: (P + 1,) flow ``p`` takes ``hops[first[p]:first[p + 1]]``, which are one or more.
+        hops: (H, 2) tail and head satellites.
+        rate_gbps: (P,).
+    """
+
+    first: np.ndarray
+    hops: np.ndarray
+    rate_gbps: np.ndarray
+
+    @cached_property
+    def objects(self) -> tuple[Flow, ...]:
+        first, heads = self.first.tolist(), self.hops[:, 1].tolist()
+        sources = self.hops[self.first[:-1], 0].tolist()
+        return tuple(
+            Flow((sources[p], *heads[first[p] : first[p + 1]]), gbps)
+            for p, gbps in enumerate(self.rate_gbps.tolist())
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return tuple, (self.objects,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +98,6 @@ class Plan:
     def __post_init__(self) -> None:
         links = np.asarray(self.links) if len(self.links) else np.empty((0, 2), np.int64)
         object.__setattr__(self, "links", links)
-        object.__setattr__(self, "flows", tuple(self.flows))
         bound_gbps = self.upper_bound_gbps
         if self.certificate and (bound_gbps is None or bound_gbps < self.certificate.bound_gbps):
             object.__setattr__(self, "certificate", None)
@@ -81,7 +109,7 @@ class Plan:
             bound_gbps = self.throughput_gbps
         if self.upper_bound_gbps is not None and self.upper_bound_gbps < bound_gbps:
             return self
-        return replace(self, upper_bound_gbps=bound_gbps, certificate=certificate)
+        return revised(self, upper_bound_gbps=bound_gbps, certificate=certificate)
 
     @property
     def gap(self) -> float | None:
@@ -131,6 +159,29 @@ class Plan:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self._record() == other._record()
+
+
+def stored_flows(plan: Plan) -> tuple[Flow, ...] | FlowArrays:
+    """A plan's flows in the form that it was given them."""
+    return vars(plan)["flows"]
+
+
+def revised(plan: Plan, **changes: Any) -> Plan:
+    """`dataclasses.replace`, which leaves flows that are arrays as arrays."""
+    return replace(plan, **{"flows": stored_flows(plan), **changes})
+
+
+def _get_flows(plan: Plan) -> tuple[Flow, ...]:
+    flows = stored_flows(plan)
+    return flows.objects if isinstance(flows, FlowArrays) else flows
+
+
+def _set_flows(plan: Plan, flows: Iterable[Flow] | FlowArrays) -> None:
+    vars(plan)["flows"] = flows if isinstance(flows, FlowArrays) else tuple(flows)
+
+
+# Set after the class is made, or `dataclass` would take the property for the field's default.
+Plan.flows = property(_get_flows, _set_flows)  # type: ignore[assignment, misc]
 
 
 def _parse(record: dict[str, Any]) -> Plan:

@@ -2,24 +2,18 @@
 
 from dataclasses import MISSING, dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dujo.arrays import indices, numbers
+from dujo.arcs import Arcs, arcs_of
+from dujo.arrays import indices, numbers, read_only
 from dujo.errors import InputError
 from dujo.files import FORMAT, FilePath, atomic_write, check_format, read_arrays
 
 MAX_SATELLITES = 500_000
 MAX_LINKS = 200_000_000
-
-
-class _Arcs(NamedTuple):
-    keys: np.ndarray  # one sorted key for each pair of neighbouring satellites
-    ends: np.ndarray
-    of_link: np.ndarray
-    fastest_link: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,13 +58,13 @@ class Problem:
         if self.terminal_direction is not None:
             self._keep("terminal_direction", numbers, (self.n_terminals, 3), signed=True)
         _check_pairs(
-            "links", self.terminal_satellite[self.links], _keys(self.links, self.n_terminals)
+            "links", self.terminal_satellite.take(self.links), _keys(self.links, self.n_terminals)
         )
         _check_pairs("flows", self.flows, self.flows[:, 0] * self.n_satellites + self.flows[:, 1])
 
     def _keep(self, name: str, check: Any, *limits: object, **options: bool) -> None:
         array = check(name, getattr(self, name), *limits, **options)
-        object.__setattr__(self, name, _read_only(array))
+        object.__setattr__(self, name, read_only(array))
 
     @property
     def n_satellites(self) -> int:
@@ -113,29 +107,23 @@ class Problem:
     @property
     def arc_rate_gbps(self) -> np.ndarray:
         """(A,) the rate of each arc's fastest link."""
-        return self.rate_gbps[self.arc_link]
+        return self.rate_gbps.take(self.arc_link)
 
     @cached_property
-    def _arcs(self) -> _Arcs:
-        ends = self.terminal_satellite[self.links]
-        keys, pair = np.unique(_keys(ends, self.n_satellites), return_inverse=True)
-        low, high = np.divmod(keys, max(self.n_satellites, 1))
-        along = 2 * pair + (ends[:, 0] > ends[:, 1])
-        top_gbps = np.zeros(len(keys))
-        np.maximum.at(top_gbps, pair, self.rate_gbps)
-        ties = np.flatnonzero(self.rate_gbps == top_gbps[pair])
-        fastest = np.full(len(keys), self.n_links)
-        np.minimum.at(fastest, pair[ties], ties)
-        return _Arcs(
-            keys,
-            _read_only(np.column_stack([low, high, high, low]).reshape(-1, 2)),
-            _read_only(np.column_stack([along, along ^ 1])),
-            _read_only(np.repeat(fastest, 2)),
-        )
+    def _arcs(self) -> Arcs:
+        return arcs_of(self.terminal_satellite.take(self.links), self.rate_gbps, self.n_satellites)
 
     @cached_property
-    def _link_keys(self) -> tuple[np.ndarray, np.ndarray]:
+    def _pair_keys(self) -> np.ndarray:
+        """One sorted key for each pair of neighbouring satellites."""
+        return self.arcs[::2, 0] * self.n_satellites + self.arcs[::2, 1]
+
+    @cached_property
+    def _link_keys(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The links' keys in rising order, and that order if it is not their own."""
         keys = _keys(self.links, self.n_terminals)
+        if _rises(keys):
+            return keys, None
         order = np.argsort(keys)
         return keys[order], np.append(order, -1)
 
@@ -143,18 +131,22 @@ class Problem:
         """The index of each terminal pair, in either order, among the links; -1 if it is none."""
         keys, order = self._link_keys
         terminals = indices("terminal pairs", pairs, (None, 2), self.n_terminals)
-        return order[_find(keys, _keys(terminals, self.n_terminals))]
+        place = find_keys(keys, _keys(terminals, self.n_terminals))
+        return place if order is None else order[place]
 
     def find_arcs(self, pairs: ArrayLike) -> np.ndarray:
         """The index of each (tail, head) satellite pair among the arcs; -1 if it is none."""
         ends = indices("satellite pairs", pairs, (None, 2), self.n_satellites)
-        pair = _find(self._arcs.keys, _keys(ends, self.n_satellites))
+        pair = find_keys(self._pair_keys, _keys(ends, self.n_satellites))
         return np.where(pair < 0, -1, 2 * pair + (ends[:, 0] > ends[:, 1]))
 
     def with_links(self, links: ArrayLike) -> "Problem":
         """The same problem with only the links at these indices."""
         kept = indices("link indices", links, (None,), self.n_links)
-        return replace(self, links=self.links[kept], rate_gbps=self.rate_gbps[kept])
+        changes = {"links": self.links.take(kept, axis=0), "rate_gbps": self.rate_gbps.take(kept)}
+        if type(self) is Problem and _rises(kept):  # so no link is there twice
+            return trusted_problem(**self._fields() | changes)
+        return replace(self, **changes)
 
     def save(self, path: FilePath) -> None:
         """Write ``problem.npz``, atomically."""
@@ -198,21 +190,34 @@ class Problem:
         )
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array
+def trusted_problem(**arrays: np.ndarray | None) -> Problem:
+    """A problem that takes over an array for every field, with no check and no copy.
+
+    They must be what `Problem` would make of them: valid, int64 or float64, and in C order.
+    """
+    problem = object.__new__(Problem)
+    for name, array in arrays.items():
+        object.__setattr__(problem, name, None if array is None else read_only(array))
+    return problem
+
+
+def find_keys(sorted_keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The place of each wanted key among distinct sorted ones; -1 if it is not there."""
+    if not len(sorted_keys):
+        return np.full(len(wanted), -1)
+    place = sorted_keys.searchsorted(wanted)
+    place[sorted_keys.take(place, mode="clip") != wanted] = -1
+    return place
 
 
 def _keys(pairs: np.ndarray, count: int) -> np.ndarray:
     """One number for each unordered pair of indices below ``count``."""
-    return np.minimum(pairs[:, 0], pairs[:, 1]) * count + np.maximum(pairs[:, 0], pairs[:, 1])
+    one, other = pairs[:, 0], pairs[:, 1]
+    return np.minimum(one, other) * count + np.maximum(one, other)
 
 
-def _find(sorted_keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    if not len(sorted_keys):
-        return np.full(len(wanted), -1)
-    place = np.searchsorted(sorted_keys, wanted).clip(max=len(sorted_keys) - 1)
-    return np.where(sorted_keys[place] == wanted, place, -1)
+def _rises(keys: np.ndarray) -> bool:
+    return bool((keys[1:] > keys[:-1]).all())
 
 
 def _check_size(what: str, count: int, limit: int) -> None:
@@ -226,6 +231,8 @@ def _check_pairs(name: str, satellites: np.ndarray, keys: np.ndarray) -> None:
         raise InputError(
             f"'{name}'[{loops[0]}] joins satellite {satellites[loops[0], 0]} to itself; remove it"
         )
+    if _rises(keys):
+        return
     ordered = np.sort(keys)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(repeated):

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from dujo.kernels import kernel
+from dujo.kernels import lean_kernel
 
 
-@kernel
 def greedy_matching(
     first: np.ndarray, link: np.ndarray, far_end: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
@@ -19,10 +18,23 @@ def greedy_matching(
     ``far_end`` at the same places. ``weight`` is (E,).
     """
     n_terminals = len(first) - 1
-    offer_link = np.full(n_terminals, -1)
-    offer_weight = np.full(n_terminals, -np.inf)
-    suitor = np.full(n_terminals, -1)
-    for start in range(n_terminals):
+    offer_link, suitor = np.full((2, n_terminals), -1)
+    _propose(first, link, far_end, weight, offer_link, np.full(n_terminals, -np.inf), suitor)
+    return np.sort(offer_link[suitor > np.arange(n_terminals)])  # each link from one of its ends
+
+
+@lean_kernel
+def _propose(
+    first: np.ndarray,
+    link: np.ndarray,
+    far_end: np.ndarray,
+    weight: np.ndarray,
+    offer_link: np.ndarray,
+    offer_weight: np.ndarray,
+    suitor: np.ndarray,
+) -> None:
+    """Fill each terminal's best offer: its link, its weight, and the terminal that makes it."""
+    for start in range(len(suitor)):
         terminal = start
         while terminal >= 0:
             best, best_weight = -1, -np.inf
@@ -37,14 +49,8 @@ def greedy_matching(
             other = far_end[best]
             offer_link[other], offer_weight[other] = link[best], best_weight
             suitor[other], terminal = terminal, suitor[other]
-    taken = np.zeros(len(weight), np.bool_)
-    for terminal in range(n_terminals):
-        if offer_link[terminal] >= 0:
-            taken[offer_link[terminal]] = True
-    return np.nonzero(taken)[0]
 
 
-@kernel
 def matching_without_doubling(
     order: np.ndarray, ends: np.ndarray, pair: np.ndarray, n_terminals: int
 ) -> np.ndarray:
@@ -52,11 +58,22 @@ def matching_without_doubling(
 
     ``ends`` (E, 2) are the links' terminals, and ``pair`` (E,) numbers their pairs of satellites.
     """
-    busy, joined = np.zeros(n_terminals, np.bool_), np.zeros(len(pair), np.bool_)
-    taken = np.zeros(len(pair), np.bool_)
+    joined, taken = np.zeros((2, len(pair)), bool)
+    _pass_twice(order, ends, pair, np.zeros(n_terminals, bool), joined, taken)
+    return np.flatnonzero(taken)
+
+
+@lean_kernel
+def _pass_twice(
+    order: np.ndarray,
+    ends: np.ndarray,
+    pair: np.ndarray,
+    busy: np.ndarray,
+    joined: np.ndarray,
+    taken: np.ndarray,
+) -> None:
     for second_pass in range(2):
         for link in order:
             one, other = ends[link, 0], ends[link, 1]
             if not (busy[one] or busy[other]) and (second_pass or not joined[pair[link]]):
                 busy[one] = busy[other] = joined[pair[link]] = taken[link] = True
-    return np.nonzero(taken)[0]

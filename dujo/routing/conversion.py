@@ -1,7 +1,5 @@
 """From prices to a feasible plan: match, then route, then allocate rates."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +7,7 @@ from dujo.arrays import indices, numbers
 from dujo.errors import InputError
 from dujo.kernels.matching import greedy_matching, matching_without_doubling
 from dujo.network import network_of
-from dujo.plan import Plan, Routing
+from dujo.plan import Plan, Routing, revised, stored_flows
 from dujo.problem import Problem
 from dujo.routing.flows import plan_paths
 from dujo.routing.paths import Paths, shortest_paths
@@ -70,20 +68,28 @@ def reroute(problem: Problem, plan: Plan, usable: ArrayLike) -> Plan:
     links = checked_matching(problem, usable)
     if not np.isin(links, problem.find_links(plan.links)).all():
         raise InputError("'usable' names a link that the plan does not hold")
+    return reroute_checked(problem, plan, links)
+
+
+def reroute_checked(problem: Problem, plan: Plan, links: np.ndarray) -> Plan:
+    """`reroute` for a checked part of the plan's links."""
     if len(links) == len(plan.links):
         return plan
     capacity_gbps = arc_capacity(problem, links)
     old, _ = plan_paths(problem, plan)
-    kept = old.take(old.sums(np.where(capacity_gbps > 0, 0, 1)) == 0)
+    kept = old.take(np.minimum.reduceat(capacity_gbps.take(old.arcs), old.first[:-1]) > 0)
     prices = checked_prices(problem, plan.prices) if plan.routing == "prices" else None
     paths = completed(kept, paths_by(problem, capacity_gbps, plan.routing, prices))
-    routed = allocate(problem, plan.method, links, paths)
-    return replace(plan, flows=routed.flows, throughput_gbps=routed.throughput_gbps)
+    routed = allocate(problem, plan.method, links, paths, capacity_gbps)
+    return revised(plan, flows=stored_flows(routed), throughput_gbps=routed.throughput_gbps)
 
 
 def completed(paths: Paths, others: Paths) -> Paths:
     """``paths``, and of ``others`` those whose flow has no path yet."""
-    return paths.join(others.take(~np.isin(others.flow, paths.flow)))
+    if not len(paths.flow):
+        return others
+    n_paths = np.bincount(paths.flow, minlength=others.flow.max(initial=0) + 1)
+    return paths.join(others.take(n_paths.take(others.flow) == 0))
 
 
 def route_by(
@@ -97,10 +103,11 @@ def route_by(
     """The plan over a checked matching, with paths by the given rule."""
     watch = watch or Stopwatch()
     with watch("convert_routing"):
-        paths = paths_by(problem, arc_capacity(problem, links), routing, prices)
+        capacity_gbps = arc_capacity(problem, links)
+        paths = paths_by(problem, capacity_gbps, routing, prices)
     with watch("convert_rates"):
-        plan = allocate(problem, method, links, paths)
-    return replace(plan, prices=prices, routing=routing)
+        plan = allocate(problem, method, links, paths, capacity_gbps)
+    return revised(plan, prices=prices, routing=routing)
 
 
 def paths_by(
@@ -131,7 +138,7 @@ def doubled_links(problem: Problem, links: np.ndarray) -> int:
 
 def link_weights(problem: Problem, prices: np.ndarray) -> np.ndarray:
     """(E,) what each link earns at these prices: its rate times the sum of its arcs' prices."""
-    return (prices[0::2] + prices[1::2])[problem.link_arcs[:, 0] >> 1] * problem.rate_gbps
+    return (prices[0::2] + prices[1::2]).take(problem.link_arcs[:, 0] >> 1) * problem.rate_gbps
 
 
 def checked_prices(problem: Problem, prices: ArrayLike | None) -> np.ndarray:
@@ -142,7 +149,7 @@ def checked_prices(problem: Problem, prices: ArrayLike | None) -> np.ndarray:
 def checked_matching(problem: Problem, links: ArrayLike) -> np.ndarray:
     """A copy of link indices of which no two share a terminal."""
     matching = indices("link indices", links, (None,), problem.n_links)
-    uses = np.bincount(problem.links[matching].ravel(), minlength=1)
+    uses = np.bincount(problem.links.take(matching, axis=0).ravel(), minlength=1)
     if uses.max() > 1:
         raise InputError(f"terminal {uses.argmax()} is in two of the links; it can hold only one")
     return matching
