@@ -27,14 +27,13 @@ Columns of ``arcs``:
 ====== ======================================================================================
 """
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from dujo import Problem
-from dujo.kernels import kernel
-from dujo.network import group
+from dujo.kernels import lean_kernel
+from dujo.network import network_of
 
 __all__ = ["ARC_FEATURES", "FEATURE_LIMIT", "NODE_FEATURES", "GraphFeatures", "graph_features"]
 
@@ -48,6 +47,8 @@ ARC_FEATURES = LINK_FEATURES + SOURCES
 FEATURE_LIMIT = 8.0
 
 _MAX_DISTANCE = 24.0  # ends the search for a satellite that its source cannot reach
+_BUCKETS_A_UNIT = 4  # of distance; no arc is shorter than a half
+_BUCKETS = int(_MAX_DISTANCE * _BUCKETS_A_UNIT)
 
 
 class GraphFeatures(NamedTuple):
@@ -68,128 +69,194 @@ class GraphFeatures(NamedTuple):
 
 def graph_features(problem: Problem) -> GraphFeatures:
     """Describe a problem's satellites and arcs. The module's docstring lists the columns."""
-    count = problem.n_satellites
-    tail, head = arc_index = np.array(problem.arcs.T, order="C")
+    count, network = problem.n_satellites, network_of(problem)
+    first, order = network.arcs_out
+    arc_index = np.array(problem.arcs.T, order="C")
     rate_gbps = problem.arc_rate_gbps
     unit_gbps = rate_gbps.mean() if rate_gbps.any() else 1.0
-    rate = np.maximum(rate_gbps / unit_gbps, 1e-6)
-    source, distance = _source_lists(problem, tail, head, (1 + 1 / rate) / 2)
+    rate = np.maximum(rate_gbps[::2] / unit_gbps, 1e-6)  # of each pair of opposite arcs
+    head = arc_index[1].take(order).astype(np.uint32)
+    source, distance = _source_lists(problem, head, ((1 + 1 / rate) / 2).take(order >> 1))
 
-    serving, demanding = problem.flows.T
-    servable_gbps = np.bincount(serving, problem.demand_gbps[demanding], count)
+    wanted_gbps = problem.demand_gbps.take(network.flow_target)
+    servable_gbps = np.bincount(network.flow_source, wanted_gbps, count)
+    gbps = np.array([problem.supply_gbps, problem.demand_gbps, servable_gbps])
     nodes = np.empty((count, NODE_FEATURES), np.float32)
     nodes[:, 0] = problem.supply_gbps > 0
-    for column, gbps in enumerate((problem.supply_gbps, problem.demand_gbps, servable_gbps), 1):
-        nodes[:, column] = np.log1p(np.minimum(gbps, 1e6 * unit_gbps) / unit_gbps * 8) / 2
-    nodes[:, 4] = np.bincount(problem.terminal_satellite, minlength=count) / 2 - 1
-    nodes[:, 5] = np.log1p(np.bincount(tail, minlength=count)) / 2
-    filled = source >= 0
-    places = [filled, 1 / (1 + distance), nodes[source, 1] * filled, nodes[source, 3] * filled]
-    nodes[:, SATELLITE_FEATURES:] = np.stack(places, 2).reshape(count, SOURCES * SOURCE_FEATURES)
+    nodes.T[1:4] = np.log1p(np.minimum(gbps, 1e6 * unit_gbps) / unit_gbps * 8) / 2
+    terminals = np.bincount(problem.terminal_satellite, minlength=count)
+    nodes[:, 4] = np.minimum(terminals / 2 - 1, FEATURE_LIMIT)
+    nodes[:, 5] = np.log1p(first[1:] - first[:-1]) / 2
 
-    terminal = _tail_terminals(problem)
+    terminal, links = _tail_terminals(problem)
     best_rate = np.zeros(problem.n_terminals)
-    np.maximum.at(best_rate, terminal, rate)
-    arcs = np.zeros((problem.n_arcs, ARC_FEATURES), np.float32)
-    arcs[:, 0] = 2 * np.log(rate)
-    arcs[:, 1] = rate / best_rate[terminal]
-    arcs[:, 2] = np.log(np.bincount(problem.link_arcs.ravel(), minlength=problem.n_arcs))
-    arcs[:, 3] = np.log(np.bincount(terminal)[terminal]) / 2
-    _compare_lists(tail, head, source, distance, arcs)
-
-    return GraphFeatures(
-        nodes.clip(-FEATURE_LIMIT, FEATURE_LIMIT),
-        arcs.clip(-FEATURE_LIMIT, FEATURE_LIMIT),
-        arc_index,
-        np.stack([terminal, terminal[np.arange(problem.n_arcs) ^ 1]]),
-    )
+    np.maximum.at(best_rate, terminal, rate.repeat(2))
+    of_pair = np.array([2 * np.log(rate), np.log(links)]).clip(-FEATURE_LIMIT, FEATURE_LIMIT)
+    crowding = np.log(np.maximum(np.bincount(terminal), 1)) / 2
+    arcs = np.empty((problem.n_arcs, ARC_FEATURES), np.float32)
+    _describe(
+        first, order, head, source, distance, terminal, rate, of_pair, best_rate, crowding,
+        np.zeros(count + 1, np.uint8), nodes, arcs,
+    )  # fmt: skip
+    arc_terminals = np.empty((2, problem.n_arcs), np.int64)
+    arc_terminals[0] = terminal
+    arc_terminals[1, ::2], arc_terminals[1, 1::2] = terminal[1::2], terminal[::2]
+    return GraphFeatures(nodes, arcs, arc_index, arc_terminals)
 
 
-def _tail_terminals(problem: Problem) -> np.ndarray:
-    """(A,) each arc's lowest terminal with a fastest link, whatever the order of the links."""
-    fastest = problem.rate_gbps == problem.arc_rate_gbps[problem.link_arcs[:, 0]]
+def _tail_terminals(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """(A,) each arc's lowest terminal with a fastest link, and (A / 2,) each pair's links."""
     terminal = np.full(problem.n_arcs, problem.n_terminals)
-    np.minimum.at(terminal, problem.link_arcs[fastest].ravel(), problem.links[fastest].ravel())
-    return terminal
+    if problem.n_arcs == 2 * problem.n_links:
+        terminal[problem.link_arcs.ravel()] = problem.links.ravel()
+        return terminal, np.ones(problem.n_links)
+    along = problem.link_arcs[:, 0]
+    fastest = np.flatnonzero(problem.rate_gbps == problem.arc_rate_gbps.take(along))
+    arcs, ends = problem.link_arcs.take(fastest, axis=0), problem.links.take(fastest, axis=0)
+    np.minimum.at(terminal, arcs.ravel(), ends.ravel())
+    return terminal, np.bincount(along >> 1)
 
 
 def _source_lists(
-    problem: Problem, tail: np.ndarray, head: np.ndarray, length: np.ndarray
+    problem: Problem, head: np.ndarray, length: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(I, SOURCES) sources and their distances; -1 and infinity at the empty places."""
-    serving, demanding = problem.flows.T
-    live = (problem.supply_gbps[serving] > 0) & (problem.demand_gbps[demanding] > 0)
-    own = np.flatnonzero(problem.supply_gbps > 0)
-    serving, demanding = np.append(serving[live], own), np.append(demanding[live], own)
-    arc_start, arc_order = group(tail, problem.n_satellites)
-    flow_start, flow_order = group(serving, problem.n_satellites)
-    source, distance = _search(
-        arc_start, head[arc_order], length[arc_order], flow_start, demanding[flow_order]
-    )
+    """(I, SOURCES) sources and their distances; -1 and infinity at the empty places.
+
+    ``head`` and ``length`` are those of the network's ``arcs_out``.
+    """
+    count, network = problem.n_satellites, network_of(problem)
+    flow_first, flows = network.flows_out
+    source, distance = np.full((count, SOURCES + 1), -1), np.full((count, SOURCES + 1), np.inf)
+    serving = problem.supply_gbps.nonzero()[0]
+    source[serving, 0], distance[serving, 0] = serving, 0.0
+    target = network.flow_target.take(flows)
+    queued, after = np.empty((2, len(head) + 2), np.uint32)
+    _search(
+        network.arcs_out.first.astype(np.uint32), head, length, length.min(initial=_MAX_DISTANCE),
+        serving, flow_first, target, problem.demand_gbps, np.full(count, _MAX_DISTANCE),
+        np.zeros(_BUCKETS, np.uint32), queued, after, source, distance,
+    )  # fmt: skip
     # Sources that tie for the last place all go, or the satellites' numbers would choose.
     kept = distance[:, :SOURCES] < distance[:, SOURCES:]
     return np.where(kept, source[:, :SOURCES], -1), np.where(kept, distance[:, :SOURCES], np.inf)
 
 
-@kernel
+@lean_kernel
 def _search(
-    arc_start: np.ndarray,
+    first: np.ndarray,
     head: np.ndarray,
     length: np.ndarray,
-    flow_start: np.ndarray,
+    shortest: float,
+    serving: np.ndarray,
+    flow_first: np.ndarray,
     target: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Dijkstra from each source to its last target; (I, SOURCES + 1) nearest sources, distances."""
-    count = len(arc_start) - 1
-    source = np.full((count, SOURCES + 1), -1)
-    distance = np.full((count, SOURCES + 1), np.inf)
-    wanted_by, seen_by = np.full(count, -1), np.full(count, -1)
-    reach = np.zeros(count)
-    for origin in range(count):
-        left = flow_start[origin + 1] - flow_start[origin]
-        if left == 0:
-            continue
-        wanted_by[target[flow_start[origin] : flow_start[origin + 1]]] = origin
-        heap = [(0.0, origin)]
-        seen_by[origin], reach[origin] = origin, 0.0
-        while heap and left:
-            near, node = heapq.heappop(heap)
-            if near > reach[node]:
+    demand_gbps: np.ndarray,
+    reach: np.ndarray,
+    latest: np.ndarray,
+    queued: np.ndarray,
+    after: np.ndarray,
+    source: np.ndarray,
+    distance: np.ndarray,
+) -> None:
+    """Search from each source, and enter it in its targets' (I, SOURCES + 1) nearest sources.
+
+    This is Dial's algorithm. A bucket is narrower than the ``shortest`` arc, so its satellites need
+    no order. It is a chain of entries, from ``latest[bucket]`` by way of ``after``, each of which
+    holds a ``queued`` satellite. A search ends about two hops short of its last target: what is not
+    yet reached for good lies beyond a known distance, so a target's neighbours soon settle it.
+    """
+    for origin in serving:
+        flow, end = flow_first[origin], flow_first[origin + 1]
+        reach[origin], queued[1], after[1], latest[0], n_entries = 0.0, origin, 0, 1, 1
+        for bucket in range(_BUCKETS):
+            entry, latest[bucket] = latest[bucket], 0
+            if flow == end:
                 continue
-            if wanted_by[node] == origin:
-                left -= 1
-                for place in range(SOURCES, -1, -1):
-                    if near >= distance[node, place]:
+            while entry:
+                node, entry = queued[entry], after[entry]
+                near = reach[node]
+                if np.uint32(near * _BUCKETS_A_UNIT) != bucket:
+                    continue
+                for arc in range(first[node], first[node + np.uint32(1)]):
+                    other, far = head[arc], near + length[arc]
+                    before = reach[other]
+                    if far < before:
+                        reach[other], later = far, np.uint32(far * _BUCKETS_A_UNIT)
+                        if later != np.uint32(before * _BUCKETS_A_UNIT):
+                            n_entries += 1
+                            queued[n_entries], after[n_entries] = other, latest[later]
+                            latest[later] = n_entries
+            beyond = (bucket + 1) / _BUCKETS_A_UNIT + shortest
+            while flow < end:
+                node = target[flow]
+                near = reach[node] if demand_gbps[node] > 0 else -1.0
+                if near > beyond:
+                    least = _MAX_DISTANCE
+                    for arc in range(first[node], first[node + 1]):
+                        far, soonest = reach[head[arc]] + length[arc], beyond + length[arc]
+                        near = far if far < near else near
+                        least = soonest if soonest < least else least
+                    if near > least:
                         break
+                flow += 1
+                place = SOURCES
+                while place >= 0 and 0 < near < _MAX_DISTANCE and near < distance[node, place]:
                     if place < SOURCES:
                         source[node, place + 1] = source[node, place]
                         distance[node, place + 1] = distance[node, place]
                     source[node, place], distance[node, place] = origin, near
-            for arc in range(arc_start[node], arc_start[node + 1]):
-                other, far = head[arc], near + length[arc]
-                if far < (reach[other] if seen_by[other] == origin else _MAX_DISTANCE):
-                    seen_by[other], reach[other] = origin, far
-                    heapq.heappush(heap, (far, other))
-    return source, distance
+                    place -= 1
+        for k in range(1, n_entries + 1):
+            reach[queued[k]] = _MAX_DISTANCE
 
 
-@kernel
-def _compare_lists(
-    tail: np.ndarray, head: np.ndarray, source: np.ndarray, distance: np.ndarray, arcs: np.ndarray
+@lean_kernel
+def _describe(
+    first: np.ndarray,
+    order: np.ndarray,
+    neighbour: np.ndarray,
+    source: np.ndarray,
+    distance: np.ndarray,
+    terminal: np.ndarray,
+    rate: np.ndarray,
+    of_pair: np.ndarray,
+    best_rate: np.ndarray,
+    crowding: np.ndarray,
+    place_of: np.ndarray,
+    nodes: np.ndarray,
+    arcs: np.ndarray,
 ) -> None:
-    """Fill the columns of ``arcs`` from 4 on, which compare the two ends' source lists."""
-    for arc in range(len(tail)):
-        start, end = tail[arc], head[arc]
-        common, gain = 0, 0.0
-        for here in range(SOURCES):
-            if source[start, here] < 0:
-                break
-            for there in range(SOURCES):
-                if source[end, there] == source[start, here]:
-                    common += 1
-                    gain += distance[end, there] - distance[start, here]
-                    arcs[arc, LINK_FEATURES + here] = there + 1
-                    if source[start, here] == start:
-                        arcs[arc, 6] = 1
-        arcs[arc, 4] = common / SOURCES
-        arcs[arc, 5] = gain / max(common, 1)
+    """Fill the source lists in ``nodes``, and all of ``arcs``, taking the arcs into each satellite.
+
+    ``of_pair`` (2, A / 2) has the arcs' columns 0 and 2, and ``crowding`` column 3 by terminal.
+    ``place_of`` (I + 1,) is zero, and marks the sources of the satellite in hand.
+    """
+    for head in range(len(nodes)):
+        for place in range(SOURCES):
+            origin, column = source[head, place], SATELLITE_FEATURES + SOURCE_FEATURES * place
+            filled = origin >= 0
+            place_of[origin] = filled * (place + 1)
+            nodes[head, column] = filled
+            nodes[head, column + 1] = 1 / (1 + distance[head, place])
+            nodes[head, column + 2] = filled * nodes[origin, 1]
+            nodes[head, column + 3] = filled * nodes[origin, 3]
+        for k in range(first[head], first[head + 1]):
+            arc, tail, common, gain = np.uint64(order[k] ^ 1), neighbour[k], 0, 0.0
+            for place in range(SOURCES):
+                there = place_of[source[tail, place]]
+                arcs[arc, LINK_FEATURES + place] = there
+                step = distance[head, there - (there > 0)] - distance[tail, place]
+                common += there > 0
+                gain += step if there else 0.0
+            gain /= common + (common == 0)
+            pair = order[k] >> 1
+            arcs[arc, 0] = of_pair[0, pair]
+            arcs[arc, 1] = rate[pair] / best_rate[terminal[arc]]
+            arcs[arc, 2] = of_pair[1, pair]
+            arcs[arc, 3] = crowding[terminal[arc]]
+            arcs[arc, 4] = common / SOURCES
+            gain = gain if gain < FEATURE_LIMIT else FEATURE_LIMIT
+            arcs[arc, 5] = gain if gain > -FEATURE_LIMIT else -FEATURE_LIMIT
+            arcs[arc, 6] = place_of[tail] > 0
+        for place in range(SOURCES):
+            place_of[source[head, place]] = 0
