@@ -43,7 +43,12 @@ def action_to_prices(action: ArrayLike, problem: dujo.Problem) -> np.ndarray:
         raise dujo.InputError(
             f"'action' has {len(clipped)} entries; give one for each of {problem.n_arcs} arcs"
         )
-    return _KNEE_PRICE * np.expm1(_SLOPE * (clipped[: problem.n_arcs] + 1))
+    return clipped_to_prices(clipped[: problem.n_arcs])
+
+
+def clipped_to_prices(clipped: np.ndarray) -> np.ndarray:
+    """`action_to_prices` for entries that `clip_action` gave."""
+    return _KNEE_PRICE * np.expm1(_SLOPE * (clipped + 1))
 
 
 def prices_to_action(prices: ArrayLike, max_arcs: int) -> np.ndarray:

@@ -1,6 +1,5 @@
 """What the environments share: scenario, spaces, reset, guards and rendering."""
 
-import copy
 import os
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -18,8 +17,9 @@ from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
 from leoenv.envs.actions import clip_action
 from leoenv.envs.episodes import StillEpisode, choose_episode
-from leoenv.envs.observations import Observation, observation_space, observe, pad, padded_size
+from leoenv.envs.observations import Observation, observation_space, observe, padded_size
 from leoenv.envs.rewards import Score, find_score
+from leoenv.envs.threads import on_one_thread
 from leoenv.world import Episode, Scenario, load_scenario
 from leoenv.world.scenario import SPLITS
 
@@ -99,18 +99,22 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         """The draw of satellites, gateways and traffic that the last reset made."""
         return self._current().episode
 
+    @on_one_thread
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
         """Start an episode. ``options`` may pin one of ``time``, ``episode`` and ``problem``."""
-        generator = copy.deepcopy(self._np_random), self._np_random_seed
+        generator, generator_seed = self._np_random, self._np_random_seed
+        state = generator.bit_generator.state if generator else {}
         try:
             super().reset(seed=seed)
             draw = int(self.np_random.integers(2**31))
             episode = choose_episode(self.scenario, self.split, draw, options or {})
             observation = self._begin(episode, draw)
         except BaseException:
-            self._np_random, self._np_random_seed = generator
+            self._np_random, self._np_random_seed = generator, generator_seed
+            if generator:
+                generator.bit_generator.state = state
             raise
         self.plan, self._over = None, False
         return observation, self._describe(self.problem)
@@ -137,11 +141,14 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._scene
 
-    def _accept(self, action: ArrayLike) -> np.ndarray:
-        """The clipped action, if a step may be taken with it."""
+    def _require_running(self) -> None:
         self._current()
         if self._over:
             raise gymnasium.error.ResetNeeded("the episode is over; call reset() before step()")
+
+    def _accept(self, action: ArrayLike) -> np.ndarray:
+        """The clipped action, if a step may be taken with it."""
+        self._require_running()
         return clip_action(action, self.action_space.shape[0])
 
     def _stage(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
@@ -166,7 +173,9 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         """New arrays for the caller to keep, with any columns of ``arc_state``."""
         observation = {key: array.copy() for key, array in scene.graph.items()}
         if arc_state:
-            observation["arc_state"] = pad(np.column_stack(arc_state), self.max_arcs)
+            state = observation["arc_state"] = np.zeros((self.max_arcs, len(arc_state)), np.float32)
+            for column, values in enumerate(arc_state):
+                state[: len(values), column] = values
         return observation
 
     def _describe(self, problem: dujo.Problem) -> Info:

@@ -13,6 +13,7 @@ from leoenv.envs.base import Info, NetworkEnv, Scene, Transition
 from leoenv.envs.episodes import StillEpisode
 from leoenv.envs.observations import Observation
 from leoenv.envs.rewards import Score
+from leoenv.envs.threads import on_one_thread
 from leoenv.world import Episode, Scenario
 
 # Useful multipliers are a few hundredths of their ceiling, which an action of zero stands for.
@@ -91,6 +92,7 @@ class ChainSnapshotEnv(_ChainEnv):
         As for `SnapshotEnv`. A satellite has at most two terminals.
     """
 
+    @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
         shares = ((self._accept(action) + 1) / 2) ** _POWER
         iterate = Iterate.at(self.problem, shares * ceiling(self.problem))
@@ -103,6 +105,7 @@ class ChainSnapshotEnv(_ChainEnv):
         shares = joined(self.problem, multipliers) / np.maximum(ceiling(self.problem), 1e-300)
         return (2 * np.minimum(shares, 1) ** (1 / _POWER) - 1).astype(np.float32)
 
+    @on_one_thread
     def expert_action(self) -> np.ndarray:
         """The action for the multipliers that `dujo.descend_chains` finds."""
         return self.action_for(dujo.descend_chains(self.problem))
@@ -155,6 +158,7 @@ class ChainDescentEnv(_ChainEnv):
         state = spaces.Box(low, high)
         self.observation_space = spaces.Dict({**self.observation_space, "multiplier_state": state})
 
+    @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
         correction, before = self._accept(action), self._iterate
         direction = before.pull + 2 * correction * (np.abs(before.pull) + 1)

@@ -12,6 +12,7 @@ from dujo.files import FilePath
 from leoenv.envs.base import NetworkEnv, Scene, Transition
 from leoenv.envs.episodes import StillEpisode
 from leoenv.envs.observations import Observation, pad
+from leoenv.envs.threads import on_one_thread
 from leoenv.world import Episode, Scenario
 
 _STATE_LIMIT = 1e4
@@ -85,6 +86,7 @@ class DualAscentEnv(NetworkEnv):
         self._current()
         return self._iterate.relaxation.supergradient.copy()
 
+    @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
         correction = self._accept(action)[: self.problem.n_arcs] * self._reach_gbps()
         before = self._iterate

@@ -28,7 +28,7 @@ class Failures:
 
     @property
     def count(self) -> int:
-        return int(self._failed.sum())
+        return int(np.count_nonzero(self._failed))
 
     @property
     def _failed(self) -> np.ndarray:
@@ -36,6 +36,8 @@ class Failures:
 
     def after(self, offset_s: float) -> "Failures":
         """The state at a later time. A failure since the last one counts from that later time."""
+        if not self.per_hour:
+            return self
         generator = np.random.default_rng(self.seed)
         chance = -np.expm1(-self.per_hour * (offset_s - self.offset_s) / 3600)
         fails = (generator.random(len(self.back_at_s)) < chance) & ~self._failed

@@ -17,6 +17,7 @@ from leoenv.envs.base import Info, Scene, Transition
 from leoenv.envs.episodes import StillEpisode
 from leoenv.envs.horizons import horizon_space, observe_horizon
 from leoenv.envs.observations import Observation
+from leoenv.envs.threads import on_one_thread
 from leoenv.envs.timed import TimedEnv
 from leoenv.temporal import Lookahead, Planner, Situation
 from leoenv.temporal.routing import route_links
@@ -76,9 +77,12 @@ class LinkChoiceEnv(TimedEnv):
         """The padded length of observations and actions."""
         return self.max_arcs
 
+    @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
-        return self._advance(self.convert(self._accept(action)))
+        self._require_running()
+        return self._advance(self.convert(action))
 
+    @on_one_thread
     def convert(self, action: ArrayLike) -> dujo.Plan:
         """The plan that an action would make, as if all were acquired. No step is taken."""
         problem = self.problem
@@ -86,10 +90,12 @@ class LinkChoiceEnv(TimedEnv):
         links = dujo.match(problem, scores)
         return route_links(problem, links[scores[links] > 0], "links")
 
+    @on_one_thread
     def oracle(self, planner: Planner | None = None) -> dujo.Plan:
         """A planner's plan, by default `Lookahead`'s, for the current problem and held links."""
         return (planner or Lookahead()).plan_step(self.situation)
 
+    @on_one_thread
     def expert_action(self, plan: dujo.Plan | None = None) -> np.ndarray:
         """The action that holds exactly a plan's links, by default the oracle's.
 

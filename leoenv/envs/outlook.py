@@ -8,8 +8,7 @@ import dujo
 from leoenv.envs.episodes import StillEpisode
 from leoenv.world import Episode
 
-# Each probe propagates the whole constellation, so there are few. They sweep forward as steps go
-# by, and what earlier steps found fills the gaps between them.
+# The probes sweep forward as steps go by, and what earlier steps found fills the gaps between them.
 PROBES_S = (30.0, 60.0, 120.0)
 
 
@@ -38,7 +37,7 @@ class Outlook:
         until_s = np.maximum(known_s[links], offset_s)
         pairs = problem.links.take(links, axis=0)
         alive = np.arange(len(pairs))
-        for time_s in np.add(PROBES_S, offset_s):
+        for time_s in (ahead_s + offset_s for ahead_s in PROBES_S):
             alive = alive[episode.link_rates(pairs.take(alive, axis=0), time_s) > 0]
             until_s[alive] = np.maximum(until_s[alive], time_s)
         return Outlook(pairs, until_s)

@@ -6,18 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import dujo
-from leoenv.envs.actions import action_to_prices, clip_action, prices_for_links, prices_to_action
+from leoenv.envs.actions import clip_action, clipped_to_prices, prices_for_links, prices_to_action
 from leoenv.envs.base import NetworkEnv
+from leoenv.envs.threads import on_one_thread
 
 
 class PricingEnv(NetworkEnv):
     """An environment whose action is a price for each arc."""
 
+    @on_one_thread
     def convert(self, action: ArrayLike) -> dujo.Plan:
         """The plan that an action would make of the current problem. No step is taken."""
-        prices = action_to_prices(clip_action(action, self.max_arcs), self.problem)
-        return self._convert(prices)
+        clipped = clip_action(action, self.max_arcs)
+        return self._convert(clipped_to_prices(clipped[: self.problem.n_arcs]))
 
+    @on_one_thread
     def expert_action(self, plan: dujo.Plan | None = None) -> np.ndarray:
         """An action that imitates a plan of the current problem, by default the oracle's.
 

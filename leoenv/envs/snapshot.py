@@ -9,6 +9,7 @@ from leoenv.envs.base import Transition
 from leoenv.envs.episodes import StillEpisode
 from leoenv.envs.observations import Observation
 from leoenv.envs.pricing import PricingEnv
+from leoenv.envs.threads import on_one_thread
 from leoenv.world import Episode
 
 
@@ -39,13 +40,16 @@ class SnapshotEnv(PricingEnv):
         render_mode: ``rgb_array`` or None.
     """
 
+    @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
-        plan = self.convert(self._accept(action))
+        self._require_running()
+        plan = self.convert(action)
         reward = float(self._score(self.problem, plan))
         self.plan, self._over = plan, True
         info = {**self._describe(self.problem), "throughput_gbps": plan.throughput_gbps}
         return self._observe(self._current()), reward, True, False, info
 
+    @on_one_thread
     def oracle(self, method: str = "dujo", **options: Any) -> dujo.Plan:
         """`dujo.solve` on the current problem."""
         return dujo.solve(self.problem, method, **options)

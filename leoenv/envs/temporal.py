@@ -3,11 +3,12 @@
 import numpy as np
 
 import dujo
-from dujo.routing.conversion import link_weights
+from dujo.routing.conversion import link_weights, match_checked, route_by
 from leoenv.envs.base import Scene, Transition
 from leoenv.envs.observations import Observation
 from leoenv.envs.outlook import PROBES_S, Outlook
 from leoenv.envs.pricing import PricingEnv
+from leoenv.envs.threads import on_one_thread
 from leoenv.envs.timed import TimedEnv
 from leoenv.temporal import Planner, Situation
 from leoenv.temporal.layers import MeanLoadSearch
@@ -48,9 +49,12 @@ class TemporalEnv(TimedEnv, PricingEnv):
         last_step: the last step's problem, plan and figures. ``problem`` is already the next one.
     """
 
+    @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
-        return self._advance(self.convert(self._accept(action)))
+        self._require_running()
+        return self._advance(self.convert(action))
 
+    @on_one_thread
     def oracle(self, planner: Planner | None = None) -> dujo.Plan:
         """A planner's plan for the current problem and held links.
 
@@ -65,11 +69,11 @@ class TemporalEnv(TimedEnv, PricingEnv):
         if not (self.acquisition_s or self.switch_charge):  # then holding a link is worth nothing
             return super()._convert(prices)
         problem, held = self.problem, self.held_links
-        pair = problem.link_arcs[:, 0] // 2
-        beside_held = np.isin(pair, pair[held])
+        pair = problem.link_arcs[:, 0] >> 1
+        beside_held = np.bincount(pair.take(held), minlength=problem.n_arcs // 2).take(pair) > 0
         beside_held[held] = False
         weights = np.where(beside_held, -1.0, link_weights(problem, prices))
-        return dujo.route(problem, dujo.match(problem, weights), prices, method="prices")
+        return route_by(problem, match_checked(problem, weights), "prices", "prices", prices)
 
     def _look(
         self, scene: Scene, situation: Situation, memory: Outlook | None
@@ -77,8 +81,8 @@ class TemporalEnv(TimedEnv, PricingEnv):
         problem, offset_s, held_links = scene.problem, situation.offset_s, situation.held_links
         # Each pair of satellites is described by its held link, or else by its fastest.
         link = problem.arc_link[::2].copy()
-        link[problem.link_arcs[held_links, 0] // 2] = held_links
+        held_pairs, held = problem.link_arcs[held_links, 0] >> 1, np.zeros(len(link))
+        link[held_pairs], held[held_pairs] = held_links, 1
         outlook = (memory or Outlook()).probe(scene.episode, problem, link, offset_s)
-        wait_s = situation.wait_s[link]
-        columns = np.isin(link, held_links), wait_s / 60, (outlook.until_s - offset_s) / 60
-        return self._observe(scene, *np.repeat(columns, 2, axis=1)), outlook
+        columns = held, situation.wait_s.take(link) / 60, (outlook.until_s - offset_s) / 60
+        return self._observe(scene, *(column.repeat(2) for column in columns)), outlook

@@ -145,8 +145,9 @@ def survey(
         remembered = np.cos(np.minimum(ahead_s[1:] / forecasts.memory_s, 1) * np.pi / 2)
         expected_gbps = later_gbps + excess_gbps[:, None] * remembered
         later_gbps[:] = expected_gbps.clip(0, np.minimum(_MOST_OVER_MEAN * later_gbps, MAX_GBPS))
+    held_links, wait_s = timers.held_and_wait_s(problem, offset_s)
     held = np.zeros(problem.n_links, bool)
-    held[timers.held_links(problem)] = True
+    held[held_links] = True
     return Horizon(
         ahead_s=ahead_s.astype(np.float32),
         terminal_satellite=problem.terminal_satellite,
@@ -156,7 +157,7 @@ def survey(
         demand_gbps=demand_gbps,
         sources=sources,
         held=held,
-        wait_s=timers.wait_s(problem, offset_s).astype(np.float32),
+        wait_s=wait_s.astype(np.float32),
         load_gbps=_last_load_gbps(problem, last_step, timers),
         interval_s=float(np.float32(interval_s)),
         acquisition_s=float(np.float32(timers.acquisition_s)),

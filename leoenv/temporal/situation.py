@@ -41,12 +41,16 @@ class Situation:
     @property
     def held_links(self) -> np.ndarray:
         """The indices in ``problem.links`` of the links that are held, acquiring ones too."""
-        return self.timers.held_links(self.problem)
+        return self._held_and_wait_s[0].copy()
 
     @property
     def wait_s(self) -> np.ndarray:
         """(E,) how long each candidate link stays unusable if it is held from now on."""
-        return self.timers.wait_s(self.problem, self.offset_s)
+        return self._held_and_wait_s[1].copy()
+
+    @cached_property
+    def _held_and_wait_s(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.timers.held_and_wait_s(self.problem, self.offset_s)
 
     def forecast(self, ahead_s: float) -> dujo.Problem:
         """The snapshot so many seconds on, with true geometry and each satellite's mean load."""

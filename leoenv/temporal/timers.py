@@ -10,6 +10,7 @@ import numpy as np
 
 import dujo
 from dujo.arrays import scalar
+from dujo.routing.conversion import checked_matching, reroute_checked
 from leoenv.temporal.records import Step
 
 # Times are sums of floats: three intervals of 0.1 s must make up an acquisition time of 0.3 s.
@@ -46,10 +47,19 @@ class Timers:
 
     def wait_s(self, problem: dujo.Problem, offset_s: float) -> np.ndarray:
         """(E,) how long each candidate link stays unusable if it is held from this time on."""
-        wait_s = np.full(problem.n_links, self.acquisition_s if self.started else 0.0)
+        return self.held_and_wait_s(problem, offset_s)[1]
+
+    def held_and_wait_s(
+        self, problem: dujo.Problem, offset_s: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`held_links` and `wait_s` at once."""
         found = problem.find_links(self.links)
-        wait_s[found[found >= 0]] = self.ready_at_s[found >= 0] - offset_s
-        return np.where(wait_s > _TOLERANCE_S, np.minimum(wait_s, self.acquisition_s), 0.0)
+        in_view = found >= 0
+        held, left_s = found[in_view], self.ready_at_s[in_view] - offset_s
+        new_s = self.acquisition_s if self.started and self.acquisition_s > _TOLERANCE_S else 0.0
+        wait_s = np.full(problem.n_links, new_s, float)
+        wait_s[held] = np.where(left_s > _TOLERANCE_S, np.minimum(left_s, self.acquisition_s), 0.0)
+        return held, wait_s
 
     def usable(self, problem: dujo.Problem, offset_s: float, ahead_s: np.ndarray) -> np.ndarray:
         """(K, E) whether a link held from this time on is acquired at each of K times ahead."""
@@ -61,18 +71,23 @@ class Timers:
 
     def holding(self, problem: dujo.Problem, links: np.ndarray, offset_s: float) -> "Timers":
         """The timers once the links at these indices, and no others, are held."""
-        ready_at_s = offset_s + self.wait_s(problem, offset_s)[links]
-        return Timers(self.acquisition_s, problem.links[links], ready_at_s, started=True)
+        return self._holding(problem, links, offset_s + self.wait_s(problem, offset_s)[links])
+
+    def _holding(self, problem: dujo.Problem, links: np.ndarray, ready_s: np.ndarray) -> "Timers":
+        return Timers(self.acquisition_s, problem.links.take(links, axis=0), ready_s, started=True)
 
 
 def carry_out(
     timers: Timers, problem: dujo.Problem, intended: dujo.Plan, offset_s: float
 ) -> tuple[Step, Timers]:
     """Hold a plan's links and route its flows over the acquired ones. Gives the new timers too."""
-    links = problem.find_links(intended.links)
-    wait_s = timers.wait_s(problem, offset_s)[links]
+    links = checked_matching(problem, problem.find_links(intended.links))
+    held, wait_s = timers.held_and_wait_s(problem, offset_s)
+    wait_s = wait_s.take(links)
     usable = links[wait_s == 0]
-    plan = dujo.reroute(problem, intended, usable)
-    new = np.setdiff1d(links, timers.held_links(problem)) if timers.started else ()
-    step = Step(offset_s, problem, intended, plan, len(new), len(usable))
-    return step, timers.holding(problem, links, offset_s)
+    is_new = np.full(problem.n_links, timers.started)
+    is_new[held] = False
+    plan = reroute_checked(problem, intended, usable)
+    new_links = int(np.count_nonzero(is_new.take(links)))
+    step = Step(offset_s, problem, intended, plan, new_links, len(usable))
+    return step, timers._holding(problem, links, offset_s + wait_s)

@@ -12,8 +12,9 @@ def to_earth_fixed(teme: np.ndarray, unix_s: float) -> np.ndarray:
     """Vectors (n, 3) turned from SGP4's TEME axes to Earth-fixed ones by mean sidereal time."""
     angle = gstime(UNIX_EPOCH_JD + unix_s / DAY_S)
     cos, sin = np.cos(angle), np.sin(angle)
-    x, y, z = teme.T
-    return np.column_stack([cos * x + sin * y, cos * y - sin * x, z])
+    x, y, turned = teme[:, 0], teme[:, 1], teme.copy()
+    turned[:, 0], turned[:, 1] = cos * x + sin * y, cos * y - sin * x
+    return turned
 
 
 def ground_points_deg(position_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -25,6 +26,13 @@ def ground_points_deg(position_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The dot product of each pair of rows."""
     return np.einsum("nk,nk->n", first, second)
+
+
+def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The cross product of each pair of rows, without the overhead of `numpy.cross`."""
+    (a, b, c), (x, y, z), product = first.T, second.T, np.empty(first.shape)
+    product[:, 0], product[:, 1], product[:, 2] = b * z - c * y, c * x - a * z, a * y - b * x
+    return product
 
 
 def normalised(vectors: np.ndarray) -> np.ndarray:

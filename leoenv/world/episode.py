@@ -1,14 +1,18 @@
 """One draw of a scenario, as a problem at any moment."""
 
+from collections.abc import Callable
 from datetime import datetime
 from enum import IntEnum
-from typing import Protocol
+from functools import cached_property, partial
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from dujo import InputError, Problem
+from dujo.arrays import numbers, read_only
+from dujo.problem import trusted_problem
 from leoenv.inputs import Population
 from leoenv.world import terminals, traffic
 from leoenv.world.earth import ground_points_deg, to_earth_fixed, unit_vectors
@@ -17,6 +21,12 @@ from leoenv.world.settings import Settings
 from leoenv.world.visibility import Visibility
 
 _MAX_OFFSET_S = 1e9
+# Probes and forecasts ask for a moment's geometry up to 18 steps before its problem does.
+_MOMENTS_KEPT, _SATELLITES_KEPT = 20, 250_000
+_REMEMBERED = ("_geometries", "_knots")
+
+Key = TypeVar("Key", int, float)
+Value = TypeVar("Value")
 
 
 class Stream(IntEnum):
@@ -44,7 +54,7 @@ class World(Protocol):
     @property
     def population(self) -> Population: ...
 
-    def _draw_orbits(self, rng: np.random.Generator) -> Orbits: ...
+    def _draw_orbits(self, key: tuple[int, int]) -> Orbits: ...
 
     def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray: ...
 
@@ -54,9 +64,9 @@ class World(Protocol):
 class Episode:
     """Fixed satellites, terminals and gateways, moving on from ``time``.
 
-    Made by ``Scenario.episode`` and ``Scenario.draw``. It keeps no state: any moment may be asked
-    for in any order, with the same answer. A satellite that SGP4 cannot place at a moment keeps
-    its number, and has no links, supply or demand then.
+    Made by ``Scenario.episode`` and ``Scenario.draw``. Any moment may be asked for in any order,
+    with the same answer. A satellite that SGP4 cannot place at a moment keeps its number, and has
+    no links, supply or demand then.
 
     Attributes:
         scenario: the scenario that it was drawn from.
@@ -68,13 +78,18 @@ class Episode:
         self.scenario = scenario
         self.time = time
         self._key = key
-        settings = scenario.settings
-        self._orbits = scenario._draw_orbits(random_stream(key, Stream.SATELLITES))
-        self._jitter_urad, self._in_service = terminals.draw_condition(
-            settings.terminals, len(self._orbits), random_stream(key, Stream.TERMINALS)
+        self._orbits = scenario._draw_orbits(key)
+        mounted, count = scenario.settings.terminals, len(self._orbits)
+        self._jitter_urad, self._in_service = (
+            terminals.draw_condition(mounted, count, random_stream(key, Stream.TERMINALS))
+            if mounted.jitter_spread or mounted.out_of_service_share
+            else terminals.usual_condition(mounted, count)
         )
         self.gateways_deg = scenario._draw_gateways_deg(random_stream(key, Stream.GATEWAYS))
         self._gateways = cKDTree(unit_vectors(*self.gateways_deg.T))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in _REMEMBERED}
 
     @property
     def catalogue_numbers(self) -> np.ndarray:
@@ -106,8 +121,20 @@ class Episode:
             raise InputError(f"offset_s is {offset_s}; give seconds within {_MAX_OFFSET_S:g}")
         return self.time.timestamp() + float(offset_s)
 
+    @cached_property
+    def _geometries(self) -> dict[float, tuple[Visibility, np.ndarray]]:
+        return {}
+
+    @cached_property
+    def _knots(self) -> dict[int, np.ndarray]:
+        return {}
+
     def _geometry(self, unix_s: float) -> tuple[Visibility, np.ndarray]:
         """What the terminals see, and which satellites are flying."""
+        most = min(_MOMENTS_KEPT, _SATELLITES_KEPT // len(self._orbits))
+        return _recall(self._geometries, most, self._new_geometry, unix_s)
+
+    def _new_geometry(self, unix_s: float) -> tuple[Visibility, np.ndarray]:
         position_km, velocity_km_s, flying = self._orbits.states(unix_s)
         if not flying.all():
             # A problem needs finite positions, and every satellite has one at the scenario's time.
@@ -115,7 +142,7 @@ class Episode:
             position_km = np.where(flying[:, None], position_km, known.position_km)
             velocity_km_s = np.where(flying[:, None], velocity_km_s, known.velocity_km_s)
         settings = self.scenario.settings
-        position_km = to_earth_fixed(position_km, unix_s)
+        position_km = read_only(to_earth_fixed(position_km, unix_s))
         # Attitude follows the inertial velocity, so only its axes are turned.
         direction = terminals.directions(
             settings.terminals, position_km, to_earth_fixed(velocity_km_s, unix_s)
@@ -134,9 +161,10 @@ class Episode:
         if expected:
             return mean
 
-        def knot(index: int) -> np.ndarray:
+        def new_knot(index: int) -> np.ndarray:
             return random_stream(self._key, Stream.TRAFFIC, index % 2**64).normal(size=len(mean))
 
+        knot = partial(_recall, self._knots, 2, new_knot)
         normal = traffic.smooth_normal(knot, unix_s / settings.correlation_s)
         return traffic.poisson_users(mean, normal)
 
@@ -152,13 +180,23 @@ class Episode:
             (flying & covered) * settings.gateways.capacity_gbps,
         )
         sources = settings.traffic.sources
-        return Problem(
-            terminal_satellite=np.repeat(np.arange(len(flying)), settings.terminals.count),
+        return trusted_problem(
+            terminal_satellite=np.arange(len(flying)).repeat(settings.terminals.count),
             links=links,
             rate_gbps=rate_gbps,
             supply_gbps=supply_gbps,
-            demand_gbps=demand_gbps,
+            demand_gbps=numbers("demand_gbps", demand_gbps, (None,)),  # no setting limits it
             flows=traffic.nearest_flows(position_km, supply_gbps, demand_gbps, sources),
             position_km=position_km,
             terminal_direction=visibility.direction.reshape(-1, 3),
         )
+
+
+def _recall(kept: dict[Key, Value], most: int, make: Callable[[Key], Value], key: Key) -> Value:
+    """``make(key)``, by way of a store of the values of the ``most`` highest keys."""
+    value = kept.get(key)
+    if value is None:
+        value = kept[key] = make(key)
+        if len(kept) > most:
+            kept.pop(min(kept.copy()), None)  # a copy, as another thread may add to it
+    return value

@@ -8,7 +8,7 @@ from sgp4.api import WGS72, Satrec, SatrecArray
 
 from leoenv.inputs import Elements
 from leoenv.world.clock import DAY_S, UNIX_EPOCH_JD, unix_seconds
-from leoenv.world.earth import EARTH_RADIUS_KM
+from leoenv.world.earth import EARTH_RADIUS_KM, dot
 
 _SGP4_EPOCH_JD = 2_433_281.5
 _SGP4_DECAYED = (1, 6)  # drag has driven the eccentricity out of range, or the orbit underground
@@ -46,7 +46,8 @@ class Orbits:
     def states(self, unix_s: float) -> States:
         """Where the satellites are at a time, and which of them SGP4 can place."""
         error, position_km, velocity_km_s = self._propagate(unix_s)
-        flying = (error == 0) & self._in_orbit(position_km) & np.isfinite(velocity_km_s).all(axis=1)
+        finite = np.isfinite(dot(velocity_km_s, velocity_km_s))
+        flying = (error == 0) & self._in_orbit(position_km) & finite
         return States(position_km, velocity_km_s, flying)
 
     def decayed(self, unix_s: float) -> np.ndarray:
@@ -76,11 +77,13 @@ class Orbits:
         return [result[:, 0] for result in results]
 
     def _in_orbit(self, position_km: np.ndarray) -> np.ndarray:
-        radius_km = np.linalg.norm(position_km, axis=1)
+        radius_km = np.sqrt(dot(position_km, position_km))
+        return (radius_km > EARTH_RADIUS_KM + _REENTRY_KM) & (radius_km < self._ceiling_km)
+
+    @cached_property
+    def _ceiling_km(self) -> np.ndarray:
         apogee_km = (EARTH_RADIUS_KM + self.elements.altitude_km) * (1 + self.elements.eccentricity)
-        return (radius_km > EARTH_RADIUS_KM + _REENTRY_KM) & (
-            radius_km < _APOGEE_MARGIN * apogee_km
-        )
+        return _APOGEE_MARGIN * apogee_km
 
     @cached_property
     def _array(self) -> SatrecArray:

@@ -17,6 +17,7 @@ from leoenv.world.cities import city_population, city_sites_deg
 from leoenv.world.clock import Time, parse_time
 from leoenv.world.episode import Episode, Stream, random_stream
 from leoenv.world.orbits import Orbits
+from leoenv.world.sampling import sample
 from leoenv.world.settings import Settings
 from leoenv.world.sparseness import explain_few_links
 from leoenv.world.visibility import Visibility
@@ -126,20 +127,16 @@ class Scenario:
             if message := explain_few_links(visibility, links):
                 _log.warning(message)
 
-    def _draw_orbits(self, rng: np.random.Generator) -> Orbits:
+    def _draw_orbits(self, key: tuple[int, int]) -> Orbits:
         if self.n_satellites == len(self._orbits):
             return self._orbits
-        return self._orbits.take(_sample(rng, len(self._orbits), self.n_satellites))
+        rng = random_stream(key, Stream.SATELLITES)
+        return self._orbits.take(sample(rng, len(self._orbits), self.n_satellites))
 
     def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray:
         sites_deg = city_sites_deg() if self._sites_deg is None else self._sites_deg
         count = self.settings.gateways.count
-        return sites_deg[_sample(rng, len(sites_deg), None if count == "all" else count)]
-
-
-def _sample(rng: np.random.Generator, size: int, count: int | None) -> np.ndarray:
-    """Up to ``count`` indices in order; at one seed, a larger sample holds a smaller one."""
-    return np.sort(rng.permutation(size)[:count])
+        return sites_deg[sample(rng, len(sites_deg), None if count == "all" else count)]
 
 
 def _key(seed: int, split: int) -> tuple[int, int]:

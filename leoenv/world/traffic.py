@@ -1,6 +1,7 @@
 """Users, and the supply, demand and flows that they leave after local service."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -9,6 +10,7 @@ from scipy.special import ndtr, pdtr
 from leoenv.world.earth import EARTH_RADIUS_KM, normalised
 
 _MAX_DEVIATIONS = 7.0
+_MOST_TABULATED = 1000.0  # mean users
 _RESOLUTION_DIGITS = 9  # so that 200 users of 0.1 Gbps leave exactly nothing of 20 Gbps
 
 
@@ -24,8 +26,10 @@ def smooth_normal(knot: Callable[[int], np.ndarray], time: float) -> np.ndarray:
 
 def poisson_users(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """The Poisson counts at the same quantiles as standard normal values."""
-    normal = np.clip(normal, -_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+    normal = np.minimum(np.maximum(normal, -_MAX_DEVIATIONS), _MAX_DEVIATIONS)
     quantile = ndtr(normal)
+    if len(mean) and mean[0] <= _MOST_TABULATED and (mean == mean[0]).all():
+        return _poisson_table(float(mean[0])).searchsorted(quantile).astype(float)
     # The Cornish-Fisher expansion is within a few users; the two walks make it exact.
     users = np.maximum(np.round(mean + np.sqrt(mean) * normal + (normal**2 - 1) / 6), 0)
     low = np.arange(len(users))
@@ -38,17 +42,24 @@ def poisson_users(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
     return users
 
 
+@lru_cache(maxsize=16)
+def _poisson_table(mean: float) -> np.ndarray:
+    """The chance of at most 0, 1, 2, ... users, past the greatest quantile that is asked for."""
+    return pdtr(np.arange(int(mean + (_MAX_DEVIATIONS + 1) * mean**0.5) + 40), mean)
+
+
 def has_gateway(position_km: np.ndarray, gateways: cKDTree, range_km: float) -> np.ndarray:
     """Whether a gateway (a tree of unit vectors) is in range of the point below each satellite."""
-    chord, _ = gateways.query(normalised(position_km))
-    return chord <= 2 * np.sin(min(range_km / EARTH_RADIUS_KM, np.pi) / 2)
+    longest = 2 * np.sin(min(range_km / EARTH_RADIUS_KM, np.pi) / 2)
+    chord, _ = gateways.query(normalised(position_km), distance_upper_bound=longest + 1e-9)
+    return chord <= longest
 
 
 def supply_and_demand(
     load_gbps: np.ndarray, gateway_gbps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """What each satellite can offer, and still needs, after serving its own users."""
-    surplus_gbps = np.round(gateway_gbps - load_gbps, _RESOLUTION_DIGITS)
+    surplus_gbps = (gateway_gbps - load_gbps).round(_RESOLUTION_DIGITS)
     return np.maximum(surplus_gbps, 0.0), np.maximum(0.0 - surplus_gbps, 0.0)
 
 

@@ -1,16 +1,19 @@
 """Which terminals can link at one instant, and at what rate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from dujo import InputError
+from dujo.kernels.grouping import pair_order
 from dujo.problem import MAX_LINKS
+from leoenv.world import sight
 from leoenv.world.earth import EARTH_RADIUS_KM, dot
 from leoenv.world.estimate import Estimate
 from leoenv.world.optics import link_rate_gbps
-from leoenv.world.settings import Settings
+from leoenv.world.settings import Links, Optics, Settings
 
 _TERMINAL_PAIRS_A_BATCH = 1 << 18
 _SAMPLE_BATCH = 1 << 16
@@ -29,50 +32,58 @@ class Visibility:
 
     def candidate_links(self) -> tuple[np.ndarray, np.ndarray]:
         """All connectable terminal pairs (E, 2), in ascending order, and their rates (E,)."""
-        pairs = self._satellites_in_range()
-        batch = _TERMINAL_PAIRS_A_BATCH // self.settings.terminals.count**2
-        found_links, found_rates, total = [], [], 0
-        for start in range(0, max(len(pairs), 1), batch):
-            links = self._facing(pairs[start : start + batch])
-            rate_gbps = self._rates_if_facing(links)
-            found_links.append(links[rate_gbps > 0])
-            found_rates.append(rate_gbps[rate_gbps > 0])
-            total += len(found_links[-1])
+        settings = self.settings
+        active = self.working.any(axis=1).nonzero()[0]
+        reach_km = _reach_km(settings.optics, settings.links, float(self.jitter_urad.min()))
+        self._refuse_too_many(active, reach_km)
+        found_ends, found_rates, total = [np.empty((2, 0), np.int64)], [np.empty(0)], 0
+        for ends, range_km in self._in_sight(active, reach_km):
+            rate_gbps = self._rates_at(range_km, *ends)
+            usable = rate_gbps.nonzero()[0]
+            found_ends.append(ends.take(usable, axis=1))
+            found_rates.append(rate_gbps.take(usable))
+            total += len(usable)
             if total > MAX_LINKS:
                 raise _too_many(f"at least {total:,}", "candidate links")
-        links, rate_gbps = np.concatenate(found_links), np.concatenate(found_rates)
-        order = np.argsort(links[:, 0] * self.working.size + links[:, 1])
-        return links.take(order, axis=0), rate_gbps[order]
+        one, other = np.concatenate(found_ends, axis=1)
+        order = pair_order(one, other, self.working.size)
+        links = np.empty((total, 2), np.int64)
+        links[:, 0], links[:, 1] = one.take(order), other.take(order)
+        return links, np.concatenate(found_rates).take(order)
 
     def rates_gbps(self, links: np.ndarray) -> np.ndarray:
         """The rates of any terminal pairs (n, 2); zero where they are not connectable."""
-        _, offset_km, range_km = self._sight_lines(links // self.settings.terminals.count)
-        direction = self.direction.reshape(-1, 3)
-        least_km = self._cos_field * range_km
-        facing = (
-            (dot(offset_km, direction.take(links[:, 0], axis=0)) > least_km)
-            & (-dot(offset_km, direction.take(links[:, 1], axis=0)) > least_km)
-            & self.working.ravel()[links].all(axis=1)
+        range_km = np.empty(len(links))
+        sight.measure(*self._view, np.require(links, np.int64, "CW"), range_km)
+        return self._rates_at(range_km, links[:, 0], links[:, 1])
+
+    @cached_property
+    def _view(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
+        """The first arguments of the kernels in `sight`."""
+        limits = self.settings.links
+        return (
+            self.position_km,
+            self.direction.reshape(-1, 3),
+            self.working.ravel(),
+            np.cos(np.radians(self.settings.terminals.field_of_regard_deg)),
+            limits.occlusion * (EARTH_RADIUS_KM + limits.grazing_altitude_km),
         )
-        return np.where(facing, self._rates_if_facing(links), 0.0)
 
-    @property
-    def _cos_field(self) -> float:
-        return np.cos(np.radians(self.settings.terminals.field_of_regard_deg))
-
-    def _reach_km(self) -> float:
-        """A range past which even the steadiest terminals give no candidate."""
-        range_km = np.linspace(0, self.settings.links.max_range_km, 257)
-        best_gbps = link_rate_gbps(self.settings.optics, range_km, self.jitter_urad.min())
-        too_slow = range_km[best_gbps < self.settings.links.min_rate_gbps]
-        return too_slow[0] if len(too_slow) else range_km[-1]
-
-    def _satellites_in_range(self) -> np.ndarray:
-        active = np.flatnonzero(self.working.any(axis=1))
-        reach_km = self._reach_km()
-        self._refuse_too_many(active, reach_km)
-        tree = cKDTree(self.position_km[active])
-        return active.astype(np.int32)[tree.query_pairs(reach_km, output_type="ndarray")]
+    def _in_sight(
+        self, active: np.ndarray, reach_km: float
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Batches of the terminal pairs (2, n) in sight and within reach, with their ranges."""
+        order = active.take(self.position_km[:, 2].take(active).argsort()).astype(np.uint32)
+        sorted_km = self.position_km.T[::-1].take(order, axis=1)
+        near, start = np.empty_like(order), 0
+        room = min(_TERMINAL_PAIRS_A_BATCH, 16 * self.working.size)
+        while start < len(order):
+            ends, range_km = np.empty((2, room), np.int64), np.empty(room)
+            end, found = sight.sweep(
+                *self._view, reach_km, order, sorted_km, start, near, ends, range_km
+            )
+            yield ends[:, :found], range_km[:found]
+            start, room = end, room if end > start else 2 * room
 
     def _refuse_too_many(self, active: np.ndarray, reach_km: float) -> None:
         """Refuse a scenario past the limits by a sample of its pairs, before any are stored.
@@ -91,7 +102,8 @@ class Visibility:
             first = rng.integers(len(active), size=size)
             second = (first + rng.integers(1, len(active), size=size)) % len(active)
             pairs = active[np.column_stack([first, second])]
-            pairs = pairs[self._sight_lines(pairs)[2] <= reach_km]
+            offset_km = self.position_km[pairs[:, 1]] - self.position_km[pairs[:, 0]]
+            pairs = pairs[dot(offset_km, offset_km) <= reach_km**2]
             links.add(self._links_of_each(pairs), size)
             in_range.add(np.ones(len(pairs)), size)
             work += size + len(pairs) * most
@@ -105,45 +117,28 @@ class Visibility:
                 raise _too_many(f"about {float(f'{count.mean:.3g}'):,.0f}", what)
 
     def _links_of_each(self, pairs: np.ndarray) -> np.ndarray:
-        """How many candidate links each pair of satellites has, for those that have any."""
-        links = self._facing(pairs)
-        ends = links[self._rates_if_facing(links) > 0] // self.settings.terminals.count
-        starts = np.flatnonzero(np.diff(ends, axis=0, prepend=-1).any(axis=1))
-        return np.diff(starts, append=len(ends))
+        """How many candidate links each pair of satellites has."""
+        count = self.settings.terminals.count
+        mounts = np.column_stack(np.divmod(np.arange(count**2), count))
+        links = (pairs[:, None] * count + mounts).reshape(-1, 2)
+        return np.count_nonzero(self.rates_gbps(links).reshape(-1, count**2), axis=1)
 
-    def _sight_lines(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For satellite pairs: the first's position, the way to the second, and its length."""
-        start_km = self.position_km.take(pairs[:, 0], axis=0)
-        offset_km = self.position_km.take(pairs[:, 1], axis=0) - start_km
-        return start_km, offset_km, np.sqrt(dot(offset_km, offset_km))
-
-    def _facing(self, pairs: np.ndarray) -> np.ndarray:
-        """The working terminals of satellite pairs that lie in each other's field of regard."""
-        _, offset_km, range_km = self._sight_lines(pairs)
-        least_km = self._cos_field * range_km[:, None]
-        first, second = (
-            (np.einsum("ptk,pk->pt", self.direction.take(end, axis=0), way_km) > least_km)
-            & self.working.take(end, axis=0)
-            for end, way_km in ((pairs[:, 0], offset_km), (pairs[:, 1], -offset_km))
-        )
-        pair, mount = np.nonzero(first)
-        row, other_mount = np.nonzero(second.take(pair, axis=0))
-        mounts = np.column_stack([mount[row], other_mount])
-        return pairs.take(pair[row], axis=0) * self.settings.terminals.count + mounts
-
-    def _rates_if_facing(self, links: np.ndarray) -> np.ndarray:
+    def _rates_at(self, range_km: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The rates between terminals at these ranges; zero past the limits, or for NaN."""
         limits = self.settings.links
-        start_km, offset_km, range_km = self._sight_lines(links // self.settings.terminals.count)
         # A link has one rate for both directions, so the less steady end sets it.
-        jitter_urad = np.maximum(*self.jitter_urad.ravel()[links.T])
+        jitter_urad = np.maximum(self.jitter_urad.take(one), self.jitter_urad.take(other))
         rate_gbps = link_rate_gbps(self.settings.optics, range_km, jitter_urad)
         usable = (range_km <= limits.max_range_km) & (rate_gbps >= limits.min_rate_gbps)
-        if limits.occlusion:
-            along = np.clip(-dot(start_km, offset_km) / np.maximum(range_km**2, 1e-12), 0, 1)
-            lowest_km = start_km + along[:, None] * offset_km
-            floor_km = EARTH_RADIUS_KM + limits.grazing_altitude_km
-            usable &= dot(lowest_km, lowest_km) >= floor_km**2
         return np.where(usable, rate_gbps, 0.0)
+
+
+@lru_cache(maxsize=64)
+def _reach_km(optics: Optics, limits: Links, least_jitter_urad: float) -> float:
+    """A range past which even the steadiest terminals give no candidate."""
+    range_km = np.linspace(0, limits.max_range_km, 257)
+    too_slow = range_km[link_rate_gbps(optics, range_km, least_jitter_urad) < limits.min_rate_gbps]
+    return too_slow[0] if len(too_slow) else range_km[-1]
 
 
 def _too_many(count: str, what: str) -> InputError:
