@@ -1,0 +1,28 @@
+"""Where a problem stands: the project's best plan, its best proven bound, and the gap between."""
+
+from dataclasses import dataclass
+
+from leoenv.suites.catalogue import Instance
+from leoenv.suites.records import Record, best_bound, best_plan
+from leoenv.suites.scoring import share_of_best
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The best plan, and the least bound with what proves it: ``chains``, ``arcs`` or ``milp``."""
+
+    plan: Record
+    bound_gbps: float
+    proof: str
+
+    def gap(self, throughput_gbps: float) -> float:
+        """The share of the bound that a throughput falls short of."""
+        return 1 - share_of_best(throughput_gbps, self.bound_gbps)
+
+
+def standing(instance: Instance) -> Standing:
+    """A certificate is preferred to an exact solve that proves no more."""
+    plan, bound, optimum_gbps = best_plan(instance), best_bound(instance), instance.optimum_gbps
+    if optimum_gbps and share_of_best(bound.gbps, optimum_gbps) > 1:
+        return Standing(plan, optimum_gbps, "milp")
+    return Standing(plan, bound.gbps, " and ".join(sorted(set(bound.arrays["kinds"].tolist()))))
