@@ -1,6 +1,8 @@
 from .benchmark.benchmark import run_benchmark as run_benchmark
+from .benchmark.leaderboard import Leaderboard as Leaderboard
 from .benchmark.measuring import problem_files as problem_files
 from .benchmark.measuring import unseen_snapshots as unseen_snapshots
+from .benchmark.suite import run_suite as run_suite
 from .drl.config import PolicyConfig as PolicyConfig
 from .drl.training import train_policy as train_policy
 from .methods.declaration import Declaration as Declaration
@@ -8,6 +10,7 @@ from .methods.declaration import Look as Look
 from .methods.declaration import Weights as Weights
 from .methods.method import Method as Method
 from .methods.method import make_method as make_method
+from .methods.models import declare_model as declare_model
 from .predictor.chain_objective import chain_bound as chain_bound
 from .predictor.config import PredictorConfig as PredictorConfig
 from .predictor.dataset import build_dataset as build_dataset

@@ -82,17 +82,35 @@ def problem_files(paths: Iterable[FilePath]) -> list[Stored]:
 def measure(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, Row]:
     """A method's plan, verified, and its figures."""
     warm_up(method, problem)
+    plan, seconds = timed(method, problem)
+    amounts_gbps = plan.throughput_gbps, problem.demand_gbps.sum(), plan.upper_bound_gbps
+    return plan, figures(method, problem.n_satellites, *amounts_gbps, seconds)
+
+
+def timed(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, float]:
+    """A method's plan, verified, and the seconds that it took."""
     start = time.perf_counter()
     plan = method(problem)
     seconds = time.perf_counter() - start
     method.verify(problem, plan)
-    throughput_gbps, demand_gbps = float(plan.throughput_gbps), float(problem.demand_gbps.sum())
-    return plan, {
+    return plan, seconds
+
+
+def figures(
+    method: Method,
+    satellites: int,
+    throughput_gbps: float,
+    demand_gbps: float,
+    bound_gbps: float | None,
+    seconds: float,
+) -> Row:
+    """The columns that every ``results.csv`` has."""
+    return {
         "method": method.label,
-        "satellites": problem.n_satellites,
-        "throughput_gbps": throughput_gbps,
-        "demand_gbps": demand_gbps,
-        "served_share": throughput_gbps / demand_gbps if demand_gbps else 0.0,
-        "upper_bound_gbps": plan.upper_bound_gbps and float(plan.upper_bound_gbps),
+        "satellites": satellites,
+        "throughput_gbps": float(throughput_gbps),
+        "demand_gbps": float(demand_gbps),
+        "served_share": float(throughput_gbps / demand_gbps) if demand_gbps else 0.0,
+        "upper_bound_gbps": bound_gbps and float(bound_gbps),
         "seconds": seconds,
     }

@@ -76,10 +76,15 @@ def summary_table(summary: Sequence[Row]) -> list[list[str]]:
                 None if row["method"] == row["baseline"] else row["ratio_ci"],
                 digits=2,
             ),
-            f"{row['seconds']:.2f} s" if row["seconds"] >= 1 else f"{row['seconds'] * 1e3:.1f} ms",
+            duration(row["seconds"]),
         ]
         for row in sorted(summary, key=lambda row: -row["throughput_gbps"])
     ]
+
+
+def duration(seconds: float) -> str:
+    """A time for people."""
+    return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1e3:.1f} ms"
 
 
 def _with_interval(mean: float | None, half_width: float | None, *, digits: int) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from leoenv.train.cli import comparisons, maps, plans, sources, training
+from leoenv.train.cli import comparisons, maps, plans, sources, suites, training
 from leoenv.train.cli.command import as_command
 from leoenv.train.cli.flags import LineupFlags, MethodFlags, method_table
 
@@ -39,6 +39,16 @@ for _function in (
 ):
     _plans = any(kind in (MethodFlags, LineupFlags) for kind in _function.__annotations__.values())
     app.command(epilog=method_table() if _plans else None)(as_command(_function))
+
+_suite = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="List, verify and export the frozen test problems, and record better plans and bounds."
+    "\n\n`leoenv benchmark --suite NAME` scores methods on them. Each command takes --json.",
+)
+for _name, _command in suites.COMMANDS.items():
+    _suite.command(_name)(as_command(_command))
+app.add_typer(_suite, name="suite")
 
 
 def _show_version(asked: bool) -> None:

@@ -10,6 +10,7 @@ from leoenv.train.cli.command import Result
 from leoenv.train.cli.flags import (
     LineupFlags,
     Overwrite,
+    Publish,
     ScenarioFlags,
     Scheduler,
     Seed,
@@ -17,6 +18,7 @@ from leoenv.train.cli.flags import (
     out_folder,
     pairs,
 )
+from leoenv.train.cli.suites import suite_result
 from leoenv.train.methods.registry import METHODS
 
 _DEFAULT_SNAPSHOTS = 10
@@ -59,6 +61,14 @@ def benchmark(
         int | None,
         Option(min=1, metavar="N", help=f"How many to draw.  [default: {_DEFAULT_SNAPSHOTS}]"),
     ] = None,
+    suite: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Frozen problems, in place of a scenario's snapshots: small-v1, snapshot-v1, "
+            "large-v1, temporal-v1, SUITE/PROBLEM, several with commas, or all.",
+        ),
+    ] = None,
     baseline: Annotated[
         str | None,
         Option(metavar="M", help="What ratios are taken to: dujo, or else the first method."),
@@ -68,13 +78,34 @@ def benchmark(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    publish: Publish = False,
 ) -> Result:
-    """Compare methods on the same unseen snapshots.
+    """Compare methods on the same unseen snapshots, or on a suite.
 
     Verifies every plan, prints a table, and writes CSV and an HTML report. --refine is the budget
     of the methods named with +refine; if you name none so, every method is also run refined.
+
+    With --suite it gives each method's share of the best known plans, and a leaderboard page. So
+    that times are fair, it then runs one solve at a time unless you give --workers.
     """
     from dujo import InputError
+
+    if suite is not None:
+        from leoenv.train.benchmark.suite import run_suite
+
+        if problems or flags.arguments() or snapshots or baseline:
+            raise InputError(
+                "--suite takes no problem files, scenario flags, --snapshots or --baseline: its "
+                "problems are frozen, and shares are of the best known plans"
+            )
+        where: dict[str, Any] = {"workers": workers or 1, "scheduler": scheduler}
+        board = run_suite(
+            suite, lineup.make(seed), out, **where, overwrite=overwrite, publish=publish
+        )
+        return suite_result(board, out)
+    if publish:
+        raise InputError("--publish makes a suite's leaderboard; give --suite too")
+
     from leoenv.train.benchmark.benchmark import run_benchmark
     from leoenv.train.benchmark.measuring import problem_files, unseen_snapshots
     from leoenv.train.methods.lineup import STANDARD

@@ -21,6 +21,10 @@ Overwrite = Annotated[
 Workers = Annotated[
     int | None, Option(min=1, metavar="N", help="Local processes; by default one a core.")
 ]
+Publish = Annotated[
+    bool,
+    Option("--publish", help="Write into the package itself, in a checkout of the project."),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,19 @@ from dujo.arrays import scalar
 from dujo.files import FilePath
 from dujo.verification.feasibility import check_feasible
 from leoenv.temporal import Lookahead, Planner, Situation
-from leoenv.train.methods.declaration import Declaration
+from leoenv.train.methods.declaration import Declaration, Weights
 from leoenv.train.methods.registry import METHODS, with_weights
-from leoenv.train.methods.user_code import load_user_method
+from leoenv.train.methods.user_code import UserMethod, load_user_method
 
 REFINED = "+refine"
 DEFAULT_MOVES = 100_000
 
 _UNRECORDED = ("progress", "threads")  # a run may resume with others
+_MODEL_FILES = (".zip", ".pt", ".pth", ".pkl")
+_LOAD_IT = (
+    "a saved model can hold pickles, which are never loaded; load it in your own code, and give "
+    "the model or its name, as package.module:model"
+)
 
 _rehearsed: set[tuple[str, bool, Path | None]] = set()
 
@@ -36,6 +42,7 @@ class Method:
         checkpoint: the weights of a learned method; None for the shipped ones.
         refine_s, refine_moves: the budget of the refinement that follows, if any.
         folder: where a user's own method is looked for first.
+        own: a user's method that is in memory, and so not looked for.
     """
 
     name: str
@@ -45,6 +52,7 @@ class Method:
     refine_s: float | None
     refine_moves: int | None
     folder: Path
+    own: UserMethod | None = None
 
     def __call__(self, problem: dujo.Problem) -> dujo.Plan:
         return self.refine(problem, self.start(problem), keep_on_interrupt=False)
@@ -52,7 +60,14 @@ class Method:
     @property
     def declaration(self) -> Declaration:
         """What the method declares about itself."""
-        return _declaration(self.name, self.folder)
+        return self.own.declaration if self.own else _declaration(self.name, self.folder)
+
+    @property
+    def user(self) -> UserMethod | None:
+        """The user's code behind it; None for a built-in method."""
+        if self.own or self.name in METHODS:
+            return self.own
+        return load_user_method(self.name, self.folder)
 
     @property
     def refines(self) -> bool:
@@ -67,7 +82,7 @@ class Method:
     @property
     def input_files(self) -> list[Path]:
         """The user's files that decide its plans."""
-        source = None if self.name in METHODS else load_user_method(self.name, self.folder).file
+        source = self.user.file if self.user else None
         return [file for file in (self.checkpoint, source) if file]
 
     def start(self, problem: dujo.Problem) -> dujo.Plan:
@@ -118,12 +133,15 @@ class Method:
             "checkpoint": self.checkpoint and str(self.checkpoint),
             "refine_s": self.refine_s,
             "refine_moves": self.refine_moves,
+            **({"in_memory": self.own.version} if self.own else {}),
         } | {name: _as_json(value) for name, value in options.items() if name not in _UNRECORDED}
 
     def model(self) -> Any:
         """What the method's `Weights` load, read once for each version of its file."""
+        if (weights := self.declaration.weights) is None:
+            raise dujo.InputError(f"{self.name} declares no weights, so it has no model")
         changed_ns = self.checkpoint.stat().st_mtime_ns if self.checkpoint else 0
-        return _load_model(self.name, self.folder, self.checkpoint, changed_ns)
+        return _load_model(weights, self.checkpoint, changed_ns)
 
 
 @dataclass(frozen=True)
@@ -143,7 +161,7 @@ class _OverTime:
 
 
 def make_method(
-    name: str,
+    name: Any,
     *,
     label: str | None = None,
     checkpoint: FilePath | None = None,
@@ -155,17 +173,24 @@ def make_method(
 
     Args:
         name: a built-in method, or ``package.module:callable``. With ``+refine`` at its end,
-            refinement follows, for 100,000 moves unless a budget is given.
+            refinement follows, for 100,000 moves unless a budget is given. Or a model, a
+            function or a `Declaration` itself, which then runs in this process only.
         label: its name in plans and tables; by default the name, with ``+refine`` if refined.
         checkpoint: for a method with weights, a checkpoint or a training run's folder.
         refine_s: seconds of refinement after the method.
         refine_moves: moves of refinement; unlike seconds, they give the same plan in every run.
         options: the fields of `dujo.Options`.
     """
-    if name.endswith(REFINED) and refine_s is None and refine_moves is None:
+    own = None
+    if not isinstance(name, str):
+        model, name = name, (label or _name_of(name)).removesuffix(REFINED)
+        if model is None or isinstance(model, PathLike):
+            raise dujo.InputError(f"{model} is no method; {_LOAD_IT}")
+        own = UserMethod(name, Path.cwd(), model)
+    elif name.endswith(REFINED) and refine_s is None and refine_moves is None:
         refine_moves = DEFAULT_MOVES
     name = name.removesuffix(REFINED)
-    declaration = _declaration(name, Path.cwd())
+    declaration = own.declaration if own else _declaration(name, Path.cwd())
     if checkpoint is not None and not declaration.weights:
         raise dujo.InputError(f"{name} takes no checkpoint; only {with_weights()} do")
     scalar("refine", refine_s or 0)
@@ -179,6 +204,7 @@ def make_method(
         refine_s=refine_s or None,
         refine_moves=refine_moves or None,
         folder=Path.cwd(),
+        own=own,
     )
 
 
@@ -215,7 +241,15 @@ def _as_json(value: Any) -> Any:
     return np.asarray(value).tolist()
 
 
+def _name_of(model: Any) -> str:
+    if isinstance(model, Declaration):
+        return model.name
+    return getattr(model, "__name__", type(model).__name__).strip("<>")
+
+
 def _declaration(name: str, folder: Path) -> Declaration:
+    if ":" not in name and name.lower().endswith(_MODEL_FILES):
+        raise dujo.InputError(f"{name} is no method; {_LOAD_IT}")
     if ":" in name:
         return load_user_method(name, folder).declaration
     if name not in METHODS:
@@ -227,8 +261,5 @@ def _declaration(name: str, folder: Path) -> Declaration:
 
 
 @lru_cache(maxsize=8)
-def _load_model(name: str, folder: Path, checkpoint: Path | None, changed_ns: int) -> Any:
-    weights = _declaration(name, folder).weights
-    if weights is None:
-        raise dujo.InputError(f"{name} declares no weights, so it has no model")
+def _load_model(weights: Weights, checkpoint: Path | None, changed_ns: int) -> Any:
     return weights.load(checkpoint)

@@ -1,47 +1,48 @@
-"""A user's own method, named ``package.module:callable``."""
+"""A user's own method: named ``package.module:callable``, or handed over in memory."""
 
+import contextlib
 import importlib
 import sys
 import traceback
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
 from dataclasses import fields, replace
 from functools import cache, reduce
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 import dujo
 from dujo.certificate import fingerprint
 from leoenv.aliases import SHORT_NAMES, is_alias
 from leoenv.train.methods.declaration import Declaration
+from leoenv.train.methods.models import declare_model, torch_module, weights_digest
+from leoenv.train.methods.policies import Unfit
 from leoenv.train.methods.registry import METHODS
 
 _INSTALLED_IN = Path(dujo.__file__).resolve().parents[1]
 
 
 class UserMethod:
-    """A user's `Declaration`, or plain function of a problem, imported from ``folder`` first.
+    """A user's `Declaration`, model or function, imported from ``folder`` first unless it is given.
 
     What it prints goes to standard error, away from the results, and its errors name it.
 
     Attributes:
-        declaration: the user's, with its functions guarded; or one made for the plain function.
+        declaration: the user's, with its functions guarded; or one made by `declare_model`.
+        model: what the user named or gave.
         file: the module's file, if it has one.
     """
 
-    def __init__(self, name: str, folder: Path) -> None:
-        module_name, _, attribute = name.partition(":")
-        if not all(part.isidentifier() for part in f"{module_name}.{attribute}".split(".")):
-            raise dujo.InputError(f"method {name!r} is not of the form package.module:callable")
+    def __init__(self, name: str, folder: Path, model: Any = None, env: str | None = None) -> None:
         self._name, self._folder = name, str(folder)
         self._own_modules: dict[str, ModuleType] = {}
         self._own_names = [short for short in SHORT_NAMES if _holds_code(folder, short)]
-        with self._running("cannot be loaded from the current folder or the installed packages"):
-            module = importlib.import_module(module_name)
-            found: Any = reduce(getattr, attribute.split("."), module)
-        self._declared = declared = self._declare(found)
+        self.file: Path | None = None
+        self._mark = None if model is None else uuid.uuid4().hex
+        self.model = self._import() if model is None else model
+        self._declared = declared = self._declare(self.model, env)
         weights, multipliers = declared.weights, declared.multipliers
         self.declaration = replace(
             declared,
@@ -49,17 +50,43 @@ class UserMethod:
             weights=weights and replace(weights, load=self._guarded(weights.load)),
             multipliers=multipliers and self._guarded(multipliers),
         )
+
+    @property
+    def is_plain_function(self) -> bool:
+        """Whether nothing tells if it takes a problem or an observation."""
+        return callable(self.model) and torch_module(self.model) is None
+
+    @property
+    def version(self) -> str | None:
+        """What tells it from an earlier self, beside its file. One in memory is always new."""
+        return self._mark or weights_digest(self.model)
+
+    def observing(self, env: str | None) -> "UserMethod":
+        """The same function, given this environment's observations; with None, problems."""
+        return UserMethod(self._name, Path(self._folder), self.model, env)
+
+    def __reduce__(self) -> NoReturn:
+        raise dujo.InputError(
+            f"method {self._name} is in this process's memory; give workers=1, or name it as "
+            "package.module:name"
+        )
+
+    def _import(self) -> Any:
+        module_name, _, attribute = self._name.partition(":")
+        if not all(part.isidentifier() for part in f"{module_name}.{attribute}".split(".")):
+            raise dujo.InputError(
+                f"method {self._name!r} is not of the form package.module:callable"
+            )
+        with self._running("cannot be loaded from the current folder or the installed packages"):
+            module = importlib.import_module(module_name)
+            found = reduce(getattr, attribute.split("."), module)
         file = Path(getattr(module, "__file__", None) or "")
         self.file = file if file.is_file() else None
+        return found
 
-    def _declare(self, found: Any) -> Declaration:
-        if callable(found):
-            return Declaration(name=self._name, description="", plan=lambda given, _: found(given))
+    def _declare(self, found: Any, env: str | None) -> Declaration:
         if not isinstance(found, Declaration):
-            raise dujo.InputError(
-                f"method {self._name} is not callable; it must map a problem to a plan, or be a "
-                "leoenv.train.Declaration"
-            )
+            found = declare_model(found, self._name, env=env)
         if found.name in METHODS:
             raise dujo.InputError(
                 f"method {self._name} calls itself {found.name!r}, as a built-in method does; "
@@ -93,20 +120,22 @@ class UserMethod:
 
         return guarded
 
-    @contextmanager
+    @contextlib.contextmanager
     def _running(self, failure: str) -> Iterator[None]:
         sys.path.insert(0, self._folder)
         try:
-            with redirect_stdout(sys.stderr), self._own_names_back():
+            with contextlib.redirect_stdout(sys.stderr), self._own_names_back():
                 yield
         except Exception as error:
             if isinstance(error, dujo.InputError) and str(error).startswith(f"method {self._name}"):
                 raise
+            if isinstance(error, Unfit):
+                raise Unfit(f"method {self._name} does not fit: {error}") from None
             raise dujo.InputError(f"method {self._name} {failure}: {_describe(error)}") from error
         finally:
             sys.path.remove(self._folder)
 
-    @contextmanager
+    @contextlib.contextmanager
     def _own_names_back(self) -> Iterator[None]:
         """Where the caller imported our ``train`` or ``agents``, let the folder's own be found."""
         taken = [short for short in self._own_names if is_alias(short)]
@@ -141,7 +170,10 @@ def _describe(error: Exception) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(ours) and "importlib" not in frame.filename
+        if not frame.filename.startswith(ours)
+        and "importlib" not in frame.filename
+        and frame.filename != contextlib.__file__
     ]
     where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{where}"
+    kind = "" if isinstance(error, dujo.InputError) and not frames else f"{type(error).__name__}: "
+    return f"{kind}{error}{where}"

@@ -52,12 +52,18 @@ def run_sweep(
                 for name, content in part.files.items():
                     content.save(directory / name)
                 # Last, because this file is what marks the task as done.
-                write_text(waiting[id(task)], json.dumps({"format": FORMAT, "rows": part.rows}))
+                write_rows(waiting[id(task)], part.rows)
                 advance()
-    return [_read_rows(path) for path in paths]
+    return [read_rows(path) for path in paths]
 
 
-def _read_rows(path: Path) -> list[Row]:
+def write_rows(path: Path, rows: list[Row]) -> None:
+    """Write a part's file."""
+    write_text(path, json.dumps({"format": FORMAT, "rows": rows}))
+
+
+def read_rows(path: Path) -> list[Row]:
+    """The rows in a part's file."""
     match parse_json(read_text(path), path):
         case {"format": found, "rows": list(rows)}:
             check_format(path, found, "part")

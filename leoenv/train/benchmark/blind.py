@@ -1,0 +1,81 @@
+"""What search with no learning carries in a given wall time, all its overheads included."""
+
+import time
+from typing import Any
+
+import dujo
+from leoenv.suites import Instance
+from leoenv.suites.scoring import carried_gbps
+from leoenv.temporal import Lookahead, Situation, Step, simulate
+from leoenv.train.benchmark.measuring import timed
+from leoenv.train.methods.method import make_method
+from leoenv.train.runtime.tables import Row
+
+_FIRST_STEP_SHARES = 3  # of the time, as in `Lookahead`'s own budget: it has no links to start from
+FIRST_STEPS = 2  # enough to run the code of the first step, and that of later ones
+
+_overhead_s: dict[str, float] = {}
+_warm: set[tuple[str, bool]] = set()
+
+
+def blind_figures(instance: Instance, seconds: float, options: dujo.Options) -> Row:
+    """``mrate`` and then refinement or, over time, ``lookahead``: its throughput and its time.
+
+    It takes longer than it is given only where it cannot plan at all in that time.
+    """
+    with dujo.use_threads(options.threads):
+        _warm_up(instance)
+        if instance.over_time:
+            steps = simulated(instance, _Paced(instance, seconds, options.seed), instance.steps)
+            plans, taken_s = [step.plan for step in steps], sum(step.planning_s for step in steps)
+        else:
+            if instance.id not in _overhead_s:
+                least = make_method("mrate", refine_moves=1)
+                _overhead_s[instance.id] = timed(least, instance.problem())[1]
+            left_s = max(seconds - _overhead_s[instance.id], 0)
+            search = make_method("mrate", refine_s=left_s, seed=options.seed)
+            plan, taken_s = timed(search, instance.problem())
+            plans = [plan]
+    return {"blind_gbps": carried_gbps(instance, plans), "blind_seconds": taken_s}
+
+
+def simulated(instance: Instance, planner: Any, steps: int) -> list[Step]:
+    """The first steps of an episode, under its rules."""
+    episode: Any = instance.episode()
+    rules = {"interval_s": instance.interval_s, "acquisition_s": instance.acquisition_s}
+    return list(simulate(episode, planner, steps=steps, **rules))
+
+
+def forget_overheads() -> None:
+    """Measure them again in the next run, which may have other threads."""
+    _overhead_s.clear()
+
+
+def _warm_up(instance: Instance) -> None:
+    if (key := (instance.suite, instance.terminals > 2)) not in _warm:
+        if instance.over_time:
+            simulated(instance, Lookahead(moves=100), FIRST_STEPS)
+        else:
+            make_method("mrate", refine_moves=100)(instance.problem())
+        _warm.add(key)
+
+
+class _Paced:
+    """`Lookahead` on a budget for the whole episode. A step expects the last one's overhead."""
+
+    def __init__(self, instance: Instance, seconds: float, seed: int) -> None:
+        self._left_s, self._seed, self._overhead_s = seconds, seed, 0.0
+        self._shares_left = instance.steps - 1 + _FIRST_STEP_SHARES
+
+    def plan_step(self, situation: Situation) -> dujo.Plan:
+        start, shares = time.perf_counter(), 1 if situation.last_step else _FIRST_STEP_SHARES
+        holds_links = situation.horizon.held.any()  # the forecasts are made here, on the clock
+        step_s = self._left_s * shares / self._shares_left - (time.perf_counter() - start)
+        search_s, searching = max(step_s - self._overhead_s, 0), time.perf_counter()
+        links = None if holds_links or search_s else dujo.solve(situation.problem, "mrate")
+        plan = Lookahead(seconds=search_s, seed=self._seed).plan_step(situation, start=links)
+        end = time.perf_counter()
+        self._overhead_s = max(end - searching - search_s, 0)
+        self._left_s -= end - start
+        self._shares_left -= shares
+        return plan
