@@ -56,6 +56,11 @@ class Budget:
             used / limit if used < limit else 1.0 for used, limit in uses if limit is not None
         )
 
+    def moves_at(self, moves_a_second: float) -> float:
+        """How many moves the whole budget allows at this speed."""
+        in_time = None if self.seconds is None else self.seconds * moves_a_second
+        return min(limit for limit in (in_time, self.moves) if limit is not None)
+
 
 def cool(
     search: Annealer[State],

@@ -12,33 +12,41 @@ import numpy as np
 MAX_HOPS = 48  # longer paths are left to the last linear program
 
 
-def _record(*, wide: str = "", narrow: str = "") -> np.dtype:
+def record(*, wide: str = "", narrow: str = "") -> np.dtype:
     """A record of int64 and int32 fields."""
     fields = [(name, "i8") for name in wide.split()] + [(name, "i4") for name in narrow.split()]
     return np.dtype(fields, align=True)
 
 
+def records(dtype: np.dtype, **columns: np.ndarray | int) -> np.ndarray:
+    """An array of records from its columns; the other fields are zero."""
+    records = np.zeros(np.broadcast_shapes(*map(np.shape, columns.values())), dtype)
+    for name, values in columns.items():
+        records[name] = values
+    return records
+
+
 # Unused supply and unmet demand; when a search last saw it, by which arc, from where and how deep;
 # its ports; the flows that end at it.
-SATELLITE = _record(
+SATELLITE = record(
     wide="spare need seen",
     narrow="parent_arc parent depth first_port end_port first_flow end_flow",
 )
 # Unused capacity; the first entry in the list of the hops that use the arc.
-ARC = _record(wide="room", narrow="head first_hop")
+ARC = record(wide="room", narrow="head first_hop")
 # Rate and path length, now and before the move that last touched the flow.
-FLOW = _record(wide="rate old_rate touched", narrow="source target hops old_hops")
+FLOW = record(wide="rate old_rate touched", narrow="source target hops old_hops")
 # Hop k of flow f is entry f * MAX_HOPS + k, linked to the other hops on its arc.
-HOP = _record(narrow="arc old_arc next previous")
+HOP = record(narrow="arc old_arc next previous")
 # The link held or -1, now and before the move that last touched it; its candidate links; and the
 # terminals of its satellite.
-TERMINAL = _record(
+TERMINAL = record(
     wide="touched", narrow="link old_link first_option end_option first_sibling end_sibling"
 )
-OPTION = _record(narrow="far_end link")
+OPTION = record(narrow="far_end link")
 # A link's terminals, the arc from one to the other in layer 0, and the reward for holding it.
-LINK = _record(wide="bonus", narrow="one other arc")
-TOTALS = _record(
+LINK = record(wide="bonus", narrow="one other arc")
+TOTALS = record(
     wide="carried hop_load bonus move search random n_touched_flows n_touched_terminals"
 )
 

@@ -1,14 +1,14 @@
 """Anytime local search that improves any plan."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dujo.arrays import scalar
 from dujo.errors import InputError, VerificationError
-from dujo.plan import Plan
+from dujo.plan import Plan, revised, stored_flows
 from dujo.problem import Problem
 from dujo.routing.conversion import (
     checked_prices,
@@ -19,9 +19,16 @@ from dujo.routing.conversion import (
 from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.search.cooling import Budget, cool, interruption
+from dujo.search.feeds import FeedSearch
+from dujo.search.lines import forms_lines
+from dujo.search.regions import cool_regions
 from dujo.search.scales import typical_gain_gbps, with_floor
 from dujo.search.state import Layer, Search
+from dujo.threads import check_threads, use_threads
 from dujo.verification.feasibility import check_feasible
+
+LARGE_SATELLITES = 300  # from so many on, the search goes region by region
+_RATE_APPEAL = 0.25  # prices may single out a few links, and a large search needs the others too
 
 
 def refine(
@@ -34,6 +41,7 @@ def refine(
     seed: int = 0,
     progress: Callable[[float], object] | None = None,
     keep_on_interrupt: bool = True,
+    threads: int | None = None,
 ) -> Plan:
     """Improve a feasible plan by simulated annealing. The result is never worse.
 
@@ -47,9 +55,12 @@ def refine(
         seed: the seed of the search.
         progress: called now and then with the share of the budget spent.
         keep_on_interrupt: whether Ctrl-C ends the search with the best plan so far, or raises.
+        threads: by default as `use_threads` says, or else the free cores. Small problems take one.
+            A budget in moves gives the same plan for any number.
     """
     budget = Budget(seconds, moves)
     scalar("seed", seed, whole=True)
+    check_threads(threads)
     try:
         check_feasible(problem, plan)
     except VerificationError as error:
@@ -57,28 +68,35 @@ def refine(
             f"only a feasible plan can be refined; this one fails on {error}"
         ) from None
     guide = plan.prices if prices is None else prices
-    appeal = _appeal(problem, None if guide is None else checked_prices(problem, guide))
+    guide = None if guide is None else checked_prices(problem, guide)
     layers = [Layer(problem, 1.0, problem.rate_gbps)]
-    scale_gbps = typical_gain_gbps(layers)
-    if not scale_gbps:
+    gain_gbps = typical_gain_gbps(layers)
+    if not gain_gbps:
         return plan
     bound_gbps = np.inf if plan.upper_bound_gbps is None else plan.upper_bound_gbps
     goal_gbps = min(problem.demand_gbps.sum(), problem.supply_gbps.sum(), bound_gbps)
-    with interruption(keep_on_interrupt) as interrupted:
-        search = Search(layers, appeal, np.zeros(problem.n_links), seed)
-        search.load(problem.find_links(plan.links), *plan_paths(problem, plan))
-        found = cool(
-            search, budget, scale_gbps, goal_gbps=goal_gbps, progress=progress, stop=interrupted
-        )
-        shortest = paths_by(problem, arc_capacity(problem, found.links), "capacity")
-        best = allocate(problem, plan.method, found.links, completed(found.paths, shortest))
+    links = problem.find_links(plan.links)
+    with interruption(keep_on_interrupt) as stop, use_threads(threads):
+        ending: dict[str, Any] = {"goal_gbps": goal_gbps, "progress": progress, "stop": stop}
+        if problem.n_satellites >= LARGE_SATELLITES and forms_lines(problem.terminal_satellite):
+            feeds = FeedSearch(problem, links, _appeal(problem, guide, _RATE_APPEAL), gain_gbps)
+            found = cool_regions(problem, feeds, budget, seed, **ending)
+        else:
+            search = Search(layers, _appeal(problem, guide), np.zeros(problem.n_links), seed)
+            search.load(links, *plan_paths(problem, plan))
+            found = cool(search, budget, gain_gbps, **ending)
+        capacity_gbps = arc_capacity(problem, found.links)
+        paths = completed(found.paths, paths_by(problem, capacity_gbps, "capacity"))
+        best = allocate(problem, plan.method, found.links, paths, capacity_gbps)
     if best.throughput_gbps <= plan.throughput_gbps:
         return plan
-    return replace(plan, links=best.links, flows=best.flows, throughput_gbps=best.throughput_gbps)
+    flows = stored_flows(best)
+    return revised(plan, links=best.links, flows=flows, throughput_gbps=best.throughput_gbps)
 
 
-def _appeal(problem: Problem, prices: np.ndarray | None) -> np.ndarray:
-    """(E,) how often to propose each link: by what it earns at the prices, or else by rate."""
+def _appeal(problem: Problem, prices: np.ndarray | None, by_rate: float = 0.0) -> np.ndarray:
+    """(E,) how often to propose each link: by what it earns at the prices, and a share by rate."""
     if prices is None or not prices.any():
         return with_floor(problem.rate_gbps**2)
-    return with_floor(link_weights(problem, prices))
+    appeal = with_floor(link_weights(problem, prices))
+    return (1 - by_rate) * appeal + by_rate * _appeal(problem, None) if by_rate else appeal

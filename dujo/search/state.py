@@ -53,10 +53,10 @@ class Search:
         generator = np.random.default_rng(seed)
         self._state = layout.SearchState(
             satellites=satellites,
-            arcs=_records(layout.ARC, head=np.concatenate(heads), first_hop=-1),
+            arcs=layout.records(layout.ARC, head=np.concatenate(heads), first_hop=-1),
             flows=flows,
             hops=np.zeros(len(flows) * layout.MAX_HOPS, layout.HOP),
-            terminals=_records(
+            terminals=layout.records(
                 layout.TERMINAL,
                 first_option=first_option[:-1],
                 end_option=first_option[1:],
@@ -64,15 +64,17 @@ class Search:
                 end_sibling=first_port[carrier + 1],
                 link=-1,
             ),
-            options=_records(layout.OPTION, far_end=ends.ravel()[option ^ 1], link=option >> 1),
-            links=_records(
+            options=layout.records(
+                layout.OPTION, far_end=ends.ravel()[option ^ 1], link=option >> 1
+            ),
+            links=layout.records(
                 layout.LINK,
                 one=ends[:, 0],
                 other=ends[:, 1],
                 arc=problem.link_arcs[:, 0],
                 bonus=self._units(bonus_gbps),
             ),
-            totals=_records(layout.TOTALS, random=generator.integers(2**62, size=1)),
+            totals=layout.records(layout.TOTALS, random=generator.integers(2**62, size=1)),
             link_rate=np.concatenate([self._units(k.weight * k.rate_gbps) for k in layers]),
             appeal=appeal,
             proposals=np.arange(problem.n_links, dtype=np.int32).repeat(
@@ -119,9 +121,9 @@ class Search:
         for k, (problem, weight, _) in enumerate(layers):
             first_flow, order = network_of(problem).flows_in
             source, target = problem.flows[order].T + k * problem.n_satellites
-            flows.append(_records(layout.FLOW, source=source, target=target))
+            flows.append(layout.records(layout.FLOW, source=source, target=target))
             satellites.append(
-                _records(
+                layout.records(
                     layout.SATELLITE,
                     spare=self._units(weight * problem.supply_gbps),
                     need=self._units(weight * problem.demand_gbps),
@@ -135,11 +137,3 @@ class Search:
         return np.concatenate(satellites, dtype=layout.SATELLITE), np.concatenate(
             flows, dtype=layout.FLOW
         )
-
-
-def _records(dtype: np.dtype, **columns: np.ndarray | int) -> np.ndarray:
-    """An array of records from its columns; the other fields are zero."""
-    records = np.zeros(np.broadcast_shapes(*map(np.shape, columns.values())), dtype)
-    for name, values in columns.items():
-        records[name] = values
-    return records

@@ -1,0 +1,152 @@
+"""Annealing region by region, on threads.
+
+Each round cuts the satellites into regions in a new way, and anneals each region apart from the
+others. The cuts, the seeds and the shares of the moves never depend on the number of threads.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cached_property
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from dujo.network import network_of
+from dujo.problem import Problem
+from dujo.search.cooling import Budget
+from dujo.search.state import Found
+from dujo.threads import in_threads
+
+REGION_SATELLITES = 1000  # roughly: a region's state then fits a core's cache
+ROUNDS = 16  # unless they would be too short or too long
+SHORTEST_ROUND = 4  # moves per satellite
+CALL_SECONDS = 0.15  # roughly, for a region in the longest round: Ctrl-C waits for it
+_BAND_CHANCE = 0.25  # of a band in place of a half: a long graph has the same halves every time
+_NEIGHBOURS, _AXES, _SMOOTHINGS = 4, 4, 24
+
+Saved = TypeVar("Saved")
+
+
+class Stage(NamedTuple):
+    """A region's moves in one round, which takes a search of ``all_moves`` from share to share."""
+
+    moves: int
+    begin: float
+    end: float
+    all_moves: float
+    seed: int
+
+
+class Region(NamedTuple):
+    n_satellites: int
+    anneal: Callable[[Stage], None]
+
+
+class Atlas:
+    """Places for the satellites, from the candidate links alone, and random cuts by them."""
+
+    def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
+        self._problem, self._generator = problem, generator
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """(I, axes) noise, averaged over sampled neighbours until only its longest waves remain."""
+        problem, network = self._problem, network_of(self._problem)
+        counts = np.diff(network.link_first)
+        terminal = np.flatnonzero(counts).repeat(_NEIGHBOURS)
+        option = network.link_first[terminal] + self._generator.integers(counts[terminal])
+        near, far = problem.terminal_satellite[[terminal, network.far_end[option]]]
+        mean = csr_array((1 / np.bincount(near)[near], (near, far)), (problem.n_satellites,) * 2)
+        places = self._generator.normal(size=(problem.n_satellites, _AXES))
+        for _ in range(_SMOOTHINGS):
+            places = mean @ places
+        return places
+
+    def cut(self, count: int, team: np.ndarray) -> np.ndarray:
+        """(I,) a region for each satellite, out of a power of two. Teams stay together."""
+        sizes = np.bincount(team)
+        places = np.stack([np.bincount(team, axis) / sizes for axis in self._places.T], 1)
+        parts = [np.arange(len(sizes))]
+        while len(parts) < count:
+            part = parts.pop(0)
+            height = (places[part] * self._generator.normal(size=_AXES)).sum(axis=1)
+            part = part[np.argsort(height, kind="stable")]
+            if self._generator.random() < _BAND_CHANCE:
+                part = np.roll(part, self._generator.integers(len(part) + 1))
+            middles = np.cumsum(sizes[part]) - sizes[part] / 2
+            parts += np.split(part, [np.searchsorted(middles, sizes[part].sum() / 2)])
+        label = np.empty(len(sizes), np.int64)
+        for k, part in enumerate(parts):
+            label[part] = k
+        return label[team]
+
+
+class RegionalSearch(Protocol[Saved]):
+    """A search that `cool_regions` can drive."""
+
+    moves_a_second: int  # a fixed guess, on one thread
+
+    @property
+    def score_gbps(self) -> float: ...
+
+    def regions(self, atlas: Atlas, count: int) -> AbstractContextManager[list[Region]]: ...
+
+    def saved(self) -> Saved: ...
+
+    def read(self, saved: Saved, /) -> Found: ...
+
+
+def cool_regions(
+    problem: Problem,
+    search: RegionalSearch[Saved],
+    budget: Budget,
+    seed: int,
+    *,
+    goal_gbps: float,
+    progress: Callable[[float], object] | None,
+    stop: threading.Event,
+) -> Found:
+    """Anneal in rounds from hot to cold, and return the best state seen between rounds."""
+
+    def work(job: tuple[Region, Stage]) -> None:
+        if not stop.is_set():
+            job[0].anneal(job[1])
+
+    generator = np.random.default_rng(seed)
+    atlas, shortest = Atlas(problem, generator), SHORTEST_ROUND * problem.n_satellites
+    size = problem.n_satellites / REGION_SATELLITES
+    most_regions = 1 if size < 0.5 else 2 ** max(round(np.log2(size)), 1)
+    longest = int(CALL_SECONDS * search.moves_a_second)
+    start, done, best, best_gbps = time.monotonic(), 0, search.saved(), search.score_gbps
+    while best_gbps < goal_gbps * (1 - 1e-8) and not stop.is_set():
+        seconds = time.monotonic() - start
+        spent = budget.spent(seconds, done)
+        if progress:
+            progress(spent)
+        if spent >= 1:
+            break
+        all_moves = budget.moves_at(done / seconds if done and seconds else search.moves_a_second)
+        # A search of a round or two would never mend the borders between its regions.
+        count = most_regions if all_moves > 2 * shortest else 1
+        moves = min(
+            max(all_moves / ROUNDS, shortest), count * longest, all_moves * (1 - spent) + 50
+        )
+        if budget.seconds is not None and not done:
+            moves = min(moves, all_moves / ROUNDS + 1)  # the speed is only a guess so far
+        moves = min(int(moves), budget.moves - done) if budget.moves else int(moves)
+        end = min(spent + moves / all_moves, 1.0)
+        with search.regions(atlas, count) as regions:
+            sizes = np.cumsum([0] + [region.n_satellites for region in regions])
+            shares = np.diff(moves * sizes // sizes[-1]).clip(max=2 * longest).tolist()
+            jobs = [
+                (region, Stage(share, spent, end, all_moves, int(generator.integers(2**62))))
+                for region, share in zip(regions, shares, strict=True)
+            ]
+            in_threads(work, jobs)
+        done += sum(shares)
+        if search.score_gbps > best_gbps:
+            best, best_gbps = search.saved(), search.score_gbps
+    return search.read(best)
