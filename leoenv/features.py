@@ -73,7 +73,7 @@ def graph_features(problem: Problem) -> GraphFeatures:
     first, order = network.arcs_out
     arc_index = np.array(problem.arcs.T, order="C")
     rate_gbps = problem.arc_rate_gbps
-    unit_gbps = rate_gbps.mean() if rate_gbps.any() else 1.0
+    unit_gbps = total_gbps / len(rate_gbps) if (total_gbps := rate_gbps.sum()) else 1.0
     rate = np.maximum(rate_gbps[::2] / unit_gbps, 1e-6)  # of each pair of opposite arcs
     head = arc_index[1].take(order).astype(np.uint32)
     source, distance = _source_lists(problem, head, ((1 + 1 / rate) / 2).take(order >> 1))
@@ -91,7 +91,9 @@ def graph_features(problem: Problem) -> GraphFeatures:
     terminal, links = _tail_terminals(problem)
     best_rate = np.zeros(problem.n_terminals)
     np.maximum.at(best_rate, terminal, rate.repeat(2))
-    of_pair = np.array([2 * np.log(rate), np.log(links)]).clip(-FEATURE_LIMIT, FEATURE_LIMIT)
+    of_pair = np.log([rate, links])
+    of_pair[0] *= 2
+    np.minimum(np.maximum(of_pair, -FEATURE_LIMIT), FEATURE_LIMIT, out=of_pair)
     crowding = np.log(np.maximum(np.bincount(terminal), 1)) / 2
     arcs = np.empty((problem.n_arcs, ARC_FEATURES), np.float32)
     _describe(

@@ -16,8 +16,9 @@ class Groups(NamedTuple):
 
 def group(keys: np.ndarray, n_keys: int) -> Groups:
     """Group the indices of ``keys``, which are from 0 to ``n_keys - 1``, by key."""
-    keys = np.ascontiguousarray(keys, np.int64).view()
-    keys.flags.writeable = False  # a second kind of array would compile a second kernel
+    keys = np.ascontiguousarray(keys, np.int64)
+    if not keys.flags.writeable:  # a second kind of array would compile a second kernel
+        keys = keys.copy()
     first, members = np.zeros(n_keys + 2, np.int64), np.empty(len(keys), np.int64)
     if not _counting_sort(keys, first, members):
         raise ValueError(f"a key is not from 0 to {n_keys - 1}")

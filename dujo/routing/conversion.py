@@ -75,6 +75,9 @@ def reroute_checked(problem: Problem, plan: Plan, links: np.ndarray) -> Plan:
     """`reroute` for a checked part of the plan's links."""
     if len(links) == len(plan.links):
         return plan
+    satellites = problem.terminal_satellite.take(problem.links.take(links, axis=0))
+    if not problem.supply_gbps.take(satellites).any():  # no traffic can start
+        return revised(plan, flows=(), throughput_gbps=0.0)
     capacity_gbps = arc_capacity(problem, links)
     old, _ = plan_paths(problem, plan)
     kept = old.take(np.minimum.reduceat(capacity_gbps.take(old.arcs), old.first[:-1]) > 0)

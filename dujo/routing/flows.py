@@ -21,9 +21,11 @@ class _Routed(FlowArrays):
 
 
 def path_flows(problem: Problem, paths: Paths, rate_gbps: np.ndarray) -> FlowArrays:
-    """A plan's flows, from paths and their rates."""
+    """A plan's flows, from paths and their rates. Paths that carry nothing are left out."""
+    n_hops, used = paths.first[1:] - paths.first[:-1], rate_gbps > 0
+    paths = Paths.found(paths.flow, n_hops * used, paths.arcs[used.repeat(n_hops)])
     hops = problem.arcs.take(paths.arcs, axis=0)
-    return _Routed(paths.first, hops, rate_gbps, weakref.ref(problem), paths)
+    return _Routed(paths.first, hops, rate_gbps[used], weakref.ref(problem), paths)
 
 
 def plan_paths(problem: Problem, plan: Plan) -> tuple[Paths, np.ndarray]:

@@ -38,7 +38,7 @@ def best_rates(problem: Problem, paths: Paths, capacity_gbps: np.ndarray) -> np.
     resource = np.concatenate(
         [count - 1 - target, count + paths.arcs, count + problem.n_arcs + source]
     )
-    column = np.concatenate([each, each.repeat(paths.hops), each])
+    column = np.concatenate([each, each.repeat(paths.first[1:] - paths.first[:-1]), each])
     limit = np.concatenate([problem.demand_gbps[::-1], capacity_gbps, problem.supply_gbps])
     # Only a limit that its paths could pass together needs a row, and most cannot be passed.
     binding = np.bincount(resource, upper.take(column), len(limit)) > limit
@@ -85,7 +85,5 @@ def allocate(
     if capacity_gbps is None:
         capacity_gbps = arc_capacity(problem, links)
     rate_gbps = best_rates(problem, paths, capacity_gbps)
-    used = rate_gbps.nonzero()[0]
-    rate_gbps = rate_gbps.take(used)
-    flows: Any = path_flows(problem, paths.take(used), rate_gbps)
+    flows: Any = path_flows(problem, paths, rate_gbps)
     return Plan(method, problem.links.take(links, axis=0), flows, math.fsum(rate_gbps.tolist()))

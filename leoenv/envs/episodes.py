@@ -26,6 +26,9 @@ class StillEpisode:
     def link_rates(self, terminal_pairs: ArrayLike, offset_s: float) -> np.ndarray:
         return np.append(self.snapshot.rate_gbps, 0)[self.snapshot.find_links(terminal_pairs)]
 
+    def _connectable(self, terminal_pairs: np.ndarray, offset_s: float) -> np.ndarray:
+        return self.link_rates(terminal_pairs, offset_s) > 0
+
 
 def choose_episode(
     scenario: Scenario, split: Any, seed: int, options: Mapping[str, Any]

@@ -49,9 +49,9 @@ def observe(problem: dujo.Problem, max_arcs: int | None = None) -> Observation:
 def pad(array: np.ndarray, size: int, *, axis: int = 0, dtype: type = np.float32) -> np.ndarray:
     """A copy with zeros added along one axis, up to ``size``."""
     shape = list(array.shape)
-    shape[axis] = size
-    padded: np.ndarray = np.zeros(shape, dtype)
-    padded[tuple(map(slice, array.shape))] = array
+    length, shape[axis], whole = shape[axis], size, (slice(None),) * axis
+    padded: np.ndarray = np.empty(shape, dtype)
+    padded[*whole, :length], padded[*whole, length:] = array, 0
     return padded
 
 

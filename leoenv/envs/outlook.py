@@ -34,10 +34,9 @@ class Outlook:
         """The outlook for the links at these indices of the problem at ``offset_s``."""
         known_s = np.full(problem.n_links + 1, offset_s)  # the last takes links now out of view
         known_s[problem.find_links(self.links)] = self.until_s
-        until_s = np.maximum(known_s[links], offset_s)
         pairs = problem.links.take(links, axis=0)
-        alive = np.arange(len(pairs))
-        for time_s in (ahead_s + offset_s for ahead_s in PROBES_S):
-            alive = alive[episode.link_rates(pairs.take(alive, axis=0), time_s) > 0]
-            until_s[alive] = np.maximum(until_s[alive], time_s)
-        return Outlook(pairs, until_s)
+        probed_s, alive = np.full(len(links), offset_s), np.ones(len(links), bool)
+        for ahead_s in PROBES_S:
+            alive &= episode._connectable(pairs, offset_s + ahead_s)
+            probed_s[alive] = offset_s + ahead_s
+        return Outlook(pairs, np.maximum(known_s.take(links), probed_s))

@@ -44,4 +44,4 @@ def unit_vectors(latitude_deg: np.ndarray, longitude_deg: np.ndarray) -> np.ndar
     """Earth-fixed unit vectors (n, 3) towards points on the ground."""
     latitude, longitude = np.radians(latitude_deg), np.radians(longitude_deg)
     ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    return np.array([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]).T.copy()

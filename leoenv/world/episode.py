@@ -7,8 +7,8 @@ from functools import cached_property, partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.random import PCG64, Generator, SeedSequence
 from numpy.typing import ArrayLike
-from scipy.spatial import cKDTree
 
 from dujo import InputError, Problem
 from dujo.arrays import numbers, read_only
@@ -39,10 +39,12 @@ class Stream(IntEnum):
     TRAFFIC = 4
 
 
-def random_stream(key: tuple[int, int], *stream: int) -> np.random.Generator:
+def random_stream(key: tuple[int, int], *stream: int) -> Generator:
     """The generator of one stream, for a key of (seed, split)."""
     seed, split = key
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(split, *stream)))
+    if max(seed, *stream) < 2**32:  # the words that numpy makes of the other call, more slowly
+        return Generator(PCG64(SeedSequence(np.array([seed, 0, 0, 0, split, *stream], np.uint32))))
+    return Generator(PCG64(SeedSequence(seed, spawn_key=(split, *stream))))
 
 
 class World(Protocol):
@@ -56,7 +58,7 @@ class World(Protocol):
 
     def _draw_orbits(self, key: tuple[int, int]) -> Orbits: ...
 
-    def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray: ...
+    def _draw_gateways_deg(self, rng: Generator) -> np.ndarray: ...
 
     def _warn_if_sparse(self, visibility: Visibility, links: np.ndarray) -> None: ...
 
@@ -86,7 +88,7 @@ class Episode:
             else terminals.usual_condition(mounted, count)
         )
         self.gateways_deg = scenario._draw_gateways_deg(random_stream(key, Stream.GATEWAYS))
-        self._gateways = cKDTree(unit_vectors(*self.gateways_deg.T))
+        self._gateways = unit_vectors(self.gateways_deg[:, 0], self.gateways_deg[:, 1])
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in _REMEMBERED}
@@ -115,6 +117,10 @@ class Episode:
             raise InputError(f"terminal_pairs must be rows of two terminals from 0 to {last}")
         visibility, _ = self._geometry(self._unix_s(offset_s))
         return visibility.rates_gbps(pairs)
+
+    def _connectable(self, terminal_pairs: np.ndarray, offset_s: float) -> np.ndarray:
+        """Where `link_rates` is above zero, for the links of one of the episode's problems."""
+        return self._geometry(self._unix_s(offset_s))[0].connectable(terminal_pairs)
 
     def _unix_s(self, offset_s: float) -> float:
         if not abs(offset_s) <= _MAX_OFFSET_S:

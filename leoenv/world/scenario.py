@@ -136,7 +136,7 @@ class Scenario:
     def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray:
         sites_deg = city_sites_deg() if self._sites_deg is None else self._sites_deg
         count = self.settings.gateways.count
-        return sites_deg[sample(rng, len(sites_deg), None if count == "all" else count)]
+        return sites_deg.take(sample(rng, len(sites_deg), None if count == "all" else count), 0)
 
 
 def _key(seed: int, split: int) -> tuple[int, int]:

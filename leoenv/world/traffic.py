@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.special import ndtr, pdtr
 
 from leoenv.world.earth import EARTH_RADIUS_KM, normalised
+from leoenv.world.nearest import any_within, nearest
 
 _MAX_DEVIATIONS = 7.0
 _MOST_TABULATED = 1000.0  # mean users
@@ -48,11 +48,10 @@ def _poisson_table(mean: float) -> np.ndarray:
     return pdtr(np.arange(int(mean + (_MAX_DEVIATIONS + 1) * mean**0.5) + 40), mean)
 
 
-def has_gateway(position_km: np.ndarray, gateways: cKDTree, range_km: float) -> np.ndarray:
-    """Whether a gateway (a tree of unit vectors) is in range of the point below each satellite."""
-    longest = 2 * np.sin(min(range_km / EARTH_RADIUS_KM, np.pi) / 2)
-    chord, _ = gateways.query(normalised(position_km), distance_upper_bound=longest + 1e-9)
-    return chord <= longest
+def has_gateway(position_km: np.ndarray, gateways: np.ndarray, range_km: float) -> np.ndarray:
+    """Whether a gateway, of (n, 3) unit vectors, is in range of the point below each satellite."""
+    chord = 2 * np.sin(min(range_km / EARTH_RADIUS_KM, np.pi) / 2)
+    return any_within(gateways, normalised(position_km), chord)
 
 
 def supply_and_demand(
@@ -67,9 +66,11 @@ def nearest_flows(
     position_km: np.ndarray, supply_gbps: np.ndarray, demand_gbps: np.ndarray, sources: int
 ) -> np.ndarray:
     """(serving, demanding) pairs (F, 2): each demanding satellite's sources, nearest first."""
-    serving, demanding = np.flatnonzero(supply_gbps), np.flatnonzero(demand_gbps)
+    serving, demanding = supply_gbps.nonzero()[0], demand_gbps.nonzero()[0]
     sources = min(sources, len(serving))
     if sources == 0:
         return np.empty((0, 2), dtype=np.int64)
-    _, nearest = cKDTree(position_km[serving]).query(position_km[demanding], k=sources)
-    return np.column_stack([serving[nearest.ravel()], np.repeat(demanding, sources)])
+    found = nearest(position_km.take(serving, axis=0), position_km.take(demanding, axis=0), sources)
+    flows = np.empty((len(demanding), sources, 2), np.int64)
+    flows[..., 0], flows[..., 1] = serving.take(found), demanding[:, None]
+    return flows.reshape(-1, 2)

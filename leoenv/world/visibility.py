@@ -32,30 +32,40 @@ class Visibility:
 
     def candidate_links(self) -> tuple[np.ndarray, np.ndarray]:
         """All connectable terminal pairs (E, 2), in ascending order, and their rates (E,)."""
-        settings = self.settings
-        active = self.working.any(axis=1).nonzero()[0]
-        reach_km = _reach_km(settings.optics, settings.links, float(self.jitter_urad.min()))
-        self._refuse_too_many(active, reach_km)
-        found_ends, found_rates, total = [np.empty((2, 0), np.int64)], [np.empty(0)], 0
-        for ends, range_km in self._in_sight(active, reach_km):
-            rate_gbps = self._rates_at(range_km, *ends)
+        batches, total = [], 0
+        for ends, range_km in self._in_sight():
+            rate_gbps = self._rates_at(range_km, ends[0], ends[1])
             usable = rate_gbps.nonzero()[0]
-            found_ends.append(ends.take(usable, axis=1))
-            found_rates.append(rate_gbps.take(usable))
+            batches.append((ends.take(usable, axis=1), rate_gbps.take(usable)))
             total += len(usable)
             if total > MAX_LINKS:
                 raise _too_many(f"at least {total:,}", "candidate links")
-        one, other = np.concatenate(found_ends, axis=1)
-        order = pair_order(one, other, self.working.size)
-        links = np.empty((total, 2), np.int64)
-        links[:, 0], links[:, 1] = one.take(order), other.take(order)
-        return links, np.concatenate(found_rates).take(order)
+        ends, rate_gbps = (np.concatenate(each, -1) for each in zip(*batches, strict=True))
+        order = pair_order(ends[0], ends[1], self.working.size)
+        return ends.T.take(order, axis=0), rate_gbps.take(order)
 
     def rates_gbps(self, links: np.ndarray) -> np.ndarray:
         """The rates of any terminal pairs (n, 2); zero where they are not connectable."""
+        return self._rates_at(self._ranges_km(links), links[:, 0], links[:, 1])
+
+    def connectable(self, links: np.ndarray) -> np.ndarray:
+        """Where `rates_gbps` is above zero. For most pairs, the range alone tells."""
+        range_km, (sure_km, reach_km) = self._ranges_km(links), self._reaches_km
+        sure = range_km < sure_km
+        if len(unsure := (sure ^ (range_km <= reach_km)).nonzero()[0]):
+            sure[unsure] = self._rates_at(range_km[unsure], *links[unsure].T) > 0
+        return sure
+
+    def _ranges_km(self, links: np.ndarray) -> np.ndarray:
         range_km = np.empty(len(links))
-        sight.measure(*self._view, np.require(links, np.int64, "CW"), range_km)
-        return self._rates_at(range_km, links[:, 0], links[:, 1])
+        sight.measure(*self._view, links.astype(np.int64, order="C"), range_km)
+        return range_km
+
+    @cached_property
+    def _reaches_km(self) -> tuple[float, float]:
+        """The ranges under which all terminals in sight give a candidate, and over which none."""
+        optics, limits, jitter_urad = self.settings.optics, self.settings.links, self.jitter_urad
+        return _reaches_km(optics, limits, float(jitter_urad.max()), float(jitter_urad.min()))
 
     @cached_property
     def _view(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
@@ -69,20 +79,22 @@ class Visibility:
             limits.occlusion * (EARTH_RADIUS_KM + limits.grazing_altitude_km),
         )
 
-    def _in_sight(
-        self, active: np.ndarray, reach_km: float
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _in_sight(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Batches of the terminal pairs (2, n) in sight and within reach, with their ranges."""
+        active, reach_km = self.working.any(axis=1).nonzero()[0], self._reaches_km[1]
+        self._refuse_too_many(active, reach_km)
         order = active.take(self.position_km[:, 2].take(active).argsort()).astype(np.uint32)
         sorted_km = self.position_km.T[::-1].take(order, axis=1)
         near, start = np.empty_like(order), 0
         room = min(_TERMINAL_PAIRS_A_BATCH, 16 * self.working.size)
-        while start < len(order):
+        while True:
             ends, range_km = np.empty((2, room), np.int64), np.empty(room)
             end, found = sight.sweep(
                 *self._view, reach_km, order, sorted_km, start, near, ends, range_km
             )
             yield ends[:, :found], range_km[:found]
+            if end == len(order):
+                return
             start, room = end, room if end > start else 2 * room
 
     def _refuse_too_many(self, active: np.ndarray, reach_km: float) -> None:
@@ -134,11 +146,21 @@ class Visibility:
 
 
 @lru_cache(maxsize=64)
-def _reach_km(optics: Optics, limits: Links, least_jitter_urad: float) -> float:
-    """A range past which even the steadiest terminals give no candidate."""
-    range_km = np.linspace(0, limits.max_range_km, 257)
-    too_slow = range_km[link_rate_gbps(optics, range_km, least_jitter_urad) < limits.min_rate_gbps]
-    return too_slow[0] if len(too_slow) else range_km[-1]
+def _reaches_km(
+    optics: Optics, limits: Links, most_jitter_urad: float, least_jitter_urad: float
+) -> tuple[float, float]:
+    """Just short of where the links of one jitter end, and just past where those of another do."""
+
+    def end_km(jitter_urad: float) -> tuple[float, float]:
+        inside_km, outside_km = 0.0, limits.max_range_km
+        for _ in range(3):  # a rate falls with range, so each grid narrows the last
+            range_km = np.linspace(inside_km, outside_km, 257)
+            rate_gbps = link_rate_gbps(optics, range_km, jitter_urad)
+            fast = np.count_nonzero((rate_gbps >= limits.min_rate_gbps) & (rate_gbps > 0))
+            inside_km, outside_km = range_km[max(fast - 1, 0)], range_km[min(fast, 256)]
+        return inside_km, outside_km
+
+    return end_km(most_jitter_urad)[0], end_km(least_jitter_urad)[1]
 
 
 def _too_many(count: str, what: str) -> InputError:
