@@ -129,10 +129,7 @@ class Problem:
 
     def find_links(self, pairs: ArrayLike) -> np.ndarray:
         """The index of each terminal pair, in either order, among the links; -1 if it is none."""
-        keys, order = self._link_keys
-        terminals = indices("terminal pairs", pairs, (None, 2), self.n_terminals)
-        place = find_keys(keys, _keys(terminals, self.n_terminals))
-        return place if order is None else order[place]
+        return find_checked(self, indices("terminal pairs", pairs, (None, 2), self.n_terminals))
 
     def find_arcs(self, pairs: ArrayLike) -> np.ndarray:
         """The index of each (tail, head) satellite pair among the arcs; -1 if it is none."""
@@ -199,6 +196,13 @@ def trusted_problem(**arrays: np.ndarray | None) -> Problem:
     for name, array in arrays.items():
         object.__setattr__(problem, name, None if array is None else read_only(array))
     return problem
+
+
+def find_checked(problem: Problem, terminals: np.ndarray) -> np.ndarray:
+    """`Problem.find_links` for an (n, 2) array of the problem's terminals."""
+    keys, order = problem._link_keys
+    place = find_keys(keys, _keys(terminals, problem.n_terminals))
+    return place if order is None else order[place]
 
 
 def find_keys(sorted_keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:

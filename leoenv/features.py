@@ -88,17 +88,15 @@ def graph_features(problem: Problem) -> GraphFeatures:
     nodes[:, 4] = np.minimum(terminals / 2 - 1, FEATURE_LIMIT)
     nodes[:, 5] = np.log1p(first[1:] - first[:-1]) / 2
 
-    terminal, links = _tail_terminals(problem)
+    terminal, log_links = _tail_terminals(problem)
     best_rate = np.zeros(problem.n_terminals)
     np.maximum.at(best_rate, terminal, rate.repeat(2))
-    of_pair = np.log([rate, links])
-    of_pair[0] *= 2
-    np.minimum(np.maximum(of_pair, -FEATURE_LIMIT), FEATURE_LIMIT, out=of_pair)
+    log_rate = np.minimum(np.maximum(2 * np.log(rate), -FEATURE_LIMIT), FEATURE_LIMIT)
     crowding = np.log(np.maximum(np.bincount(terminal), 1)) / 2
     arcs = np.empty((problem.n_arcs, ARC_FEATURES), np.float32)
     _describe(
-        first, order, head, source, distance, terminal, rate, of_pair, best_rate, crowding,
-        np.zeros(count + 1, np.uint8), nodes, arcs,
+        first, order, head, source, distance, terminal, rate, log_rate, log_links, best_rate,
+        crowding, np.zeros(count + 1, np.uint8), nodes, arcs,
     )  # fmt: skip
     arc_terminals = np.empty((2, problem.n_arcs), np.int64)
     arc_terminals[0] = terminal
@@ -107,22 +105,22 @@ def graph_features(problem: Problem) -> GraphFeatures:
 
 
 def _tail_terminals(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """(A,) each arc's lowest terminal with a fastest link, and (A / 2,) each pair's links."""
+    """(A,) each arc's lowest terminal with a fastest link, and (A / 2,) the arcs' column 2."""
     terminal = np.full(problem.n_arcs, problem.n_terminals)
     if problem.n_arcs == 2 * problem.n_links:
         terminal[problem.link_arcs.ravel()] = problem.links.ravel()
-        return terminal, np.ones(problem.n_links)
+        return terminal, np.zeros(problem.n_links)
     along = problem.link_arcs[:, 0]
     fastest = np.flatnonzero(problem.rate_gbps == problem.arc_rate_gbps.take(along))
     arcs, ends = problem.link_arcs.take(fastest, axis=0), problem.links.take(fastest, axis=0)
     np.minimum.at(terminal, arcs.ravel(), ends.ravel())
-    return terminal, np.bincount(along >> 1)
+    return terminal, np.minimum(np.log(np.bincount(along >> 1)), FEATURE_LIMIT)
 
 
 def _source_lists(
     problem: Problem, head: np.ndarray, length: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(I, SOURCES) sources and their distances; -1 and infinity at the empty places.
+    """(I, SOURCES) sources and their distances; -1 and 0 at the empty places.
 
     ``head`` and ``length`` are those of the network's ``arcs_out``.
     """
@@ -140,7 +138,7 @@ def _source_lists(
     )  # fmt: skip
     # Sources that tie for the last place all go, or the satellites' numbers would choose.
     kept = distance[:, :SOURCES] < distance[:, SOURCES:]
-    return np.where(kept, source[:, :SOURCES], -1), np.where(kept, distance[:, :SOURCES], np.inf)
+    return np.where(kept, source[:, :SOURCES], -1), np.where(kept, distance[:, :SOURCES], 0.0)
 
 
 @lean_kernel
@@ -221,7 +219,8 @@ def _describe(
     distance: np.ndarray,
     terminal: np.ndarray,
     rate: np.ndarray,
-    of_pair: np.ndarray,
+    log_rate: np.ndarray,
+    log_links: np.ndarray,
     best_rate: np.ndarray,
     crowding: np.ndarray,
     place_of: np.ndarray,
@@ -230,7 +229,7 @@ def _describe(
 ) -> None:
     """Fill the source lists in ``nodes``, and all of ``arcs``, taking the arcs into each satellite.
 
-    ``of_pair`` (2, A / 2) has the arcs' columns 0 and 2, and ``crowding`` column 3 by terminal.
+    ``rate`` and the two logs are by pair of arcs; ``best_rate`` and ``crowding`` by terminal.
     ``place_of`` (I + 1,) is zero, and marks the sources of the satellite in hand.
     """
     for head in range(len(nodes)):
@@ -239,7 +238,7 @@ def _describe(
             filled = origin >= 0
             place_of[origin] = filled * (place + 1)
             nodes[head, column] = filled
-            nodes[head, column + 1] = 1 / (1 + distance[head, place])
+            nodes[head, column + 1] = filled / (1 + distance[head, place])
             nodes[head, column + 2] = filled * nodes[origin, 1]
             nodes[head, column + 3] = filled * nodes[origin, 3]
         for k in range(first[head], first[head + 1]):
@@ -249,12 +248,12 @@ def _describe(
                 arcs[arc, LINK_FEATURES + place] = there
                 step = distance[head, there - (there > 0)] - distance[tail, place]
                 common += there > 0
-                gain += step if there else 0.0
+                gain += step * (there > 0)
             gain /= common + (common == 0)
             pair = order[k] >> 1
-            arcs[arc, 0] = of_pair[0, pair]
+            arcs[arc, 0] = log_rate[pair]
             arcs[arc, 1] = rate[pair] / best_rate[terminal[arc]]
-            arcs[arc, 2] = of_pair[1, pair]
+            arcs[arc, 2] = log_links[pair]
             arcs[arc, 3] = crowding[terminal[arc]]
             arcs[arc, 4] = common / SOURCES
             gain = gain if gain < FEATURE_LIMIT else FEATURE_LIMIT

@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 
-from dujo.kernels.compiling import on_first_use
+from dujo.kernels.compiling import LeanCompiler, on_first_use
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -24,4 +24,4 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
     """A `kernel` that makes no array and returns none, and so compiles several times as fast."""
-    return on_first_use(function, nogil=True, _nrt=False, **_OPTIONS)
+    return on_first_use(function, nogil=True, _nrt=False, pipeline_class=LeanCompiler, **_OPTIONS)

@@ -13,9 +13,11 @@ from typing import Any, NamedTuple
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typed_passes import NopythonRewrites
 
-NOTICE = "Compiling kernels. This is done once, and takes a few seconds."
+NOTICE = "Compiling kernels. Each is compiled once, when it is first needed."
 
 
 class Turns(NamedTuple):
@@ -61,6 +63,16 @@ def on_first_use(function: Callable[..., Any], **options: Any) -> Any:
 
     compiled._cache, compiled.compile = store, compile_or_load
     return compiled
+
+
+class LeanCompiler(Compiler):
+    """Numba's compiler, less its search for array expressions, which a lean kernel has none of."""
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0] is not NopythonRewrites]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _Store(NullCache):

@@ -10,7 +10,8 @@ from dujo.network import network_of
 from dujo.plan import Plan, Routing, revised, stored_flows
 from dujo.problem import Problem
 from dujo.routing.flows import plan_paths
-from dujo.routing.paths import Paths, shortest_paths
+from dujo.routing.lines import paths_along_lines
+from dujo.routing.paths import HOP_COST, Paths, paths_over
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.stopwatch import Stopwatch
 
@@ -117,11 +118,14 @@ def paths_by(
     problem: Problem, capacity_gbps: np.ndarray, routing: Routing, prices: np.ndarray | None = None
 ) -> Paths:
     """Each flow's shortest path by the given rule, over the arcs that have capacity."""
+    arcs = (capacity_gbps > 0).nonzero()[0]
     if routing == "capacity":
-        cost = 1 / np.maximum(capacity_gbps, 1e-100)
+        cost = 1 / np.maximum(capacity_gbps.take(arcs), 1e-100)
     else:
-        cost = np.ones(problem.n_arcs) if prices is None else prices
-    return shortest_paths(problem, cost, capacity_gbps > 0)
+        cost = np.ones(len(arcs)) if prices is None else prices.take(arcs)
+    cost += HOP_COST * (min(cost.max(initial=0.0), 1.0) or 1.0)
+    paths = paths_along_lines(problem, arcs, cost)
+    return paths_over(problem, arcs, cost, hop_cost=0) if paths is None else paths
 
 
 def match_checked(problem: Problem, weights: np.ndarray, *, doubling: bool = True) -> np.ndarray:

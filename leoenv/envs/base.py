@@ -17,9 +17,16 @@ from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
 from leoenv.envs.actions import clip_action
 from leoenv.envs.episodes import StillEpisode, choose_episode
-from leoenv.envs.observations import Observation, observation_space, observe, padded_size
+from leoenv.envs.observations import (
+    Observation,
+    fitting_features,
+    observation_space,
+    padded_graph,
+    padded_size,
+)
 from leoenv.envs.rewards import Score, find_score
 from leoenv.envs.threads import on_one_thread
+from leoenv.features import GraphFeatures
 from leoenv.world import Episode, Scenario, load_scenario
 from leoenv.world.scenario import SPLITS
 
@@ -29,11 +36,11 @@ Transition = tuple[Observation, float, bool, bool, Info]
 
 @dataclass(frozen=True)
 class Scene:
-    """The problem that the next action applies to, and its padded graph."""
+    """The problem that the next action applies to, and its features if they are observed."""
 
     episode: Episode | StillEpisode
     problem: dujo.Problem
-    graph: Observation
+    features: GraphFeatures | None
 
 
 class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
@@ -154,14 +161,14 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
     def _stage(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
         """The scene of a problem, if it fits the spaces."""
         if self._scene is not None and self._scene.problem is problem:
-            return Scene(episode, problem, self._scene.graph)
+            return Scene(episode, problem, self._scene.features)
         if problem.n_satellites != self.scenario.n_satellites:
             raise dujo.InputError(
                 f"the problem has {problem.n_satellites} satellites and the observation holds "
                 f"{self.scenario.n_satellites}; make the environment with "
                 f"satellites={problem.n_satellites}"
             )
-        return Scene(episode, problem, observe(problem, self.max_arcs))
+        return Scene(episode, problem, fitting_features(problem, self.max_arcs))
 
     def _add_arc_state(self, low: list[float], high: list[float]) -> None:
         """Add the key ``arc_state``, with these limits for its columns."""
@@ -171,7 +178,8 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
 
     def _observe(self, scene: Scene, *arc_state: np.ndarray) -> Observation:
         """New arrays for the caller to keep, with any columns of ``arc_state``."""
-        observation = {key: array.copy() for key, array in scene.graph.items()}
+        assert scene.features is not None
+        observation = padded_graph(scene.features, self.max_arcs)
         if arc_state:
             state = observation["arc_state"] = np.zeros((self.max_arcs, len(arc_state)), np.float32)
             for column, values in enumerate(arc_state):

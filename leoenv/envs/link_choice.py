@@ -114,7 +114,7 @@ class LinkChoiceEnv(TimedEnv):
         self.action_space = spaces.Box(-1, 1, (self.max_links,))
 
     def _stage(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
-        return Scene(episode, problem, {})
+        return Scene(episode, problem, None)
 
     def _look(self, scene: Scene, situation: Situation, memory: None) -> tuple[Observation, None]:
         return observe_horizon(situation.horizon, self.observation_space), None

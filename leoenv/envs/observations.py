@@ -6,7 +6,13 @@ import numpy as np
 from gymnasium import spaces
 
 import dujo
-from leoenv.features import ARC_FEATURES, FEATURE_LIMIT, NODE_FEATURES, graph_features
+from leoenv.features import (
+    ARC_FEATURES,
+    FEATURE_LIMIT,
+    NODE_FEATURES,
+    GraphFeatures,
+    graph_features,
+)
 from leoenv.world import Scenario
 
 Observation = dict[str, np.ndarray]
@@ -31,18 +37,29 @@ def observation_space(n_satellites: int, max_arcs: int) -> spaces.Dict:
 def observe(problem: dujo.Problem, max_arcs: int | None = None) -> Observation:
     """A problem's observation: its arcs first, then zeros up to ``max_arcs``."""
     size = problem.n_arcs if max_arcs is None else max_arcs
+    return padded_graph(fitting_features(problem, size), size)
+
+
+def fitting_features(problem: dujo.Problem, size: int) -> GraphFeatures:
+    """The features of a problem that has no more than so many arcs."""
     if problem.n_arcs > size:
         raise dujo.InputError(
             f"the problem has {problem.n_arcs} arcs and the observation holds {size}; "
             f"make the environment with max_arcs={problem.n_arcs} or more"
         )
-    features = graph_features(problem)
+    return graph_features(problem)
+
+
+def padded_graph(features: GraphFeatures, size: int) -> Observation:
+    """New arrays, with zeros up to so many arcs."""
+    mask = np.zeros(size, np.float32)
+    mask[: len(features.arcs)] = 1
     return {
-        "nodes": features.nodes,
+        "nodes": features.nodes.copy(),
         "arcs": pad(features.arcs, size),
         "arc_index": pad(features.arc_index, size, axis=1, dtype=np.int32),
         "arc_terminals": pad(features.arc_terminals, size, axis=1, dtype=np.int32),
-        "mask": pad(np.ones(problem.n_arcs), size),
+        "mask": mask,
     }
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import dujo
+from dujo.problem import find_checked
 from leoenv.envs.episodes import StillEpisode
 from leoenv.world import Episode
 
@@ -33,7 +34,7 @@ class Outlook:
     ) -> "Outlook":
         """The outlook for the links at these indices of the problem at ``offset_s``."""
         known_s = np.full(problem.n_links + 1, offset_s)  # the last takes links now out of view
-        known_s[problem.find_links(self.links)] = self.until_s
+        known_s[find_checked(problem, self.links)] = self.until_s
         pairs = problem.links.take(links, axis=0)
         probed_s, alive = np.full(len(links), offset_s), np.ones(len(links), bool)
         for ahead_s in PROBES_S:

@@ -15,7 +15,7 @@ from leoenv.envs.failures import Failures
 from leoenv.envs.observations import Observation
 from leoenv.temporal import Situation, Step
 from leoenv.temporal.forecasts import Forecasts
-from leoenv.temporal.timers import Timers, carry_out, check_timing
+from leoenv.temporal.timers import Timers, check_timing
 from leoenv.world import Episode, Scenario
 
 
@@ -85,7 +85,7 @@ class TimedEnv(NetworkEnv):
     def _advance(self, intended: dujo.Plan) -> Transition:
         """Hold a plan's links for one step."""
         now, forecasts = self._moment, self.situation.forecasts
-        step, timers = carry_out(now.situation.timers, self.problem, intended, self.offset_s)
+        step, timers = now.situation._carry_out(intended)
         reward = float(self._score(step.problem, step.plan)) - self.switch_charge * step.new_links
         steps_taken = now.steps_taken + 1
         offset_s = steps_taken * self.interval_s

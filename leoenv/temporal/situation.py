@@ -10,7 +10,7 @@ import dujo
 from leoenv.temporal.forecasts import Forecasts
 from leoenv.temporal.horizon import Horizon, survey
 from leoenv.temporal.records import Step
-from leoenv.temporal.timers import Timers
+from leoenv.temporal.timers import Timers, carry_out
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +51,9 @@ class Situation:
     @cached_property
     def _held_and_wait_s(self) -> tuple[np.ndarray, np.ndarray]:
         return self.timers.held_and_wait_s(self.problem, self.offset_s)
+
+    def _carry_out(self, intended: dujo.Plan) -> tuple[Step, Timers]:
+        return carry_out(self.timers, self.problem, intended, self.offset_s, self._held_and_wait_s)
 
     def forecast(self, ahead_s: float) -> dujo.Problem:
         """The snapshot so many seconds on, with true geometry and each satellite's mean load."""

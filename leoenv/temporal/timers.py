@@ -10,6 +10,7 @@ import numpy as np
 
 import dujo
 from dujo.arrays import scalar
+from dujo.problem import find_checked
 from dujo.routing.conversion import checked_matching, reroute_checked
 from leoenv.temporal.records import Step
 
@@ -42,8 +43,7 @@ class Timers:
 
     def held_links(self, problem: dujo.Problem) -> np.ndarray:
         """The indices in ``problem.links`` of the held links that are still connectable."""
-        found = problem.find_links(self.links)
-        return found[found >= 0]
+        return self.held_and_wait_s(problem, 0.0)[0]
 
     def wait_s(self, problem: dujo.Problem, offset_s: float) -> np.ndarray:
         """(E,) how long each candidate link stays unusable if it is held from this time on."""
@@ -53,7 +53,7 @@ class Timers:
         self, problem: dujo.Problem, offset_s: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """`held_links` and `wait_s` at once."""
-        found = problem.find_links(self.links)
+        found = find_checked(problem, self.links)
         in_view = found >= 0
         held, left_s = found[in_view], self.ready_at_s[in_view] - offset_s
         new_s = self.acquisition_s if self.started and self.acquisition_s > _TOLERANCE_S else 0.0
@@ -78,11 +78,18 @@ class Timers:
 
 
 def carry_out(
-    timers: Timers, problem: dujo.Problem, intended: dujo.Plan, offset_s: float
+    timers: Timers,
+    problem: dujo.Problem,
+    intended: dujo.Plan,
+    offset_s: float,
+    held_and_wait_s: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[Step, Timers]:
-    """Hold a plan's links and route its flows over the acquired ones. Gives the new timers too."""
+    """Hold a plan's links and route its flows over the acquired ones. Gives the new timers too.
+
+    A caller that has the timers' ``held_and_wait_s`` may pass them.
+    """
     links = checked_matching(problem, problem.find_links(intended.links))
-    held, wait_s = timers.held_and_wait_s(problem, offset_s)
+    held, wait_s = held_and_wait_s or timers.held_and_wait_s(problem, offset_s)
     wait_s = wait_s.take(links)
     usable = links[wait_s == 0]
     is_new = np.full(problem.n_links, timers.started)

@@ -25,7 +25,8 @@ def ground_points_deg(position_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The dot product of each pair of rows."""
-    return np.einsum("nk,nk->n", first, second)
+    terms = first * second
+    return terms[:, 0] + terms[:, 2] + terms[:, 1]  # the order that seeded episodes were rounded in
 
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
-from numpy.random import PCG64, Generator, SeedSequence
 from numpy.typing import ArrayLike
 
 from dujo import InputError, Problem
@@ -39,12 +38,10 @@ class Stream(IntEnum):
     TRAFFIC = 4
 
 
-def random_stream(key: tuple[int, int], *stream: int) -> Generator:
+def random_stream(key: tuple[int, int], *stream: int) -> np.random.Generator:
     """The generator of one stream, for a key of (seed, split)."""
     seed, split = key
-    if max(seed, *stream) < 2**32:  # the words that numpy makes of the other call, more slowly
-        return Generator(PCG64(SeedSequence(np.array([seed, 0, 0, 0, split, *stream], np.uint32))))
-    return Generator(PCG64(SeedSequence(seed, spawn_key=(split, *stream))))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(split, *stream)))
 
 
 class World(Protocol):
@@ -58,7 +55,7 @@ class World(Protocol):
 
     def _draw_orbits(self, key: tuple[int, int]) -> Orbits: ...
 
-    def _draw_gateways_deg(self, rng: Generator) -> np.ndarray: ...
+    def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray: ...
 
     def _warn_if_sparse(self, visibility: Visibility, links: np.ndarray) -> None: ...
 

@@ -49,14 +49,15 @@ def _try_all(
     """Enter each point in the (Q, count) lists that it is near enough for, by squared distance."""
     last = found.shape[1] - 1
     for query in range(len(queries)):
+        a, b, c = queries[query, 0], queries[query, 1], queries[query, 2]
+        worst = squares[query, last]
         for point in range(len(points)):
-            x = points[point, 0] - queries[query, 0]
-            y = points[point, 1] - queries[query, 1]
-            z = points[point, 2] - queries[query, 2]
+            x, y, z = points[point, 0] - a, points[point, 1] - b, points[point, 2] - c
             square, place = x * x + y * y + z * z, last
-            if square < squares[query, last]:
-                while place and square < squares[query, place - 1]:
+            if square < worst:
+                while place > 0 and square < squares[query, place - 1]:
                     found[query, place] = found[query, place - 1]
                     squares[query, place] = squares[query, place - 1]
                     place -= 1
                 found[query, place], squares[query, place] = point, square
+                worst = squares[query, last]

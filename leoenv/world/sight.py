@@ -34,13 +34,12 @@ def sweep(
     """
     count, found, end = len(working) // len(position_km), 0, start
     for place in range(start, len(order)):
-        while end < len(order) and sorted_km[0, end] <= sorted_km[0, place] + reach_km:
+        a, b, c = sorted_km[0, place], sorted_km[1, place], sorted_km[2, place]
+        while end < len(order) and sorted_km[0, end] <= a + reach_km:
             end += 1
         n_near, before = 0, found
         for later in range(np.uint32(place + 1), np.uint32(end)):  # with no branch to miss
-            x = sorted_km[0, later] - sorted_km[0, place]
-            y = sorted_km[1, later] - sorted_km[1, place]
-            z = sorted_km[2, later] - sorted_km[2, place]
+            x, y, z = sorted_km[0, later] - a, sorted_km[1, later] - b, sorted_km[2, later] - c
             near[np.uint32(n_near)] = order[later]
             n_near += x * x + y * y + z * z <= reach_km * reach_km
         for k in range(n_near):

@@ -1,7 +1,9 @@
 """Kernels run whether or not their compiled code can be kept."""
 
 import errno
+import gc
 import os
+import pty
 import runpy
 import shutil
 import subprocess
@@ -10,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from numba.core import caching
+from numba.core.errors import TypingError
 
 import dujo
 from dujo import kernels
@@ -65,3 +68,38 @@ def test_a_cache_that_fails_later_costs_one_warning(fresh_kernel, caplog, monkey
     monkeypatch.setattr(caching.IndexDataCacheFile, "load", fail)
     assert fresh_kernel()(2) == fresh_kernel()(2) == 4
     assert caplog.text.count(WARNING) == 1
+
+
+TWO_KERNELS = """
+from dujo.kernels import kernel, lean_kernel
+print(kernel(lambda x: x + 1)(1))
+print(lean_kernel(lambda x: x + 2)(1))
+"""
+
+
+def test_a_terminal_is_told_once_and_only_of_real_compiling(tmp_path):
+    script = tmp_path / "two.py"
+    script.write_text(TWO_KERNELS)
+
+    def said(cache, terminal):
+        reader, writer = pty.openpty() if terminal else os.pipe()
+        root = str(Path(dujo.__file__).parents[1])
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache), "PYTHONPATH": root}
+        output = subprocess.check_output([sys.executable, script], stderr=writer, env=variables)
+        assert output == b"2\n3\n"
+        os.write(writer, b"end\n")
+        with os.fdopen(reader) as lines:
+            heard = list(iter(lambda: lines.readline().strip(), "end"))
+        os.close(writer)
+        return heard
+
+    assert said("first", terminal=True) == [compiling.NOTICE]
+    assert said("first", terminal=True) == []
+    assert said("second", terminal=False) == []
+
+
+def test_collection_is_on_again_after_compiling_and_after_an_error(fresh_kernel):
+    assert fresh_kernel()(2) == 4
+    with pytest.raises(TypingError):
+        fresh_kernel()(None)
+    assert gc.isenabled()

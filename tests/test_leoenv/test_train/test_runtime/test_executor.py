@@ -1,3 +1,4 @@
+import importlib
 import math
 import os
 import socket
@@ -80,3 +81,29 @@ def test_a_scheduler_that_does_not_answer(dead_address, monkeypatch):
     monkeypatch.setattr(executor, "_CONNECT_TIMEOUT_S", 0.3)
     with pytest.raises(InputError, match="no Dask scheduler"), open_executor(None, dead_address):
         pass
+
+
+SHARED_KERNEL = """
+import os, pathlib, time
+from dujo.kernels import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+def compilations(folder):
+    pathlib.Path(folder, str(os.getpid())).touch()
+    while len(os.listdir(folder)) < 2:  # both workers ask at once
+        time.sleep(0.01)
+    assert double(2) == 4
+    return len(double.stats.cache_misses)
+"""
+
+
+def test_of_two_workers_one_compiles_a_kernel_and_one_loads_it(tmp_path, monkeypatch):
+    (tmp_path / "shared_kernel.py").write_text(SHARED_KERNEL)
+    (arrivals := tmp_path / "arrivals").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    task = importlib.import_module("shared_kernel").compilations
+    with open_executor(2) as pool:
+        assert sorted(count for _, count in run_tasks(pool, task, [arrivals] * 2)) == [0, 1]
