@@ -26,17 +26,20 @@ from leoenv.suites.records import PUBLISHED, find
 from leoenv.suites.scoring import carried_gbps
 from leoenv.temporal import Lookahead, Situation, simulate
 
-# A problem's parts of the budget, for its plan and for its bound.
-PARTS = {
-    "small-v1": (10, 2),
-    "snapshot-v1": (60, 15),
-    "large-v1": (150, 45),
-    "temporal-v1": (140, 35),
-}
 TRIAL_SHARE = 0.03  # of a plan's time, for each start
 SMALL_RESTARTS = 6
 LEAST_SHARE_LEFT = 0.1  # with less of its time left, a record is done
 BITS = 8  # of a stored multiplier: it costs a bound about a thousandth, and halves its file
+
+
+def parts(instance: suites.Instance) -> tuple[float, float]:
+    """A problem's parts of the budget, for its plan and its bound. All add up to about 2,000."""
+    return {
+        "small-v1": (1 if instance.optimum_gbps else 12, 2),
+        "snapshot-v1": (instance.satellites / 10, 11),
+        "large-v1": (60 + instance.satellites / 80, 15 + instance.satellites / 300),
+        "temporal-v1": (60 + instance.satellites / 20, 20),
+    }[instance.suite]
 
 
 def search_snapshot(
@@ -114,7 +117,8 @@ def search_bound(
             proofs.append(least_certificate(problem, start, finer=small))
         if small or not covers(problem):
             proofs.append(dujo.certify(problem, agents.load_predictor().multipliers(problem)))
-            proofs.append(_arc_descent(problem, each_s, tolls=small))
+            ascent = dujo.solve(problem, "dujo-avg", iterations=5000, time_limit_s=0.2 * each_s)
+            proofs += [ascent.certificate, _arc_descent(problem, 0.8 * each_s, tolls=small)]
         proofs = [_rounded(problem, min(proofs, key=_gbps)), *earlier[number : number + 1]]
         found.append(min(proofs, key=_gbps))
     return found, "descent on the multipliers"
@@ -188,16 +192,16 @@ def main() -> None:
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     instances, (part, count) = select(arguments.suite), map(int, arguments.part.split("/"))
-    unit_s = arguments.seconds / sum(sum(PARTS[each.suite]) for each in instances)
-    loads, mine = [0] * count, []
-    for instance in sorted(instances, key=lambda each: -sum(PARTS[each.suite])):
+    unit_s = arguments.seconds / sum(sum(parts(each)) for each in instances)
+    loads, mine = [0.0] * count, []
+    for instance in sorted(instances, key=lambda each: -sum(parts(each))):
         lightest = loads.index(min(loads))
-        loads[lightest] += sum(PARTS[instance.suite])
+        loads[lightest] += sum(parts(instance))
         mine += [instance] * (lightest == part - 1)
     with dujo.use_threads(1):
         warm_up()
         for instance in (each for each in instances if each in mine):
-            for_plan, for_bound = PARTS[instance.suite]
+            for_plan, for_bound = parts(instance)
             improve(instance, "bound", for_bound * unit_s, arguments.out)
             improve(instance, "plan", for_plan * unit_s, arguments.out)
 

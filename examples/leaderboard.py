@@ -20,7 +20,7 @@ class Network(torch.nn.Module):
         return self.arcs(torch.cat([tail, head, data.edge_attr], 1))  # a score for each arc
 
 
-def main(steps=1500, suite="snapshot-v1"):
+def main(steps=800, suite="snapshot-v1"):
     torch.manual_seed(0)
     network = Network()
     config = train.PredictorConfig(
