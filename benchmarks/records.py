@@ -18,6 +18,7 @@ import dujo
 from dujo.bounds.linking import linking_certificate
 from dujo.chains.graph import covers
 from dujo.chains.method import least_certificate
+from dujo.search.refinement import LARGE_SATELLITES
 from dujo.verification.arc_bound import arc_bound_gbps
 from dujo.verification.chain_bound import chain_bound_gbps
 from leoenv import agents, load_scenario, suites
@@ -173,8 +174,9 @@ def improve(instance: suites.Instance, kind: str, target_s: float, folder: Path)
 
 def warm_up() -> None:
     """Compile the kernels and load the weights, so that no record counts that as search."""
-    for terminals in (2, 3):
-        episode = load_scenario("small", overrides={"terminals.count": terminals}).episode()
+    for satellites, terminals in ((100, 2), (100, 3), (LARGE_SATELLITES, 2)):
+        overrides = {"terminals.count": terminals}
+        episode = load_scenario("small", satellites=satellites, overrides=overrides).episode()
         problem = episode.problem()
         dujo.refine(problem, agents.load_predictor().plan(problem), moves=100)
         dujo.verify(problem, dujo.solve(problem, "chains", iterations=20))
