@@ -1,44 +1,160 @@
-"""A DuJo iteration, a conversion and a snapshot, each against one plain SciPy iteration."""
+"""A DuJo iteration against plain SciPy and the first release, and how soon Ctrl-C ends a solve.
+
+Rivals are timed at the same multipliers, evenly spaced along one real run.
+"""
 
 import itertools
+import signal
 import statistics
+import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import dujo
 import leoenv
 from benchmarks import common, plain
+from benchmarks.release import RELEASE_COMMIT, run_in_release
+
+PAPER_ITERATIONS, PAPER_SAMPLES, STARLINK_SAMPLES = 500, 50, 8
+
+IN_RELEASE = """
+import json, sys, time
+import numpy as np
+import dujo
+problem, seconds, values = dujo.Problem.load(sys.argv[1]), [], []
+dujo.relax(problem, np.full(problem.n_arcs, 2.0))  # loads the kernels, and searches nothing
+for iteration, prices in np.load(sys.argv[2]).items():
+    start = time.perf_counter()
+    relaxation = dujo.relax(problem, prices)
+    dujo.ascend(prices, relaxation.supergradient, int(iteration))
+    seconds.append(time.perf_counter() - start)
+    values.append(relaxation.value_gbps)
+print(json.dumps([seconds, values]))
+"""
+
+
+class Run:
+    """DuJo on two threads. Sampled iterations are timed on one thread too, and kept."""
+
+    def __init__(self, problem: dujo.Problem, iterations: int, samples: int) -> None:
+        sampled = {int((k + 0.5) * iterations / samples) + 1 for k in range(samples)}
+        self.problem, self.prices = problem, np.zeros(problem.n_arcs)
+        self.samples: dict[int, np.ndarray] = {}
+        self.values_gbps: list[float] = []
+        self.step(1, threads=2)  # loads the kernels
+        rows, all_s = [], []
+        for iteration in range(1, iterations + 1):
+            two_s, value_gbps, stepped = self.step(iteration, threads=2)
+            all_s.append(two_s)
+            if iteration in sampled:
+                rows.append((self.step(iteration, threads=1)[0], two_s))
+                self.samples[iteration] = self.prices
+                self.values_gbps.append(value_gbps)
+            self.prices = stepped
+        self.one_s, self.two_s = np.mean(rows, axis=0).tolist()
+        self.whole_s = statistics.mean(all_s)
+
+    def step(self, iteration: int, threads: int) -> tuple[float, float, np.ndarray]:
+        """The seconds of an iteration, its value, and the next multipliers."""
+        start = time.perf_counter()
+        relaxation = dujo.relax(self.problem, self.prices, threads=threads)
+        stepped = dujo.ascend(self.prices, relaxation.supergradient, iteration)
+        return time.perf_counter() - start, relaxation.value_gbps, stepped
+
+    def report(self, rival: str, rival_s: float, at_least: float) -> None:
+        seconds = {
+            rival: rival_s,
+            "one thread": self.one_s,
+            "two threads": self.two_s,
+            "two threads, mean of all iterations": self.whole_s,
+        }
+        rows = ((name, 1e3 * each, rival_s / each) for name, each in seconds.items())
+        common.print_table((self.problem, "ms per iteration", "times as fast"), rows)
+        common.report(f"{rival} / two threads", rival_s / self.two_s, at_least=at_least)
+
+
+def against_scipy() -> None:
+    scenario = leoenv.load_scenario("paper")
+    problem, plain_s = scenario.snapshot(seed=0), []
+    run = Run(problem, PAPER_ITERATIONS, PAPER_SAMPLES)
+    for iteration, prices in run.samples.items():
+        start = time.perf_counter()
+        np.maximum(prices + 0.1 / iteration**0.5 * plain.iteration(problem, prices)[1], 0)
+        plain_s.append(time.perf_counter() - start)
+    yardstick_s, seeds = statistics.mean(plain_s), itertools.count(1)
+    run.report("plain SciPy", yardstick_s, at_least=25)
+    for name, action in {
+        "conversion": lambda: dujo.convert(problem, run.prices),
+        "snapshot": lambda: scenario.snapshot(seed=next(seeds)),
+    }.items():
+        share = common.median_seconds(action) / yardstick_s
+        common.report(f"{name} / plain iteration", share, at_most=1 / 3)
+
+
+def against_release(run: Run) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        files = Path(folder, "problem.npz"), Path(folder, "prices.npz")
+        run.problem.save(files[0])
+        np.savez(files[1], **{str(k): prices for k, prices in run.samples.items()})
+        seconds, values_gbps = run_in_release(IN_RELEASE, *files)
+    run.report(f"commit {RELEASE_COMMIT}", statistics.mean(seconds), at_least=5)
+    differing = np.count_nonzero(np.not_equal(values_gbps, run.values_gbps))
+    common.report("dual values that differ from that commit's", differing, at_most=0)
+
+
+def seconds_to_stop(action: Callable[[], object], after_s: float) -> float:
+    """From a Ctrl-C this long into an action, to its end; zero if it ends first."""
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    due = time.perf_counter() + after_s
+    try:
+        signal.setitimer(signal.ITIMER_REAL, after_s)
+        action()
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    except KeyboardInterrupt:
+        return time.perf_counter() - due
+    finally:
+        signal.signal(signal.SIGALRM, before)
+    return 0.0
+
+
+def interruptions(problem: dujo.Problem, prices: np.ndarray) -> None:
+    small = leoenv.load_scenario("tiny").snapshot()
+    dujo.tighten_bound(small, iterations=1)  # loads the kernels
+    dujo.solve(small, "chains", iterations=1)
+    zeros = dujo.ChainMultipliers.zeros(problem)
+    actions = {
+        "dujo": (partial(dujo.solve, problem, warm_start=prices), (0.2, 0.45, 0.7)),
+        "upper_bound": (partial(dujo.upper_bound, problem, prices), (0.3, 0.7)),
+        "tighten_bound": (partial(dujo.tighten_bound, problem), (0.5, 1.0)),
+        "descend_chains": (partial(dujo.descend_chains, problem, iterations=2), (0.3, 1.5)),
+        "convert_chains": (partial(dujo.convert_chains, problem, zeros), (0.4, 1.2)),
+    }
+    with dujo.use_threads(2):
+        longest_s = {
+            name: max(seconds_to_stop(action, each) for each in times_s)
+            for name, (action, times_s) in actions.items()
+        }
+    common.print_table(("Ctrl-C in", "longest wait, s"), longest_s.items())
+    common.report("seconds from Ctrl-C to the end", max(longest_s.values()), at_most=1)
 
 
 def main() -> None:
-    common.parser(__doc__).parse_args()
-    scenario = leoenv.load_scenario("paper")
-    problem = scenario.snapshot(seed=0)
-    prices = np.zeros(problem.n_arcs)
-    dujo.relax(problem, prices)  # loads the kernels
-    ours_s, plain_s = [], []
-    for iteration in range(1, 501):  # both at the same multipliers, all along a real run
-        start = time.perf_counter()
-        stepped = dujo.ascend(prices, dujo.relax(problem, prices).supergradient, iteration)
-        ours_s.append(time.perf_counter() - start)
-        if iteration % 10 == 5:
-            start = time.perf_counter()
-            np.maximum(prices + 0.1 / iteration**0.5 * plain.iteration(problem, prices)[1], 0)
-            plain_s.append(time.perf_counter() - start)
-        prices = stepped
-    seeds = itertools.count(1)
-    seconds = {
-        "plain iteration": statistics.mean(plain_s),
-        "DuJo iteration": statistics.mean(ours_s),
-        "conversion": common.median_seconds(lambda: dujo.convert(problem, prices)),
-        "snapshot": common.median_seconds(lambda: scenario.snapshot(seed=next(seeds))),
-    }
-    common.print_table(("1,000 satellites", "ms"), ((k, 1e3 * s) for k, s in seconds.items()))
-    yardstick_s = seconds["plain iteration"]
-    common.report("plain / DuJo iteration", yardstick_s / seconds["DuJo iteration"], at_least=10)
-    for step in ("conversion", "snapshot"):
-        common.report(f"{step} / plain iteration", seconds[step] / yardstick_s, at_most=1 / 3)
+    parser = common.parser(__doc__)
+    parser.add_argument("--iterations", type=int, default=150, help="of the run on all of Starlink")
+    arguments = parser.parse_args()
+    against_scipy()
+    elements = common.shared_file(arguments.shared, "data/elements/starlink_2026-04-27.tle")
+    gateways = common.shared_file(arguments.shared, "data/ground/satnogs_2024-01.csv")
+    problem = leoenv.load_scenario(
+        "starlink", elements=elements, gateways=gateways, satellites="all"
+    ).snapshot(seed=0)
+    run = Run(problem, arguments.iterations, STARLINK_SAMPLES)
+    against_release(run)
+    interruptions(problem, run.prices)
 
 
 if __name__ == "__main__":

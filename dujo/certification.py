@@ -5,17 +5,23 @@ from numpy.typing import ArrayLike
 from dujo.bounds.lagrangian import arc_certificate
 from dujo.certificate import Certificate
 from dujo.chains.method import least_certificate
-from dujo.chains.relaxation import ChainMultipliers
+from dujo.chains.relaxation import ChainMultipliers, chain_bound
 from dujo.problem import Problem
+from dujo.threads import use_threads
 
 
 def certify(
-    problem: Problem, multipliers: ChainMultipliers | ArrayLike | None = None
+    problem: Problem,
+    multipliers: ChainMultipliers | ArrayLike | None = None,
+    *,
+    threads: int | None = None,
 ) -> Certificate:
     """The least bound that these multipliers, or none at all, prove; for `Plan.with_certificate`.
 
     They are `ChainMultipliers`, or (A,) prices of the paper's relaxation as `upper_bound` takes.
+    ``threads`` is as in `Options`.
     """
-    if isinstance(multipliers, ChainMultipliers):
-        return least_certificate(problem, multipliers, finer=False)
-    return arc_certificate(problem, multipliers)
+    with use_threads(threads):
+        if isinstance(multipliers, ChainMultipliers):
+            return least_certificate(problem, chain_bound(problem, multipliers))
+        return arc_certificate(problem, multipliers)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import partial, update_wrapper
 from types import MappingProxyType
 from typing import Any
 
@@ -13,16 +14,27 @@ from dujo.plan import Plan
 from dujo.problem import Problem
 from dujo.threads import use_threads
 
-METHODS: Mapping[str, Callable[[Problem, Options], Plan]] = MappingProxyType(
+Method = Callable[[Problem, Options], Plan]
+
+
+def _on_threads(method: Method, problem: Problem, options: Options) -> Plan:
+    with use_threads(options.threads):
+        return method(problem, options)
+
+
+METHODS: Mapping[str, Method] = MappingProxyType(
     {
-        "grid": baselines.grid,
-        "mrate": baselines.mrate,
-        "sate": baselines.sate,
-        "rand": baselines.rand,
-        "dujo": ascent.dujo,
-        "dujo-avg": ascent.dujo_avg,
-        "chains": chains,
-        "milp": milp.milp,
+        name: update_wrapper(partial(_on_threads, method), method)  # unlike a closure, it pickles
+        for name, method in {
+            "grid": baselines.grid,
+            "mrate": baselines.mrate,
+            "sate": baselines.sate,
+            "rand": baselines.rand,
+            "dujo": ascent.dujo,
+            "dujo-avg": ascent.dujo_avg,
+            "chains": chains,
+            "milp": milp.milp,
+        }.items()
     }
 )
 
@@ -34,6 +46,4 @@ def solve(problem: Problem, method: str = "dujo", **options: Any) -> Plan:
     known = [field.name for field in fields(Options)]
     for name in options.keys() - known:
         raise InputError(f"unknown option {name!r}; choose among {', '.join(known)}")
-    settings = Options(**options)
-    with use_threads(settings.threads):
-        return METHODS[method](problem, settings)
+    return METHODS[method](problem, Options(**options))

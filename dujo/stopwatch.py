@@ -11,6 +11,11 @@ class Stopwatch:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
 
+    def expect(self, *steps: str) -> None:
+        """List these steps in this order, whichever ends first."""
+        for step in steps:
+            self.seconds.setdefault(step, 0.0)
+
     @contextmanager
     def __call__(self, step: str) -> Iterator[None]:
         start = time.perf_counter()

@@ -1,16 +1,17 @@
 """The threads of one solve: ordinary ones that run ``nogil`` kernels, and end with their work.
 
-No thread outlives a call, so a fork afterwards is safe. Work is cut into pieces by the problem and
-never by the number of threads, so that number changes no result.
+No thread outlives a call, so a fork afterwards is safe. No result depends on the number of
+threads: work is cut into pieces by the problem, or into pieces that do not affect each other.
 """
 
 import multiprocessing
+import operator
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from dujo.arrays import scalar
 
@@ -18,8 +19,14 @@ MAX_THREADS = 1024
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 _CHOSEN: ContextVar[int | None] = ContextVar("threads", default=None)
+_ERRORS: ContextVar[Sequence[BaseException]] = ContextVar("errors", default=())
+
+
+class _Stopped(BaseException):
+    """Ends an item of `in_threads` whose result nobody waits for."""
 
 
 def free_cores() -> int:
@@ -29,10 +36,13 @@ def free_cores() -> int:
 
 
 def thread_count() -> int:
-    """The threads in force: as chosen, or else the free cores, but one in a worker process."""
+    """The threads in force: as chosen, or else the free cores, but one in a worker.
+
+    A worker is a process that `multiprocessing` started, or any thread but the main one.
+    """
     if chosen := _CHOSEN.get():
         return chosen
-    if multiprocessing.parent_process():
+    if multiprocessing.parent_process() or threading.current_thread() != threading.main_thread():
         return 1
     setting = os.environ.get("OMP_NUM_THREADS", "")
     return min(free_cores(), int(setting) or 1) if setting.isdecimal() else free_cores()
@@ -58,7 +68,8 @@ def use_threads(threads: int | None) -> Iterator[None]:
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """``function`` of each item, in order. The caller's thread works too.
 
-    After an error or Ctrl-C, the items that have begun are finished and the rest are left.
+    After an error or Ctrl-C, the items that have begun run to their end or to a `stop_point`, and
+    the rest are left.
     """
     n_helpers = min(thread_count(), len(items)) - 1
     if n_helpers < 1:
@@ -68,20 +79,59 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
     errors: list[BaseException] = []
 
     def work() -> None:
+        token = _ERRORS.set(errors)
         try:
             with use_threads(1):
                 for index in waiting:
-                    if not errors:
-                        results[index] = function(items[index])
+                    stop_point()
+                    results[index] = function(items[index])
         except BaseException as error:
             errors.append(error)
+        finally:
+            _ERRORS.reset(token)
 
-    helpers = [threading.Thread(target=work) for _ in range(n_helpers)]
-    for helper in helpers:
-        helper.start()
-    work()
-    for helper in helpers:
-        helper.join()
+    helpers = [_Helper(work) for _ in range(n_helpers)]
+    try:
+        for helper in helpers:
+            helper.start()
+        work()
+        for helper in helpers:
+            helper.finish()
+    except BaseException as error:  # Ctrl-C while a helper starts, or while the caller waits
+        errors.append(error)
+        for helper in helpers:
+            helper.finish()
     if errors:
         raise errors[0]
     return [results[index] for index in range(len(items))]
+
+
+def both(
+    first: Callable[[], Result], second: Callable[[], Other], *, at_once: bool = True
+) -> tuple[Result, Other]:
+    """The results of two calls, made at once if that is wanted and there are threads for it."""
+    calls: list[Callable[[], Any]] = [first, second]
+    one, other = in_threads(operator.call, calls) if at_once else (first(), second())
+    return one, other
+
+
+def stop_point() -> None:
+    """Call this often in a long item of `in_threads`: only the main thread sees Ctrl-C itself."""
+    if _ERRORS.get():
+        raise _Stopped
+
+
+class _Helper(threading.Thread):
+    def __init__(self, work: Callable[[], None]) -> None:
+        super().__init__()
+        self._work, self._done = work, threading.Event()
+
+    def run(self) -> None:
+        self._work()
+        self._done.set()
+
+    def finish(self) -> None:
+        """Like `join`, which before Python 3.13 takes the thread for ended after a Ctrl-C."""
+        if self.ident is not None:
+            self._done.wait()
+            self.join()

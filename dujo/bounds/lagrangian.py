@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csr_array
 
-from dujo.bounds.relaxation import Limits, flow_profits, relaxed_rates
+from dujo.bounds.relaxation import Limits, flow_profits, is_large, relaxed_rates
 from dujo.certificate import Certificate, fingerprint
 from dujo.kernels.transport import transport
 from dujo.network import network_of
 from dujo.problem import Problem
 from dujo.routing.conversion import checked_prices, link_weights
 from dujo.routing.paths import shortest_paths
+from dujo.routing.searches import layout_of
+from dujo.threads import both, use_threads
 
 
 class Term(NamedTuple):
@@ -45,13 +47,16 @@ class ArcBound(NamedTuple):
         return Certificate("arcs", self.gbps, multipliers, made_for=fingerprint(problem))
 
 
-def upper_bound(problem: Problem, prices: ArrayLike | None = None) -> float:
+def upper_bound(
+    problem: Problem, prices: ArrayLike | None = None, *, threads: int | None = None
+) -> float:
     """A proven bound: the least that these (A,) prices, or none at all, can show.
 
     It is `lagrangian_bound` with each satellite's supply and demand cut to what its terminals can
-    carry, and never above the total of either.
+    carry, and never above the total of either. ``threads`` is as in `Options`.
     """
-    return arc_certificate(problem, prices).bound_gbps
+    with use_threads(threads):
+        return arc_certificate(problem, prices).bound_gbps
 
 
 def arc_certificate(problem: Problem, prices: ArrayLike | None = None) -> Certificate:
@@ -65,14 +70,15 @@ def arc_certificate(problem: Problem, prices: ArrayLike | None = None) -> Certif
     return best._replace(gbps=least_gbps).certificate(problem)
 
 
-def lagrangian_bound(problem: Problem, prices: ArrayLike) -> float:
+def lagrangian_bound(problem: Problem, prices: ArrayLike, *, threads: int | None = None) -> float:
     """The bound that (A,) multipliers prove in the paper's own relaxation, however loose.
 
     It has exact shortest paths, and the fractional matching in place of the greedy one. Use it to
-    compare multipliers, and `upper_bound` to judge a plan.
+    compare multipliers, and `upper_bound` to judge a plan. ``threads`` is as in `Options`.
     """
     limits = Limits(problem.supply_gbps, problem.demand_gbps)
-    return relaxed_bound(problem, checked_prices(problem, prices), limits).gbps
+    with use_threads(threads):
+        return relaxed_bound(problem, checked_prices(problem, prices), limits).gbps
 
 
 def carried_limits(problem: Problem) -> Limits:
@@ -85,10 +91,25 @@ def carried_limits(problem: Problem) -> Limits:
 
 def relaxed_bound(problem: Problem, prices: np.ndarray, limits: Limits) -> ArcBound:
     """The rate term plus the matching term, at checked multipliers."""
-    profit = flow_profits(problem, shortest_paths(problem, prices, limit=1.0, hop_cost=0.0), prices)
-    flows = rate_term(problem, profit, limits)
-    links = matching_term(problem, link_weights(problem, prices))
+    if prices.any():
+        paths = shortest_paths(problem, prices, limit=1.0, hop_cost=0.0)
+        profit = flow_profits(problem, paths, prices)
+    else:  # any path is free, so none need be found
+        source, target = layout_of(problem).component[problem.flows.T]
+        profit = (source == target).astype(float)
+    flows, links = both_terms(problem, profit, limits, link_weights(problem, prices))
     return ArcBound(flows.gbps + links.gbps, prices, flows, links)
+
+
+def both_terms(
+    problem: Problem, profit: np.ndarray, limits: Limits, weights: np.ndarray
+) -> tuple[Term, Term]:
+    """`rate_term` and `matching_term`, each on a thread."""
+    return both(
+        lambda: rate_term(problem, profit, limits),
+        lambda: matching_term(problem, weights),
+        at_once=is_large(problem),
+    )
 
 
 def rate_term(problem: Problem, profit: np.ndarray, limits: Limits) -> Term:
@@ -106,9 +127,7 @@ def matching_term(problem: Problem, weights: np.ndarray) -> Term:
     network, ones = network_of(problem), np.ones(problem.n_terminals)
     sink = np.repeat(np.arange(problem.n_terminals), np.diff(network.link_first))
     profit = weights[network.link]
-    amount, value = transport(
-        network.link_first, np.arange(len(sink)), network.far_end, sink, profit, ones, ones
-    )
+    amount, value = transport(network.link_first, network.far_end, sink, profit, ones, ones)
     bound = _dual_objective(network.far_end, sink, profit, ones, ones, value) / 2
     return Term(bound, np.bincount(network.link, amount, problem.n_links) / 2, value)
 

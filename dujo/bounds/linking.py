@@ -20,9 +20,8 @@ from dujo.arrays import scalar
 from dujo.bounds.lagrangian import (
     ArcBound,
     arc_certificate,
+    both_terms,
     carried_limits,
-    matching_term,
-    rate_term,
 )
 from dujo.certificate import Certificate
 from dujo.kernels.dijkstra import Tolls, Trips
@@ -31,6 +30,7 @@ from dujo.problem import Problem
 from dujo.routing.conversion import link_weights
 from dujo.routing.paths import Paths
 from dujo.routing.searches import layout_of, search
+from dujo.threads import use_threads
 
 PRICE_STEP = 0.02
 TOLL_STEP = 0.04
@@ -45,10 +45,11 @@ def tighten_bound(
     iterations: int = 300,
     linking: bool = True,
     progress: Callable[[float], object] | None = None,
+    threads: int | None = None,
 ) -> float:
     """A proven bound, never above `upper_bound`, by descending on prices and tolls together.
 
-    An iteration searches once from each destination: about 0.1 s at 1,000 satellites.
+    An iteration searches once from each destination.
 
     Args:
         problem: the problem to bound.
@@ -56,10 +57,12 @@ def tighten_bound(
         iterations: how many steps to take.
         linking: whether to use tolls. Without them only the prices move.
         progress: called with the share of the work done, after each iteration.
+        threads: as in `Options`.
     """
-    return linking_certificate(
-        problem, prices, iterations=iterations, linking=linking, progress=progress
-    ).bound_gbps
+    with use_threads(threads):
+        return linking_certificate(
+            problem, prices, iterations=iterations, linking=linking, progress=progress
+        ).bound_gbps
 
 
 def linking_certificate(
@@ -91,7 +94,7 @@ def linking_certificate(
             paid = multipliers[paths.arcs] + tolls[crossed]
             profit[paths.flow] = 1 - np.add.reduceat(paid, paths.first[:-1])
         earned_gbps = link_weights(problem, multipliers) + (limits.demand_gbps @ tolls)[pair]
-        flows, links = rate_term(problem, profit, limits), matching_term(problem, earned_gbps)
+        flows, links = both_terms(problem, profit, limits, earned_gbps)
         rate_gbps, held = flows.amount, links.amount
         found = ArcBound(flows.gbps + links.gbps, multipliers, flows, links, tolls)
         if found.gbps < best.bound_gbps:
@@ -123,7 +126,7 @@ def linking_certificate(
 def _tolled_paths(problem: Problem, prices: np.ndarray, tolls: csr_array) -> Paths:
     """Each flow's cheapest path under 1, found backward from its target, and so in reverse."""
     network, layout = network_of(problem), layout_of(problem)
-    graph = layout.graph(prices[layout.arc ^ 1])
+    graph, last_cost = layout.priced(prices.reshape(-1, 2)[:, ::-1].ravel(), 0.0)
     edge_of = np.empty(problem.n_arcs, np.int64)
     edge_of[layout.arc] = np.arange(problem.n_arcs)
     edges = edge_of.reshape(-1, 2)[tolls.indices].ravel()
@@ -131,11 +134,8 @@ def _tolled_paths(problem: Problem, prices: np.ndarray, tolls: csr_array) -> Pat
         2 * tolls.indptr.astype(np.int64), edges, graph.cost[edges] + tolls.data.repeat(2)
     )
     first, flow = network.flows_in
-    last_cost = np.full(problem.n_satellites, np.inf)
-    np.minimum.at(last_cost, graph.head, graph.cost)
     trips = Trips(first, network.flow_source[flow], layout.component, last_cost)
-    work = np.count_nonzero(np.diff(first)) * problem.n_arcs
-    hops, arcs = search(graph, trips, 1.0, tolls=tolled, work=work)
+    hops, arcs = search(graph, trips, 1.0, tolled)
     return Paths.found(flow, hops, arcs ^ 1)
 
 

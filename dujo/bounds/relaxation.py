@@ -15,6 +15,9 @@ from dujo.routing.conversion import checked_prices, link_weights, match_checked
 from dujo.routing.paths import Paths, shortest_paths
 from dujo.routing.rates import arc_capacity
 from dujo.stopwatch import Stopwatch
+from dujo.threads import both, use_threads
+
+_THREADED_LINKS = 30_000  # with fewer, starting a thread costs about what it saves
 
 
 class Limits(NamedTuple):
@@ -38,9 +41,13 @@ class Relaxation:
     supergradient: np.ndarray
 
 
-def relax(problem: Problem, prices: ArrayLike) -> Relaxation:
-    """Solve the matching, routing and rate subproblems at (A,) multipliers."""
-    return timed_relax(problem, checked_prices(problem, prices), Stopwatch())
+def relax(problem: Problem, prices: ArrayLike, *, threads: int | None = None) -> Relaxation:
+    """Solve the matching, routing and rate subproblems at (A,) multipliers.
+
+    ``threads`` is as in `Options`, and changes no result.
+    """
+    with use_threads(threads):
+        return timed_relax(problem, checked_prices(problem, prices), Stopwatch())
 
 
 def ascend(
@@ -50,24 +57,38 @@ def ascend(
     scalar("iteration", iteration, least=1, whole=True)
     options = options or Options()
     before = numbers("prices", prices, (None,))
-    direction = numbers("supergradient", supergradient, before.shape, signed=True)
-    return np.maximum(before + options.step_size / iteration**options.step_decay * direction, 0)
+    after = numbers("supergradient", supergradient, before.shape, signed=True)
+    after *= options.step_size / iteration**options.step_decay
+    after += before
+    return np.maximum(after, 0, out=after)
 
 
 def timed_relax(problem: Problem, prices: np.ndarray, watch: Stopwatch) -> Relaxation:
-    """`relax` for checked multipliers, timing each step."""
-    with watch("matching"):
-        capacity_gbps = arc_capacity(problem, match_checked(problem, link_weights(problem, prices)))
+    """`relax` for checked multipliers, timing each step. Matching and rates may overlap."""
+    watch.expect("matching", "routing", "rates", "update")
     with watch("routing"):
-        paths = shortest_paths(problem, prices, limit=1.0)  # a dearer path earns nothing
-    with watch("rates"):
-        limits = Limits(problem.supply_gbps, problem.demand_gbps)
-        rate_gbps, _ = relaxed_rates(problem, flow_profits(problem, paths, prices), limits)
+        paths = shortest_paths(problem, prices, limit=1.0)  # a path that costs more earns nothing
+
+    def capacity() -> np.ndarray:
+        with watch("matching"):
+            return arc_capacity(problem, match_checked(problem, link_weights(problem, prices)))
+
+    def load() -> tuple[float, np.ndarray]:
+        with watch("rates"):
+            limits = Limits(problem.supply_gbps, problem.demand_gbps)
+            rate_gbps, _ = relaxed_rates(problem, flow_profits(problem, paths, prices), limits)
+            return rate_gbps.sum(), paths.load(rate_gbps[paths.flow], problem.n_arcs)
+
+    (carried_gbps, supergradient), capacity_gbps = both(load, capacity, at_once=is_large(problem))
     with watch("update"):
-        used = paths.take(rate_gbps[paths.flow] > 0)
-        supergradient = used.load(rate_gbps[used.flow], problem.n_arcs) - capacity_gbps
-        value_gbps = rate_gbps.sum() - (prices * supergradient).sum()
+        supergradient -= capacity_gbps
+        value_gbps = carried_gbps - np.multiply(prices, supergradient, out=capacity_gbps).sum()
     return Relaxation(float(value_gbps), supergradient)
+
+
+def is_large(problem: Problem) -> bool:
+    """Whether a pass over the links is worth a thread."""
+    return problem.n_links >= _THREADED_LINKS
 
 
 def flow_profits(problem: Problem, paths: Paths, prices: np.ndarray) -> np.ndarray:
@@ -82,10 +103,10 @@ def relaxed_rates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The most profitable (F,) rates within the limits, and the (I,) value of supply."""
     network = network_of(problem)
-    return transport(
-        *network.flows_in,
-        network.flow_source,
-        network.flow_target,
-        profit,
-        *(gbps.copy() for gbps in limits),  # read-only arrays would compile a second kernel
+    first, flow = network.flows_in
+    amount, value = transport(
+        first, network.flow_source[flow], network.flow_target[flow], profit[flow], *limits
     )
+    rate_gbps = np.empty(problem.n_flows)
+    rate_gbps[flow] = amount
+    return rate_gbps, value

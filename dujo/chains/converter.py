@@ -42,9 +42,9 @@ def convert_chains(problem: Problem, multipliers: ChainMultipliers, *, rounds: i
     grid, unit_gbps = graph.grid(graph.coarse_gbps), graph.unit_gbps
     starts = np.flatnonzero(grid.serving.repeat(2) & (grid.top > 0))
     table = fill(grid, rent_gbps, value)
-    profit_gbps = best_starts(grid, table)[0][starts]
-    slack_gbps = link_slack_gbps(graph, grid, table, problem.n_links)
-    packing = Packing.empty(grid, starts[np.argsort(-profit_gbps, kind="stable")])
+    profit_gbps = best_starts(grid, table)[0]
+    slack_gbps = link_slack_gbps(graph, grid, table, profit_gbps, problem.n_links)
+    packing = Packing.empty(grid, starts[np.argsort(-profit_gbps[starts], kind="stable")])
 
     def choose(scale: float, crowding: float) -> None:
         table = fill(

@@ -6,10 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dujo.arrays import scalar
+from dujo.bounds.relaxation import is_large
 from dujo.chains.graph import graph_of
-from dujo.chains.relaxation import ChainMultipliers, ChainRelaxation, checked, relax_chains
+from dujo.chains.relaxation import (
+    ChainBound,
+    ChainMultipliers,
+    ChainRelaxation,
+    chain_bound,
+    checked,
+    relax_chains,
+)
+from dujo.options import Options
 from dujo.problem import Problem
+from dujo.threads import both, use_threads
 
 RENT_STEP = 0.1  # of a typical delivery
 VALUE_STEP = 0.04
@@ -79,6 +88,7 @@ def descend_chains(
     iterations: int = 500,
     time_limit_s: float | None = None,
     progress: Callable[[float], object] | None = None,
+    threads: int | None = None,
 ) -> ChainMultipliers:
     """Multipliers that give a low chain bound, and never a higher one than the start does.
 
@@ -91,10 +101,18 @@ def descend_chains(
         iterations: how many steps to take.
         time_limit_s: a second budget; the first to run out ends the descent.
         progress: called with the share of the budget spent, after each step.
+        threads: as in `Options`.
     """
-    scalar("iterations", iterations, whole=True)
-    if time_limit_s is not None:
-        scalar("time_limit_s", time_limit_s)
+    options = Options(
+        warm_start=start, iterations=iterations, time_limit_s=time_limit_s, progress=progress
+    )
+    with use_threads(threads):
+        return descend(problem, options)[0].multipliers
+
+
+def descend(problem: Problem, options: Options) -> tuple[ChainBound, int]:
+    """The bound at the multipliers of `descend_chains`, and how many steps the budget allowed."""
+    start, iterations, time_limit_s = options.warm_start, options.iterations, options.time_limit_s
     first = joined(problem, ChainMultipliers.zeros(problem) if start is None else start)
     mean = np.minimum(first, ceiling(problem))
     iterate = Iterate.at(problem, mean)  # compiling is not charged to the budget
@@ -107,10 +125,13 @@ def descend_chains(
         by_time = (time.monotonic() - began) / (time_limit_s or np.inf)
         spent = min(max(done / iterations, by_time), 1.0)
         mean = mean + min((spent - before) / AVERAGED_SHARE, 1.0) * (point - mean)
-        if progress:
-            progress(spent)
-    fine_gbps = graph_of(problem).fine_gbps
-    return min(
-        (split(problem, each) for each in (first, np.maximum(mean, 0))),
-        key=lambda each: relax_chains(problem, each, load_step_gbps=fine_gbps).bound_gbps,
+        if options.progress:
+            options.progress(spent)
+    graph = graph_of(problem)
+    graph.grid(graph.fine_gbps)  # made once, for both threads
+    bounds = both(
+        lambda: chain_bound(problem, split(problem, first)),
+        lambda: chain_bound(problem, split(problem, np.maximum(mean, 0))),
+        at_once=is_large(problem),
     )
+    return min(bounds, key=lambda each: each.gbps), done

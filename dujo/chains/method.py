@@ -7,12 +7,11 @@ from dataclasses import replace
 from dujo import ascent, baselines
 from dujo.bounds.lagrangian import arc_certificate
 from dujo.bounds.linking import linking_certificate
-from dujo.certificate import Certificate, fingerprint
+from dujo.certificate import Certificate
 from dujo.chains.converter import convert_chains
-from dujo.chains.descent import LONG_ITERATIONS, descend_chains
+from dujo.chains.descent import LONG_ITERATIONS, descend
 from dujo.chains.graph import covers, graph_of
-from dujo.chains.relaxation import ChainMultipliers, by_port, total_gbps
-from dujo.chains.table import best_starts, fill
+from dujo.chains.relaxation import ChainBound, ChainMultipliers, by_port, chain_bound
 from dujo.options import Options
 from dujo.plan import Plan
 from dujo.problem import Problem
@@ -40,40 +39,19 @@ def descended_certificate(
     problem: Problem, options: Options
 ) -> tuple[ChainMultipliers, Certificate, int]:
     """The descent's multipliers, their certificate, and how many steps the budget allowed."""
-    done = 0
-
-    def count(share: float) -> None:
-        nonlocal done
-        done += 1
-        if options.progress:
-            options.progress(share)
-
-    multipliers = descend_chains(
-        problem,
-        options.warm_start,
-        iterations=options.iterations,
-        time_limit_s=options.time_limit_s,
-        progress=count,
-    )
-    return multipliers, least_certificate(problem, multipliers, done >= LONG_ITERATIONS), done
+    bound, done = descend(problem, options)
+    if done >= LONG_ITERATIONS:
+        bound = chain_bound(problem, bound.multipliers, finer=True)
+    return bound.multipliers, least_certificate(problem, bound), done
 
 
-def least_certificate(problem: Problem, multipliers: ChainMultipliers, finer: bool) -> Certificate:
-    """The chain bound; or the paper's bound with no prices, where that is less.
-
-    ``finer`` steps of load take four times as long, for a bound a fifth of a percent lower.
-    """
-    graph = graph_of(problem)
-    rent_gbps, value = by_port(problem, multipliers)
-    grid = graph.grid(max(graph.fine_gbps / (4 if finer else 1), graph.finest_gbps))
-    certificate = Certificate(
-        "chains",
-        total_gbps(graph, rent_gbps, value, best_starts(grid, fill(grid, rent_gbps, value))[0]),
-        {"rent_gbps": graph.to_terminals(rent_gbps, problem.n_terminals), "value": value},
-        grid.step_gbps,
-        fingerprint(problem),
-    )
-    return min(certificate, arc_certificate(problem), key=lambda each: each.bound_gbps)
+def least_certificate(problem: Problem, bound: ChainBound) -> Certificate:
+    """The proof of a chain bound; or of the paper's bound with no prices, where that is less."""
+    rent_gbps, value = by_port(problem, bound.multipliers)
+    rent_gbps = graph_of(problem).to_terminals(rent_gbps, problem.n_terminals)
+    multipliers, unpriced = {"rent_gbps": rent_gbps, "value": value}, arc_certificate(problem)
+    certificate = Certificate("chains", bound.gbps, multipliers, bound.step_gbps, unpriced.made_for)
+    return min(certificate, unpriced, key=lambda each: each.bound_gbps)
 
 
 def warn_of_fallback(plan: str) -> None:

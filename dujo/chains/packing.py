@@ -15,6 +15,7 @@ from dujo.kernels import kernel
 
 MAX_HOPS = 40
 MAX_LABELS = 600  # ends a search, so that its cost does not grow with the network
+PIECE_CHAINS = 128  # in one call of the kernel, for which Ctrl-C waits
 TRUST = 0.9  # in the table's profits; below 1, the search tries longer chains sooner
 
 # A chain so far: the one that it extends, its last link's place and the port that this enters,
@@ -50,7 +51,6 @@ class Packing(NamedTuple):
         return cls(start, hops[:, 0].copy(), hops, hops.copy(), users, grid.demand + grid.supply)
 
 
-@kernel
 def choose_again(
     grid: Grid,
     table: Table,
@@ -65,9 +65,30 @@ def choose_again(
     It pays ``crowding`` on top of the rent, for each other chain at a port; and its source's
     ``supply_price`` (I,) for each step that it hands out.
     """
-    may = np.zeros(len(grid.demand), np.int64)
-    reached, labels = np.full(len(table.leave), -np.inf), np.empty(MAX_LABELS, LABEL)
-    for chain, start in enumerate(packing.start):
+    may, reached = np.zeros(len(grid.demand), np.int64), np.full(len(table.leave), -np.inf)
+    arguments = grid, table, allowed_first, allowed, packing, supply_price, crowding, may, reached
+    for begin in range(0, len(packing.start), PIECE_CHAINS):
+        _choose(*arguments, begin, min(begin + PIECE_CHAINS, len(packing.start)))
+
+
+@kernel
+def _choose(
+    grid: Grid,
+    table: Table,
+    allowed_first: np.ndarray,
+    allowed: np.ndarray,
+    packing: Packing,
+    supply_price: np.ndarray,
+    crowding: float,
+    may: np.ndarray,
+    reached: np.ndarray,
+    begin: int,
+    end: int,
+) -> None:
+    """`choose_again` for the chains ``begin:end``. ``may`` and ``reached`` end as they began."""
+    labels = np.empty(MAX_LABELS, LABEL)
+    for chain in range(begin, end):
+        start = packing.start[chain]
         price = supply_price[start >> 1]
         profit = _hold(grid, table, packing, chain, -1, price, crowding)
         own = allowed[allowed_first[start >> 1] : allowed_first[(start >> 1) + 1]]

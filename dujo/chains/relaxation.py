@@ -25,6 +25,7 @@ Why it is a bound. Take any plan for a problem with at most two terminals per sa
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -98,6 +99,28 @@ def relax_chains(
         graph.to_terminals(uses - graph.rented, problem.n_terminals),
         (used_gbps - graph.limit_gbps) * (graph.limit_gbps > 0),
     )
+
+
+class ChainBound(NamedTuple):
+    """The bound that multipliers prove in steps of this load."""
+
+    gbps: float
+    multipliers: ChainMultipliers
+    step_gbps: float
+
+
+def chain_bound(
+    problem: Problem, multipliers: ChainMultipliers, *, finer: bool = False
+) -> ChainBound:
+    """The bound in fine steps of load, with no supergradient.
+
+    ``finer`` steps take four times as long, for a bound a fifth of a percent lower.
+    """
+    graph = graph_of(problem)
+    rent_gbps, value = by_port(problem, multipliers)
+    grid = graph.grid(max(graph.fine_gbps / (4 if finer else 1), graph.finest_gbps))
+    profit_gbps, _ = best_starts(grid, fill(grid, rent_gbps, value))
+    return ChainBound(total_gbps(graph, rent_gbps, value, profit_gbps), multipliers, grid.step_gbps)
 
 
 def total_gbps(

@@ -3,32 +3,47 @@
 import numpy as np
 
 from dujo.chains.graph import ChainGraph, Grid
-from dujo.chains.table import Table, best_starts
+from dujo.chains.table import Table, load_ranges
 from dujo.kernels import kernel
 
 
-def link_slack_gbps(graph: ChainGraph, grid: Grid, table: Table, n_links: int) -> np.ndarray:
+def link_slack_gbps(
+    graph: ChainGraph, grid: Grid, table: Table, best_gbps: np.ndarray, n_links: int
+) -> np.ndarray:
     """(E,) how much less than its terminal's best the best chain across each link earns.
 
-    It is zero on the best chains, and infinite where no chain can go.
+    It is zero on the best chains, and infinite where no chain can go. ``best_gbps`` is (2 I,),
+    the profits of `best_starts`.
     """
+    ready, across = np.full(len(table.leave), -np.inf), np.full(len(grid.far), -np.inf)
+    arrived = np.full(len(grid.top), -np.inf)
+    for low, high in reversed(load_ranges(grid)):
+        _across(grid, table, best_gbps, max(low, 1), high, ready, arrived, across)
     slack_gbps = np.full(n_links, np.inf)
-    np.minimum.at(slack_gbps, graph.link, -_across(grid, table, best_starts(grid, table)[0]))
+    np.minimum.at(slack_gbps, graph.link, -across)
     return np.maximum(slack_gbps, 0)
 
 
 @kernel
-def _across(grid: Grid, table: Table, best: np.ndarray) -> np.ndarray:
-    """The table's counterpart, forward from the sources and down through the loads.
+def _across(
+    grid: Grid,
+    table: Table,
+    best: np.ndarray,
+    low: int,
+    high: int,
+    ready: np.ndarray,
+    arrived: np.ndarray,
+    across: np.ndarray,
+) -> None:
+    """The table's counterpart, forward from the sources and down through loads ``low:high``.
 
     ``ready[p, q]`` is the most that a chain has earned, less its terminal's ``best``, when it is
-    about to leave by ``p`` with ``q`` steps in hand or more.
+    about to leave by ``p`` with ``q`` steps in hand or more. ``arrived`` is the same on entering,
+    at the present load, and ``across`` the most for a whole chain that uses each link.
     """
     first, far, level, top, rent = grid.first, grid.far, grid.level, grid.top, table.rent
-    row, rank, count = grid.row, grid.rank, len(top)
-    ready, across = np.full(len(table.leave), -np.inf), np.full(len(far), -np.inf)
-    arrived = np.full(count, -np.inf)  # the same on entering, at the present load
-    for load in range(len(row) - 2, 0, -1):
+    row, rank = grid.row, grid.rank
+    for load in range(high - 1, low - 1, -1):
         waiting = [np.int64(port) for port in grid.tallest[: row[load + 1] - row[load]]]
         for port in waiting:
             cell = row[load] + rank[port]
@@ -55,4 +70,3 @@ def _across(grid: Grid, table: Table, best: np.ndarray) -> np.ndarray:
                             ready[cell] = earned
                             if x == 0 and load <= top[onward]:
                                 waiting.append(onward)
-    return across

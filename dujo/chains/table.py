@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dujo.chains.graph import Grid
-from dujo.kernels import inlined, kernel
+from dujo.kernels import inlined, kernel, lean_kernel
+from dujo.threads import stop_point
+
+_PIECE_LINKS = 10_000_000  # links x loads in one call of a kernel, for which Ctrl-C waits
 
 
 class Table(NamedTuple):
@@ -33,8 +36,31 @@ def fill(grid: Grid, rent: np.ndarray, value: np.ndarray) -> Table:
     """The table for (2 I,) rents and (I,) values."""
     gain = np.where(grid.serving, value, np.maximum(1 - value, 0)) * grid.step_gbps
     table = Table(np.empty(grid.row[-1]), np.empty(grid.row[-1]), rent, gain)
-    _fill(grid, table)
+    count = len(grid.top)
+    width = np.minimum(grid.demand.repeat(2), grid.top) * (gain > 0).repeat(2)
+    ring = np.cumsum(width + 1)
+    state = (
+        np.full(count, -np.inf),
+        np.zeros(count),
+        width,
+        ring - width - 1,
+        np.full(ring[-1] if count else 0, -np.inf),
+        np.zeros(count, np.int64),
+        np.full(count, -np.inf),
+        grid.first[1:].copy(),
+        np.empty(count + 1, np.uint32),
+        np.zeros(count, np.bool_),
+    )
+    for low, high in load_ranges(grid):
+        stop_point()
+        _sweep(grid, table, low, high, *state)
     return table
+
+
+def load_ranges(grid: Grid) -> list[tuple[int, int]]:
+    """All loads, in rising ranges that are each a short piece of work."""
+    n_loads, each = len(grid.row) - 1, 1 + _PIECE_LINKS // (len(grid.far) + len(grid.top) + 1)
+    return [(low, min(low + each, n_loads)) for low in range(0, n_loads, each)]
 
 
 @kernel
@@ -49,31 +75,12 @@ def best_starts(grid: Grid, table: Table) -> tuple[np.ndarray, np.ndarray]:
     return profit, loads
 
 
-@kernel
-def _fill(grid: Grid, table: Table) -> None:
-    count = len(grid.top)
-    width = np.minimum(grid.demand.repeat(2), grid.top) * (table.gain > 0).repeat(2)
-    ring = np.cumsum(width + 1)
-    _sweep(
-        grid,
-        table,
-        np.full(count, -np.inf),
-        np.zeros(count),
-        width,
-        ring - width - 1,
-        np.full(ring[-1] if count else 0, -np.inf),
-        np.zeros(count, np.int64),
-        np.full(count, -np.inf),
-        grid.first[1:].copy(),
-        np.empty(count + 1, np.uint32),
-        np.zeros(count, np.bool_),
-    )
-
-
-@inlined
+@lean_kernel
 def _sweep(
     grid: Grid,
     table: Table,
+    low: int,
+    high: int,
     entering: np.ndarray,
     leaving: np.ndarray,
     width: np.ndarray,
@@ -85,14 +92,15 @@ def _sweep(
     queue: np.ndarray,
     queued: np.ndarray,
 ) -> None:
-    """At each load: deliveries, which read lower loads; then links; then relays, which keep it.
+    """Fill in the loads ``low:high``, after all lower ones.
 
+    At each load: deliveries, which read lower loads; then links; then relays, which keep it.
     A delivery is the maximum over a sliding window of ``width`` loads. The window is cut into
     blocks (van Herk, 1992): ``recent`` is the maximum of the present block so far, and ``window``
     holds the maxima of the last block's tails.
     """
     first, far, level, rent = grid.first, grid.far, grid.level, table.rent
-    for load in range(len(grid.row) - 1):
+    for load in range(low, high):
         ports = grid.tallest[: grid.row[load + 1] - grid.row[load]]
         for port in ports:
             best = table.gain[port >> 1] * load if grid.serving[port >> 1] else leaving[port ^ 1]

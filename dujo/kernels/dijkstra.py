@@ -6,22 +6,28 @@ queued again, so the result is exact. Indices are unsigned, which spares numba's
 ones. Together that halves the time of a binary heap.
 
 Of equal paths, the first to be found is kept. Seeded episodes depend on that, so the order within
-a bucket must not change. A search may only leave out a distance whose bucket comes after that of
-the node's least one: its entry would be stale before its turn.
+a bucket must not change.
 
 The kernels allocate nothing, which makes them quick to compile.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from llvmlite import ir
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
-from dujo.kernels import inlined, kernel
+from dujo.kernels import inlined, lean_kernel
 
 SHIFT = 46  # keeps the exponent and six bits of the mantissa
 MAX_BUCKETS = 4097
-NEXT_BUCKET = 1 + 2**-6 + 1e-6  # this factor moves a distance to a later bucket, rounding and all
+
+ONE, WORD = np.uint64(1), np.uint64(64)
+LANES = np.uint64(8)  # edges that are tested at once
+MANY_EDGES = np.uint64(32)  # per node: such a graph is too large for the nearest caches
+PREFETCHED = 96  # edges
 
 NODE = np.dtype([("parent", "u4"), ("edge", "u4"), ("fallen", "u4")])  # since its last scan
 ENTRY = np.dtype([("node", "u4"), ("next", "u4")])
@@ -50,20 +56,6 @@ class Trips(NamedTuple):
     last_cost: np.ndarray
 
 
-class Hub(NamedTuple):
-    """The way through one node, which bounds every distance from above.
-
-    Attributes:
-        inward, outward: (nodes,) the distances to it and from it.
-        edges: the edges that matter to a path which gains under ``margin`` on that way.
-    """
-
-    inward: np.ndarray
-    outward: np.ndarray
-    edges: Graph
-    margin: float
-
-
 class Tolls(NamedTuple):
     """From node ``u`` alone, the edges ``edge[first[u]:first[u + 1]]`` have another ``cost``."""
 
@@ -82,29 +74,26 @@ class Queue(NamedTuple):
     entries: np.ndarray
     last: np.ndarray
     filled: np.ndarray  # a bit for each bucket
-    better: np.ndarray
 
     @classmethod
     def empty(cls, n_nodes: int, least_cost: float, limit: float, n_entries: int) -> "Queue":
         """For distances under a finite limit."""
-        least, most = (np.array([least_cost, limit]).view(np.int64) >> SHIFT).tolist()
+        least, most = (np.array([least_cost, limit], float).view(np.int64) >> SHIFT).tolist()
         return cls(
-            limit,
+            float(limit),
             min(max(least, most - MAX_BUCKETS + 1), most),
-            np.full(n_nodes, limit),
+            np.full(n_nodes, limit, float),
             np.empty(n_nodes, NODE),
             np.empty(MAX_BUCKETS + 1 + n_entries, ENTRY),
             np.arange(MAX_BUCKETS, dtype=np.uint32),
             np.zeros(MAX_BUCKETS // 64 + 1, np.uint64),
-            np.empty(n_nodes + 1, np.uint32),
         )
 
 
-@kernel
+@lean_kernel
 def dijkstra_paths(
     graph: Graph,
     trips: Trips,
-    hub: Hub | None,
     tolls: Tolls | None,
     queue: Queue,
     begin: int,
@@ -124,7 +113,7 @@ def dijkstra_paths(
             continue
         if tolls is not None:
             _exchange(graph, tolls, source)
-        n_entries = _search(graph, trips, hub, queue, source)
+        n_entries = _search(graph, trips, queue, source)
         if tolls is not None:
             _exchange(graph, tolls, source)
         if n_entries < 0:
@@ -136,93 +125,151 @@ def dijkstra_paths(
                 while node != source:
                     if written == len(arcs):
                         return source, n_arcs
-                    edge = nodes[node].edge
-                    if hub is not None and edge >= len(graph.arc):
-                        arcs[written] = hub.edges.arc[edge - len(graph.arc)]
-                    else:
-                        arcs[written] = graph.arc[edge]
-                    node = nodes[node].parent
+                    arcs[written], node = graph.arc[nodes[node].edge], nodes[node].parent
                     written += 1
                 for i in range((written - start) >> 1):
                     arcs[start + i], arcs[written - 1 - i] = arcs[written - 1 - i], arcs[start + i]
             hops[trip] = written - start
         n_arcs = written
-        if hub is None:
-            for entry in range(MAX_BUCKETS, n_entries):
-                distance[queue.entries[entry].node] = queue.limit
+        for entry in range(MAX_BUCKETS, n_entries):
+            distance[queue.entries[entry].node] = queue.limit
     return end, n_arcs
 
 
-@kernel
-def dijkstra_distances(graph: Graph, trips: Trips, queue: Queue, source: int) -> bool:
-    """Leave the distances from one node in the queue. False if the queue is too small."""
-    return _search(graph, trips, None, queue, source) >= 0
-
-
 @inlined
-def _search(graph: Graph, trips: Trips, hub: Hub | None, queue: Queue, source: int) -> int:
-    """Search until no target can come nearer. Returns the entries used; -1 if they ran out."""
-    distance, nodes, entries = queue.distance, queue.nodes, queue.entries
-    last, filled, better = queue.last, queue.filled, queue.better
-    if hub is not None:
-        # A distance that is a bucket above the way through the hub need not be queued.
-        to_hub = NEXT_BUCKET * hub.inward[source] + _floor(queue.base + 1)
-        for other in range(len(distance)):
-            ceiling = to_hub + NEXT_BUCKET * hub.outward[other]
-            distance[other] = ceiling if ceiling < queue.limit else queue.limit
-        beyond = to_hub - hub.margin * (1 - 1e-6)
-    distance[source], nodes[source].fallen = 0.0, 1
+def _search(graph: Graph, trips: Trips, queue: Queue, source: int) -> int:
+    """Search until no target can come nearer. Returns the entries used; -1 if they ran out.
+
+    Prices rise around the sources and leave a plain of free arcs beyond, all in one bucket. So
+    a bucket is taken in rounds, each the entries that the last one added, and any can be the last.
+    """
+    nodes, entries, last, filled = queue.nodes, queue.entries, queue.last, queue.filled
+    queue.distance[source], nodes[source].fallen = 0.0, 1
     entries[0].next, entries[MAX_BUCKETS].node = MAX_BUCKETS, source
     last[0], filled[0], n_entries = MAX_BUCKETS, 1, MAX_BUCKETS + 1
     trip, end = trips.first[source], trips.first[source + 1]
     for word in range(len(filled)):
         while filled[word]:
             bit = trailing_zeros(filled[word])
-            bucket = np.uint32(64 * word + np.int64(bit))
-            floor = _floor(queue.base + bucket) if bucket else 0.0
-            while trip < end:
-                target = trips.target[trip]
-                if (
-                    floor + trips.last_cost[target] < distance[target]
-                    and trips.component[target] == trips.component[source]
-                ):
+            bucket = entry = np.uint32(64 * word + np.int64(bit))
+            # No node that is yet to be scanned is nearer than this.
+            floor = np.int64((queue.base + bucket) << SHIFT).view(np.float64) if bucket else 0.0
+            while entry != last[bucket]:
+                while trip < end and _settled(trips, queue, source, trips.target[trip], floor):
+                    trip += 1
+                if trip == end:
                     break
-                trip += 1
-            entry = bucket
-            while entry != last[bucket] and trip < end:
-                entry = entries[entry].next
-                node = entries[entry].node
-                if not nodes[node].fallen:
-                    continue
-                nodes[node].fallen = 0
-                here, edges, offset = distance[node], graph, 0
-                if hub is not None and here - hub.outward[node] >= beyond:
-                    edges, offset = hub.edges, len(graph.arc)
-                head, cost, n_better = edges.head, edges.cost, np.uint32(0)
-                for k in range(edges.first[node], edges.first[node + np.uint32(1)]):
-                    better[n_better] = k  # with no branch to miss
-                    n_better = np.uint32(n_better + (here + cost[k] < distance[head[k]]))
-                if n_entries + n_better > len(entries):
-                    return -1
-                for i in range(n_better):
-                    k, new = better[i], np.uint32(n_entries)
-                    other, there = head[k], here + cost[k]
-                    distance[other], reached = there, nodes[other]
-                    reached.parent, reached.edge, reached.fallen = node, k + offset, 1
-                    above = (np.float64(there).view(np.int64) >> SHIFT) - queue.base
-                    place = np.uint32(above if above > 0 else 0)
-                    entries[new].node, entries[last[place]].next, last[place] = other, new, new
-                    filled[place >> np.uint32(6)] |= np.uint64(1) << (place & np.uint32(63))
-                    n_entries += 1
+                round_end = last[bucket]
+                while entry != round_end:
+                    entry = entries[entry].next
+                    node = entries[entry].node
+                    if nodes[node].fallen:
+                        nodes[node].fallen = 0
+                        following = entries[entry].next if entry != last[bucket] else entry
+                        n_entries = _scan(graph, queue, node, following, n_entries)
+                        if n_entries < 0:
+                            return -1
+                floor = np.inf
+                while round_end != last[bucket]:
+                    round_end = entries[round_end].next
+                    waiting = queue.distance[entries[round_end].node]
+                    floor = waiting if waiting < floor else floor
             last[bucket] = bucket
-            filled[word] ^= np.uint64(1) << bit
+            filled[word] ^= ONE << bit
     return n_entries
 
 
 @inlined
-def _floor(bits: int) -> float:
-    """The least distance that has these top bits."""
-    return np.int64(bits << SHIFT).view(np.float64)
+def _settled(trips: Trips, queue: Queue, source: int, target: int, floor: float) -> bool:
+    """Whether no scan at a distance of ``floor`` or more can change the path to the target."""
+    distance = queue.distance[target]
+    if floor + trips.last_cost[target] < distance:
+        return trips.component[target] != trips.component[source]
+    return distance == queue.limit or queue.distance[queue.nodes[target].parent] <= floor
+
+
+@inlined
+def _scan(graph: Graph, queue: Queue, node: int, following: int, n_entries: int) -> int:
+    """Queue every node that this one brings nearer. Returns the entries used, as `_search` does.
+
+    ``following`` is the entry that is likely to come next.
+    A word of edges is tested first, with no branch to miss and no store for a load to wait for.
+    """
+    head, cost, distance, entries = graph.head, graph.cost, queue.distance, queue.entries
+    here = distance[node]
+    start, stop = np.uint64(graph.first[node]), np.uint64(graph.first[node + ONE])
+    if n_entries + np.int64(stop - start) > len(entries):
+        return -1
+    if stop - start > MANY_EDGES:
+        _prefetch(cost, head, graph.first[entries[following].node])
+    while start < stop:
+        end = start + WORD if start + WORD < stop else stop
+        better, k = np.uint64(0), start
+        if end + LANES <= np.uint64(len(head)):
+            while k < end:
+                better |= _improving(here, cost, head, distance, k) << (k - start)
+                k += LANES
+            better &= ~np.uint64(0) >> (start + WORD - end)
+        while k < end:
+            better |= np.uint64(here + cost[k] < distance[head[k]]) << (k - start)
+            k += ONE
+        while better:
+            k, new = start + trailing_zeros(better), np.uint32(n_entries)
+            other, there = head[k], here + cost[k]
+            above = (np.float64(there).view(np.int64) >> SHIFT) - queue.base
+            bucket = np.uint64(above if above > 0 else 0)
+            before, marks = queue.last[bucket], queue.filled[bucket // WORD]
+            distance[other], reached = there, queue.nodes[other]
+            reached.parent, reached.edge, reached.fallen = node, k, 1
+            entries[new].node, entries[before].next, queue.last[bucket] = other, new, new
+            queue.filled[bucket // WORD] = marks | ONE << (bucket % WORD)
+            better &= better - ONE
+            n_entries += 1
+        start = end
+    return n_entries
+
+
+@intrinsic
+def _improving(_: Any, here: Any, cost: Any, head: Any, distance: Any, k: Any) -> Any:
+    """A bit for each of the edges ``k:k + LANES``: ``here + cost[k] < distance[head[k]]``.
+
+    LLVM does not make vectors of this loop itself.
+    """
+
+    def build(context: Any, code: Any, signature: Any, values: Any) -> Any:
+        costs, heads, distances = (
+            context.make_array(signature.args[i])(context, code, values[i]).data for i in (1, 2, 3)
+        )
+        vector, word = ir.VectorType(ir.DoubleType(), int(LANES)), ir.IntType(64)
+        near = far = vector(ir.Undefined)
+        for lane in map(word, range(LANES)):
+            other = code.zext(code.load(code.gep(heads, [code.add(values[4], lane)])), word)
+            far = code.insert_element(far, code.load(code.gep(distances, [other])), lane)
+            near = code.insert_element(near, values[0], lane)
+        steps = code.load(code.bitcast(code.gep(costs, [values[4]]), vector.as_pointer()), align=8)
+        less = code.fcmp_ordered("<", code.fadd(near, steps), far)
+        return code.zext(code.bitcast(less, ir.IntType(int(LANES))), word)
+
+    return numba.uint64(numba.float64, cost, head, distance, numba.uint64), build
+
+
+@intrinsic
+def _prefetch(_: Any, cost: Any, head: Any, k: Any) -> Any:
+    """Start to load the edges from ``k`` on into the cache. It is harmless past the last one."""
+
+    def build(context: Any, code: Any, signature: Any, values: Any) -> Any:
+        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        prefetch = code.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        for array, value in zip(signature.args[:2], values, strict=False):
+            data = context.make_array(array)(context, code, value).data
+            start = code.bitcast(code.gep(data, [values[2]]), pointer)
+            for byte in range(0, PREFETCHED * array.dtype.bitwidth // 8, 64):
+                to_read_soon = number(0), number(3), number(1)
+                code.call(prefetch, [code.gep(start, [number(byte)]), *to_read_soon])
+        return context.get_dummy_value()
+
+    return numba.void(cost, head, numba.uint64), build
 
 
 @inlined
@@ -231,7 +278,18 @@ def _exchange(graph: Graph, tolls: Tolls, source: int) -> None:
         graph.cost[tolls.edge[k]], tolls.cost[k] = tolls.cost[k], graph.cost[tolls.edge[k]]
 
 
-@kernel
+@lean_kernel
+def price_edges(graph: Graph, prices: np.ndarray, hop_cost: float, last_cost: np.ndarray) -> None:
+    """Fill in the costs of a graph of all arcs, and the cheapest way into each node."""
+    for node in range(len(last_cost)):
+        least = np.inf
+        for k in range(graph.first[node], graph.first[node + 1]):
+            graph.cost[k], back = prices[graph.arc[k]] + hop_cost, prices[graph.arc[k] ^ ONE]
+            least = back if back < least else least
+        last_cost[node] = least + hop_cost
+
+
+@lean_kernel
 def label_components(first: np.ndarray, head: np.ndarray, label: np.ndarray) -> None:
     """Turn ``label`` from each node's number into the least that edges, either way, join it to."""
     for node in range(len(label)):

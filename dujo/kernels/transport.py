@@ -1,16 +1,39 @@
 """The transportation problem, which is both the rate subproblem and the fractional matching."""
 
-import heapq
+from typing import NamedTuple
 
 import numpy as np
 
-from dujo.kernels import kernel
+from dujo.kernels import inlined, lean_kernel
+from dujo.threads import stop_point
+
+PIECE_EDGES = 2_000_000  # scanned in one call of the kernel, for which Ctrl-C waits
+NONE, UNLISTED = -1, -2
+
+# On the path so far, a source gains edge ``enter``, for which that edge's sink gives up ``leave``.
+SOURCE = np.dtype([(name, "i4") for name in ("enter", "leave", "used_first", "seen")])
+OFFER = np.dtype([("loss", "f8"), ("source", "i8")])
 
 
-@kernel
+class _Edges(NamedTuple):
+    first: np.ndarray
+    source: np.ndarray
+    sink: np.ndarray
+    profit: np.ndarray
+    amount: np.ndarray
+    used_next: np.ndarray  # linked lists of each source's edges that were ever used
+
+
+class _Sources(NamedTuple):
+    value: np.ndarray
+    room: np.ndarray
+    loss: np.ndarray
+    links: np.ndarray
+    heap: np.ndarray
+
+
 def transport(
     first: np.ndarray,
-    edge: np.ndarray,
     source: np.ndarray,
     sink: np.ndarray,
     profit: np.ndarray,
@@ -19,79 +42,132 @@ def transport(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Maximise ``profit @ amount`` with no source over its supply and no sink over its demand.
 
-    Edge ``e`` leads from ``source[e]`` to ``sink[e]``; ``edge[first[d]:first[d + 1]]`` are those
-    of sink ``d``. Returns the amounts (edges,) and the sources' optimal dual values (sources,).
+    Edge ``e`` leads from ``source[e]`` to ``sink[e]``, and those of sink ``d`` are
+    ``first[d]:first[d + 1]``. Returns the amounts (edges,) and the sources' optimal dual values.
 
     Sinks are added one by one along shortest augmenting paths. A path displaces other sinks from
-    full sources, and ends at a source with room or by leaving a displaced sink unserved. Full
-    sources get dearer by the path's length, so each sink stays with its best offers.
+    full sources, and ends at a source with room or by leaving a displaced sink unserved. The value
+    of a full source rises by the path's length, so each sink stays with its best offers.
     """
-    n_sources = len(supply)
-    amount, value, room = np.zeros(len(profit)), np.zeros(n_sources), supply.copy()
-    used_first = np.full(n_sources, -1)  # linked lists of each source's edges that were ever used
-    used_next = np.full(len(profit), -2)
-    loss = np.full(n_sources, np.inf)
-    enter = np.empty(n_sources, np.int64)  # the edge that gains at a source on the path
-    leave = np.empty(n_sources, np.int64)  # the edge that the same sink gives up for it
-    seen = np.empty(n_sources, np.int64)
-    heap = [(0.0, 0)]
-    for d in range(len(demand)):
-        need = demand[d]
-        while need > 0:
-            heap.clear()
+    n_edges, count = len(profit), len(supply)
+    unsigned = (indices.view(np.uint64) for indices in (first, source, sink))
+    edges = _Edges(*unsigned, profit, np.zeros(n_edges), np.full(n_edges, UNLISTED, np.int32))
+    links = np.full(4 * count, NONE, np.int32).view(SOURCE)
+    heap = np.empty(2 * count, OFFER)
+    sources = _Sources(np.zeros(count), supply.copy(), np.full(count, np.inf), links, heap)
+    need, done = demand.copy(), 0
+    while done < len(need):
+        stop_point()
+        done, cramped = _add_sinks(edges, sources, need, done)
+        if cramped:
+            sources = sources._replace(
+                loss=np.full(count, np.inf), heap=np.empty(4 * len(sources.heap), OFFER)
+            )
+    return edges.amount, sources.value
+
+
+@lean_kernel
+def _add_sinks(edges: _Edges, sources: _Sources, need: np.ndarray, begin: int) -> tuple[int, bool]:
+    """Serve sinks for a while. Returns the next one, and whether the heap was too small for it."""
+    first, source, sink, profit, amount, used_next = edges
+    value, room, loss, links, heap = sources
+    scanned = 0
+    for d in range(begin, len(need)):
+        while need[d] > 0:
+            if scanned > PIECE_EDGES:
+                return d, False
             limit = 0.0  # the least loss of any way to end the path; leaving d unserved loses 0
-            n_seen, last, dropped = 0, -1, -1
+            n_seen, n_offers, last, dropped = 0, 0, NONE, NONE
             # `moving` is the sink that looks for another source, having given up edge `e` of `s`.
-            moving, e, s, so_far, unserved = d, -1, -1, -np.inf, 0.0
+            moving, e, s, so_far, unserved = d, NONE, NONE, -np.inf, 0.0
             while so_far < limit:
+                scanned += np.int64(first[moving + 1] - first[moving])
                 for k in range(first[moving], first[moving + 1]):
-                    other = source[edge[k]]
-                    moved = max(unserved + value[other] - profit[edge[k]], so_far)
-                    if moved < min(loss[other], limit):
+                    other = source[k]
+                    moved = unserved + value[other] - profit[k]
+                    moved = so_far if so_far > moved else moved
+                    if (moved < loss[other]) & (moved < limit):
                         if loss[other] == np.inf:
-                            seen[n_seen] = other
+                            links[n_seen].seen = other
                             n_seen += 1
-                        loss[other], enter[other], leave[other] = moved, edge[k], e
+                        loss[other], links[other].enter, links[other].leave = moved, k, e
                         if room[other] > 0:
-                            limit, last, dropped = moved, other, -1
+                            limit, last, dropped = moved, np.int64(other), NONE
+                        elif n_offers == len(heap):
+                            return d, True
                         else:
-                            heapq.heappush(heap, (moved, other))
-                e = used_next[e] if e >= 0 else -1
-                while (e >= 0 and amount[e] == 0) or (e < 0 and len(heap)):
+                            _rise(heap, n_offers, moved, np.int64(other))
+                            n_offers += 1
+                e = used_next[e] if e >= 0 else NONE
+                while amount[e] == 0 if e >= 0 else n_offers > 0:
                     if e >= 0:
                         e = used_next[e]
                     else:
-                        so_far, s = heapq.heappop(heap)
-                        e = used_first[s] if so_far == loss[s] else -1
+                        so_far, s = heap[0].loss, heap[0].source
+                        n_offers -= 1
+                        hole = _lower(heap, n_offers)
+                        _rise(heap, hole, heap[n_offers].loss, heap[n_offers].source)
+                        e = links[s].used_first if so_far == loss[s] else NONE
                 if e < 0:
                     break
-                moving, unserved = sink[e], so_far + max(profit[e] - value[s], 0.0)
+                moving, kept = np.int64(sink[e]), profit[e] - value[s]
+                unserved = so_far + (kept if kept > 0 else 0.0)
                 if unserved < limit:
                     limit, last, dropped = unserved, s, e
-            for s in seen[:n_seen]:
-                value[s] += max(limit - loss[s], 0.0)
+            for i in range(n_seen):
+                s = links[i].seen
+                value[s] += limit - loss[s] if limit > loss[s] else 0.0
                 loss[s] = np.inf
             if last < 0:
                 break
+            need[d] -= _augment(edges, sources, need[d], last, dropped)
+    return len(need), False
 
-            step = min(need, room[last] if dropped < 0 else amount[dropped])
-            s = last
-            while leave[s] >= 0:
-                step = min(step, amount[leave[s]])
-                s = source[leave[s]]
-            need -= step
-            if dropped < 0:
-                room[last] -= step
-            else:
-                amount[dropped] -= step
-            s = last
-            while True:
-                e = enter[s]
-                amount[e] += step
-                if used_next[e] == -2:
-                    used_next[e], used_first[s] = used_first[s], e
-                if leave[s] < 0:
-                    break
-                amount[leave[s]] -= step
-                s = source[leave[s]]
-    return amount, value
+
+@inlined
+def _augment(edges: _Edges, sources: _Sources, need: float, last: int, dropped: int) -> float:
+    """Move as much as fits along the path that ends at source ``last``, and return that."""
+    amount, links = edges.amount, sources.links
+    step, s = sources.room[last] if dropped < 0 else amount[dropped], last
+    step = need if need < step else step
+    while links[s].leave >= 0:
+        step = amount[links[s].leave] if amount[links[s].leave] < step else step
+        s = np.int64(edges.source[links[s].leave])
+    if dropped < 0:
+        sources.room[last] -= step
+    else:
+        amount[dropped] -= step
+    s = last
+    while True:
+        e = links[s].enter
+        amount[e] += step
+        if edges.used_next[e] == UNLISTED:
+            edges.used_next[e], links[s].used_first = links[s].used_first, e
+        if links[s].leave < 0:
+            return step
+        amount[links[s].leave] -= step
+        s = np.int64(edges.source[links[s].leave])
+
+
+@inlined
+def _rise(heap: np.ndarray, hole: int, loss: float, source: int) -> None:
+    """Put an offer in a binary heap, at a hole or above it. Ties go to the lower source."""
+    while hole:
+        above = heap[(hole - 1) >> 1]
+        if (above.loss < loss) | ((above.loss == loss) & (above.source < source)):
+            break
+        heap[hole].loss, heap[hole].source, hole = above.loss, above.source, (hole - 1) >> 1
+    heap[hole].loss, heap[hole].source = loss, source
+
+
+@inlined
+def _lower(heap: np.ndarray, count: int) -> int:
+    """Move the hole at the top of a heap of so many offers to its foot, and return its place."""
+    hole = 0
+    while 2 * hole + 1 < count:
+        below = 2 * hole + 1
+        one, other = heap[below], heap[below + 1]
+        before = (other.loss < one.loss) | ((other.loss == one.loss) & (other.source < one.source))
+        below += before & (below + 1 < count)
+        heap[hole].loss, heap[hole].source, hole = heap[below].loss, heap[below].source, below
+    return hole

@@ -7,11 +7,10 @@ import numpy as np
 from dujo.kernels.dijkstra import Trips
 from dujo.network import network_of
 from dujo.problem import Problem
-from dujo.routing.searches import Layout, Priced, hub_for, lay_out, layout_of, search
+from dujo.routing.searches import Layout, lay_out, layout_of, search
 
 # Each hop costs this share of the largest price more, so that ties go to the fewest hops.
 HOP_COST = 1e-12
-HUB_SOURCES = 32  # from so many on, the searches that prepare a hub pay for themselves
 
 
 class Paths(NamedTuple):
@@ -62,7 +61,8 @@ class Paths(NamedTuple):
 
     def load(self, rate_gbps: np.ndarray, n_arcs: int) -> np.ndarray:
         """(A,) the traffic on each arc, given a rate for each path."""
-        return np.bincount(self.arcs, np.repeat(rate_gbps, self.hops), n_arcs).astype(float)
+        summed = np.bincount(self.arcs, np.repeat(rate_gbps, self.hops), n_arcs)
+        return summed.astype(float, copy=False)
 
 
 def shortest_paths(
@@ -78,12 +78,9 @@ def shortest_paths(
         arcs = np.flatnonzero(usable)
         return paths_over(problem, arcs, cost[arcs], limit=limit, hop_cost=hop_cost)
     layout = layout_of(problem)
-    priced = Priced.at(layout, cost, _scaled(hop_cost, cost))
-    flow, trips = _trips(problem, layout, priced.last_cost)
-    limit, n_sources = _finite(limit, priced.graph.cost), np.count_nonzero(np.diff(trips.first))
-    hub = hub_for(priced, trips, limit) if n_sources >= HUB_SOURCES else None
-    work = n_sources * problem.n_arcs
-    return Paths.found(flow, *search(priced.graph, trips, limit, hub=hub, work=work))
+    graph, last_cost = layout.priced(cost, _scaled(hop_cost, cost))
+    flow, trips = _trips(problem, layout, last_cost)
+    return Paths.found(flow, *search(graph, trips, _finite(limit, graph.cost)))
 
 
 def paths_over(
@@ -98,7 +95,7 @@ def paths_over(
     layout, order = lay_out(problem, arcs)
     cost = cost[order] + _scaled(hop_cost, cost)
     flow, trips = _trips(problem, layout, np.zeros(problem.n_satellites))
-    return Paths.found(flow, *search(layout.graph(cost), trips, _finite(limit, cost)))
+    return Paths.found(flow, *search(layout.graph(cost), trips, _finite(limit, cost), shared=False))
 
 
 def _trips(problem: Problem, layout: Layout, last_cost: np.ndarray) -> tuple[np.ndarray, Trips]:

@@ -1,5 +1,7 @@
 """Each kernel against the plain SciPy version."""
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -8,6 +10,8 @@ import dujo
 from benchmarks import plain
 from benchmarks.small_problems import arbitrary, geometric
 from dujo.bounds.lagrangian import matching_term, rate_term
+from dujo.kernels import transport
+from dujo.kernels.dijkstra import SHIFT, Queue
 from dujo.routing.paths import shortest_paths
 
 cases = pytest.mark.parametrize(
@@ -54,6 +58,91 @@ def test_paths_are_exact_at_any_spread_of_prices(spread):
     np.testing.assert_allclose(paths.sums(prices), cost[paths.flow], atol=1e-10)
 
 
+def released_paths(problem, prices, usable, limit, hop_cost):
+    """Each flow's arcs by a whole search, in the order of scans that seeded episodes rest on."""
+    cost = prices + hop_cost * (min(prices[usable].max(initial=0), 1) or 1)
+    limit, arcs_out = min(limit, 2 * cost[usable].sum() + 1e-300), defaultdict(list)
+    for arc in np.flatnonzero(usable):
+        arcs_out[problem.arcs[arc, 0]].append((arc, problem.arcs[arc, 1], cost[arc]))
+
+    def bits(distance):
+        return np.float64(distance).view(np.int64) >> SHIFT
+
+    base = min(max(bits(cost[usable].min(initial=limit)), bits(limit) - 4096), bits(limit))
+    found = {}
+    for source in np.unique(problem.flows[:, 0]):
+        distance, scanned, parent, buckets = {source: 0.0}, {}, {}, {base: [source]}
+        while buckets:
+            for node in buckets[bucket := min(buckets)]:
+                if distance[node] < scanned.get(node, limit):
+                    here = scanned[node] = distance[node]
+                    for arc, other, step in arcs_out[node]:
+                        if here + step < distance.get(other, limit):
+                            distance[other], parent[other] = here + step, arc
+                            buckets.setdefault(max(bits(here + step), base), []).append(other)
+            del buckets[bucket]
+        for flow in np.flatnonzero(problem.flows[:, 0] == source):
+            node = problem.flows[flow, 1]
+            while node in parent:
+                found.setdefault(flow, []).insert(0, parent[node])
+                node = problem.arcs[parent[node], 0]
+    return found
+
+
+def complete(seed, satellites):
+    """Every pair of satellites can link, so each has more arcs than a word has bits."""
+    pairs = np.argwhere(np.triu(np.ones((satellites, satellites)), 1))
+    flows = [(s, d) for s in range(3) for d in range(3 + seed, satellites, 7)]
+    ones = np.ones(satellites)
+    return dujo.Problem(np.arange(satellites), pairs, np.ones(len(pairs)), ones, ones, flows)
+
+
+@pytest.mark.parametrize("make", [arbitrary, geometric, complete])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("share", "limit", "hop_cost"), [(1, 1, 1e-12), (1, 0.35, 0), (0.3, np.inf, 1e-12)]
+)
+def test_ties_between_paths_are_broken_as_released(make, seed, share, limit, hop_cost):
+    problem, rng = make(seed, 75), np.random.default_rng(seed)
+    # Sums of tenths tie, or miss by a rounding error; the least price stays within a bucket.
+    prices = rng.choice([0, 1e-4, 0.1, 0.2, 0.3], problem.n_arcs, p=[0.1, 0.1, 0.3, 0.3, 0.2])
+    prices[np.isin(problem.arcs[:, 0], problem.flows[::2, 0])] += 0.1
+    usable = rng.random(problem.n_arcs) < share
+    paths = shortest_paths(
+        problem, prices, None if share == 1 else usable, limit=limit, hop_cost=hop_cost
+    )
+    found = dict(zip(paths.flow, map(list, np.split(paths.arcs, paths.first[1:-1])), strict=False))
+    assert found == released_paths(problem, prices, usable, limit, hop_cost)
+
+
+def test_a_search_that_runs_out_of_room_starts_again(monkeypatch):
+    count, ones = 300, np.ones(300)  # a line, whose paths are longer than any first guess
+    links = np.arange(1, 2 * count - 1).reshape(-1, 2)
+    flows = [(0, 2), (1, count - 1), (count - 1, 0)]
+    line = dujo.Problem(np.arange(count).repeat(2), links, ones[1:], ones, ones, flows)
+    assert shortest_paths(line, np.ones(line.n_arcs)).hops.tolist() == [2, count - 2, count - 1]
+    problem, prices = priced(geometric, 0, ties=True)
+    expected, empty = shortest_paths(problem, prices), Queue.empty
+    monkeypatch.setattr(Queue, "empty", lambda *given: empty(*given[:-1], given[-1] // 200))
+    np.testing.assert_equal(shortest_paths(problem, prices), expected)
+
+
+def test_a_transportation_problem_resumes_where_it_stopped(monkeypatch):
+    problem, rng = complete(0, 40), np.random.default_rng(0)
+    weights = rng.random(40)[problem.links].prod(axis=1)
+    expected, kernel, cramped = matching_term(problem, weights), transport._add_sinks, []
+
+    def with_small_heap(edges, sources, need, begin):
+        heap = sources.heap[: len(sources.heap) // 40]
+        done, full = kernel(edges, sources._replace(heap=heap), need, begin)
+        cramped.append(full)
+        return done, full
+
+    monkeypatch.setattr(transport, "_add_sinks", with_small_heap)
+    np.testing.assert_equal(matching_term(problem, weights), expected)
+    assert any(cramped)
+
+
 @cases
 @pytest.mark.parametrize("ties", [False, True])
 def test_rates_and_their_certificate_meet_the_linear_program(make, seed, ties):
@@ -86,3 +175,12 @@ def test_an_iteration_equals_the_plain_one(make, seed):
     relaxation = dujo.relax(problem, prices)
     assert relaxation.value_gbps == pytest.approx(value)
     np.testing.assert_allclose(relaxation.supergradient, supergradient, atol=1e-7)
+
+
+@cases
+def test_the_bound_with_no_prices_is_the_limit_of_small_ones(make, seed):
+    whole = make(seed, 40)
+    problem = whole.with_links(np.arange(0, whole.n_links, 5))  # in several components
+    zeros = np.zeros(problem.n_arcs)
+    bound_gbps = dujo.lagrangian_bound(problem, zeros + 1e-13)
+    assert dujo.lagrangian_bound(problem, zeros) == pytest.approx(bound_gbps, abs=1e-6)

@@ -143,7 +143,7 @@ from dujo.kernels import dijkstra, matching, transport
 problem = geometric(0, 40)
 dujo.refine(problem, dujo.solve(problem, iterations=2), moves=1)
 kernels = annealing.load, annealing.anneal, dijkstra.dijkstra_paths
-kernels += matching._propose, transport.transport
+kernels += matching._propose, transport._add_sinks
 print(all(k.stats.cache_hits and not k.stats.cache_misses for k in kernels))
 """
     for _ in range(2):

@@ -9,7 +9,7 @@ from dujo.chains import descent
 from dujo.chains.graph import graph_of
 from dujo.chains.relaxation import by_port
 from dujo.chains.slack import link_slack_gbps
-from dujo.chains.table import fill
+from dujo.chains.table import best_starts, fill
 from leoenv import load_scenario
 
 
@@ -112,7 +112,8 @@ def test_slack_is_what_a_link_falls_short_by():
     )
     graph = graph_of(problem)
     multipliers = dujo.ChainMultipliers(np.full(7, 0.1), np.zeros(5))
-    table = fill(graph.grid(1.0), *by_port(problem, multipliers))
-    slack_gbps = link_slack_gbps(graph, graph.grid(1.0), table, problem.n_links)
+    grid = graph.grid(1.0)
+    table = fill(grid, *by_port(problem, multipliers))
+    slack_gbps = link_slack_gbps(graph, grid, table, best_starts(grid, table)[0], problem.n_links)
     # The second link's best chain comes round by the first, and brings 1 Gbps back to the source.
     assert slack_gbps == pytest.approx([0, 1.4, 0.2, np.inf])
