@@ -26,6 +26,7 @@ from leoenv.suites.catalogue import select
 from leoenv.suites.records import PUBLISHED, find
 from leoenv.suites.scoring import carried_gbps
 from leoenv.temporal import Lookahead, Situation, simulate
+from leoenv.temporal.routing import route_links
 
 TRIAL_SHARE = 0.03  # of a plan's time, for each start
 SMALL_RESTARTS = 6
@@ -72,26 +73,26 @@ def search_snapshot(
 
 
 class Hindsight:
-    """An episode whose forecasts are its true loads, with no demand after its last step."""
+    """An episode whose forecasts have the true loads, up to its last step."""
 
     def __init__(self, instance: suites.Instance) -> None:
         self._episode, self._last_s = instance.episode(), (instance.steps - 1) * instance.interval_s
         self.problem, self.link_rates = self._episode.problem, self._episode.link_rates
 
     def forecast(self, offset_s: float) -> dujo.Problem:
-        if offset_s <= self._last_s:
-            return self.problem(offset_s)
-        later = self._episode.forecast(offset_s)
-        return replace(later, demand_gbps=np.zeros(later.n_satellites))
+        return (self.problem if offset_s <= self._last_s else self._episode.forecast)(offset_s)
 
 
 def search_episode(
     instance: suites.Instance, seconds: float, folder: Path, seed: int
 ) -> tuple[list[dujo.Plan], str]:
     """`Lookahead` in hindsight. The first step, whose links are free, gets a fifth of the time."""
+    searched = instance.steps - 1 - instance.acquisition_s // instance.interval_s
 
     def plan_step(situation: Situation) -> dujo.Plan:
-        share = 0.8 / (instance.steps - 1) if situation.last_step else 0.2
+        if situation.offset_s > searched * instance.interval_s:  # a new link would come too late
+            return route_links(situation.problem, situation.held_links, "lookahead")
+        share = 0.8 / searched if situation.last_step else 0.2
         return Lookahead(seconds=share * seconds, seed=seed).plan_step(situation)
 
     rules = instance.model_dump(include={"steps", "interval_s", "acquisition_s"})
