@@ -1,11 +1,10 @@
 """Setting up the search over feeds, and reading plans out of it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from numpy.typing import DTypeLike
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from dujo.network import group, network_of
@@ -13,12 +12,24 @@ from dujo.problem import Problem
 from dujo.routing.paths import Paths
 from dujo.search import feeding
 from dujo.search.layout import MAX_HOPS, records
-from dujo.search.regions import Atlas, Region, Stage
 from dujo.search.state import Found
 
 _TOP_UNITS = 2**27  # of traffic, in the most that a link can usefully carry
 _STRAIN_CHARGE = 0.07  # at the start
-_COLDEST, _HOTTEST = 0.012, 0.8  # shares of a typical gain
+_HEAT = 0.032  # the first temperature, at one move per satellite
+_COLDEST, _HOTTEST = 0.012, 0.55  # shares of a typical gain
+_CACHE_LINE_BYTES = 64  # as many as a satellite's two ports
+
+
+class Stage(NamedTuple):
+    """A region's moves in a round, which takes a search of ``all_moves`` from share to share."""
+
+    satellites: np.ndarray
+    moves: int
+    begin: float
+    end: float
+    all_moves: float
+    seed: int
 
 
 class FeedSearch:
@@ -30,8 +41,6 @@ class FeedSearch:
         appeal: (E,) how often to propose each link.
         gain_gbps: what serving one more satellite is typically worth.
     """
-
-    moves_a_second = 300_000
 
     def __init__(
         self, problem: Problem, links: np.ndarray, appeal: np.ndarray, gain_gbps: float
@@ -64,7 +73,8 @@ class FeedSearch:
             allowed=allowed,
             gain=int(gain_gbps / self._unit_gbps) + 1,
         )
-        self._ports = records(
+        self._ports = _own_lines(n_ports, feeding.PORT)
+        self._ports[:] = records(
             feeding.PORT,
             far=feeding.FREE,
             demand=self._units(problem.demand_gbps).repeat(2),
@@ -73,27 +83,23 @@ class FeedSearch:
         ends = self._port[problem.links[links]]
         self._ports["far"][ends], self._ports["rate"][ends] = ends[:, ::-1], rate[links, None]
         self._menu = np.empty(n_ports * feeding.MENU, feeding.CHOICE)
-        self._anneal(np.arange(problem.n_satellites), Stage(0, 0.0, 0.0, 0.0, 0))
+        self.anneal(Stage(np.arange(problem.n_satellites), 0, 0.0, 0.0, 0.0, 0))
 
     @property
     def score_gbps(self) -> float:
         return float(self._ports["sent"].sum()) * self._unit_gbps
 
-    @contextmanager
-    def regions(self, atlas: Atlas, count: int) -> Iterator[list[Region]]:
-        """Regions that keep each feed whole. The idle links between them are dropped."""
-        far, n_satellites = self._ports["far"], self._problem.n_satellites
-        label = np.zeros(n_satellites, np.int64)
-        if count > 1:
-            busy = np.flatnonzero(self._ports["inflow"])
-            joined = coo_array(
-                (np.ones(len(busy)), (busy >> 1, far[busy] >> 1)), (n_satellites,) * 2
-            )
-            label = atlas.cut(count, connected_components(joined, directed=False)[1])
-            crossing = label.repeat(2) != label[far >> 1]
-            far[crossing], self._ports["rate"][crossing] = feeding.FREE, 0
-        members = (np.flatnonzero(label == k) for k in range(count))
-        yield [Region(len(each), partial(self._anneal, each)) for each in members]
+    def teams(self) -> np.ndarray:
+        """(I,) numbers that are equal for satellites that traffic joins."""
+        count, ports = self._problem.n_satellites, np.arange(len(self._ports))
+        far = np.where(self._ports["inflow"] > 0, self._ports["far"], ports) >> 1
+        joined = csr_array((np.ones(len(far)), far, 2 * np.arange(count + 1)), (count, count))
+        return connected_components(joined, directed=False)[1]
+
+    def separate(self, label: np.ndarray) -> None:
+        """Drop the links between (I,) regions that keep `teams` together. They are all idle."""
+        crossing = label.repeat(2) != label[self._ports["far"] >> 1]
+        self._ports["far"][crossing], self._ports["rate"][crossing] = feeding.FREE, 0
 
     def saved(self) -> np.ndarray:
         """A copy of the present state."""
@@ -124,25 +130,26 @@ class FeedSearch:
         paths = Paths.gather(flow, begin, begin + hop[once] + 1, arc_out[leaving].ravel())
         return Found(float(ports["sent"].sum()) * self._unit_gbps, links, paths)
 
-    def _anneal(self, satellites: np.ndarray, stage: Stage) -> None:
-        draft = np.zeros(len(self._ports), feeding.DRAFT)
-        draft["far"] = feeding.FOREIGN
+    def anneal(self, stage: Stage) -> None:
+        """Anneal a region that no link leaves. Other threads may work on others meanwhile."""
         work = feeding.Work(
             ports=self._ports,
             menu=self._menu,
-            own=(2 * satellites[:, None] + [0, 1]).ravel(),
-            draft=draft,
-            totals=records(feeding.TOTALS, random=np.array([stage.seed])),
-            touched=np.empty(feeding.MAX_TOUCHED + 1, np.int32),
-            feeds=np.empty(feeding.MAX_FEEDS, np.int32),
-            path=np.empty(MAX_HOPS, np.int32),
-            gifts=np.empty(MAX_HOPS, np.int32),
-            saved=np.empty(feeding.MAX_SAVED, feeding.PORT),
-            saved_at=np.empty(feeding.MAX_SAVED, np.int32),
+            own=(2 * stage.satellites[:, None] + [0, 1]).ravel(),
+            draft=np.zeros(len(self._ports), feeding.DRAFT),
+            totals=_own_lines(1, feeding.TOTALS),
+            touched=_own_lines(feeding.MAX_TOUCHED + 1, np.int32),
+            feeds=_own_lines(feeding.MAX_FEEDS, np.int32),
+            path=_own_lines(MAX_HOPS, np.int32),
+            gifts=_own_lines(MAX_HOPS, np.int32),
+            saved=_own_lines(feeding.MAX_SAVED, feeding.PORT),
+            saved_at=_own_lines(feeding.MAX_SAVED, np.int32),
         )
+        work.draft["far"] = feeding.FOREIGN
+        work.totals[:], work.totals["random"] = 0, stage.seed
         # A long search can afford to melt its start; a short one must keep it.
         moves_a_satellite = stage.all_moves / self._problem.n_satellites
-        hot = min(max(0.032 * moves_a_satellite**0.45, _COLDEST), _HOTTEST)
+        hot = min(max(_HEAT * moves_a_satellite**0.45, _COLDEST), _HOTTEST)
         left = 1 - np.array([stage.begin, stage.end])
         temperatures = self._net.gain * (_COLDEST + (hot - _COLDEST) * left)
         charges = _STRAIN_CHARGE * left
@@ -151,3 +158,10 @@ class FeedSearch:
     def _units(self, gbps: np.ndarray) -> np.ndarray:
         """No satellite can send or take more than two links carry."""
         return np.minimum(gbps / self._unit_gbps, 2 * _TOP_UNITS).astype(np.int32)
+
+
+def _own_lines(count: int, dtype: DTypeLike) -> np.ndarray:
+    """An unset array on cache lines of its own: threads that write to one line slow each other."""
+    n_bytes = count * np.dtype(dtype).itemsize
+    memory = np.empty(n_bytes + 2 * _CACHE_LINE_BYTES, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE_BYTES :][:n_bytes].view(dtype)

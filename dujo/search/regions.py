@@ -7,9 +7,7 @@ others. The cuts, the seeds and the shares of the moves never depend on the numb
 import threading
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,32 +15,17 @@ from scipy.sparse import csr_array
 from dujo.network import network_of
 from dujo.problem import Problem
 from dujo.search.cooling import Budget
+from dujo.search.feeds import FeedSearch, Stage
 from dujo.search.state import Found
 from dujo.threads import in_threads
 
 REGION_SATELLITES = 1000  # roughly: a region's state then fits a core's cache
 ROUNDS = 16  # unless they would be too short or too long
 SHORTEST_ROUND = 4  # moves per satellite
-CALL_SECONDS = 0.15  # roughly, for a region in the longest round: Ctrl-C waits for it
+CALL_MOVES = 45_000  # of an average region in the longest round: Ctrl-C waits for them
+_MOVES_A_SECOND = 300_000  # a guess for the first round
 _BAND_CHANCE = 0.25  # of a band in place of a half: a long graph has the same halves every time
 _NEIGHBOURS, _AXES, _SMOOTHINGS = 4, 4, 24
-
-Saved = TypeVar("Saved")
-
-
-class Stage(NamedTuple):
-    """A region's moves in one round, which takes a search of ``all_moves`` from share to share."""
-
-    moves: int
-    begin: float
-    end: float
-    all_moves: float
-    seed: int
-
-
-class Region(NamedTuple):
-    n_satellites: int
-    anneal: Callable[[Stage], None]
 
 
 class Atlas:
@@ -73,7 +56,7 @@ class Atlas:
         while len(parts) < count:
             part = parts.pop(0)
             height = (places[part] * self._generator.normal(size=_AXES)).sum(axis=1)
-            part = part[np.argsort(height, kind="stable")]
+            part = part[np.argsort(height)]
             if self._generator.random() < _BAND_CHANCE:
                 part = np.roll(part, self._generator.integers(len(part) + 1))
             middles = np.cumsum(sizes[part]) - sizes[part] / 2
@@ -84,24 +67,9 @@ class Atlas:
         return label[team]
 
 
-class RegionalSearch(Protocol[Saved]):
-    """A search that `cool_regions` can drive."""
-
-    moves_a_second: int  # a fixed guess, on one thread
-
-    @property
-    def score_gbps(self) -> float: ...
-
-    def regions(self, atlas: Atlas, count: int) -> AbstractContextManager[list[Region]]: ...
-
-    def saved(self) -> Saved: ...
-
-    def read(self, saved: Saved, /) -> Found: ...
-
-
 def cool_regions(
     problem: Problem,
-    search: RegionalSearch[Saved],
+    search: FeedSearch,
     budget: Budget,
     seed: int,
     *,
@@ -111,15 +79,14 @@ def cool_regions(
 ) -> Found:
     """Anneal in rounds from hot to cold, and return the best state seen between rounds."""
 
-    def work(job: tuple[Region, Stage]) -> None:
+    def work(stage: Stage) -> None:
         if not stop.is_set():
-            job[0].anneal(job[1])
+            search.anneal(stage)
 
     generator = np.random.default_rng(seed)
     atlas, shortest = Atlas(problem, generator), SHORTEST_ROUND * problem.n_satellites
     size = problem.n_satellites / REGION_SATELLITES
     most_regions = 1 if size < 0.5 else 2 ** max(round(np.log2(size)), 1)
-    longest = int(CALL_SECONDS * search.moves_a_second)
     start, done, best, best_gbps = time.monotonic(), 0, search.saved(), search.score_gbps
     while best_gbps < goal_gbps * (1 - 1e-8) and not stop.is_set():
         seconds = time.monotonic() - start
@@ -128,24 +95,28 @@ def cool_regions(
             progress(spent)
         if spent >= 1:
             break
-        all_moves = budget.moves_at(done / seconds if done and seconds else search.moves_a_second)
+        all_moves = budget.moves_at(done / seconds if done and seconds else _MOVES_A_SECOND)
         # A search of a round or two would never mend the borders between its regions.
         count = most_regions if all_moves > 2 * shortest else 1
         moves = min(
-            max(all_moves / ROUNDS, shortest), count * longest, all_moves * (1 - spent) + 50
+            max(all_moves / ROUNDS, shortest), count * CALL_MOVES, all_moves * (1 - spent) + 50
         )
         if budget.seconds is not None and not done:
             moves = min(moves, all_moves / ROUNDS + 1)  # the speed is only a guess so far
         moves = min(int(moves), budget.moves - done) if budget.moves else int(moves)
         end = min(spent + moves / all_moves, 1.0)
-        with search.regions(atlas, count) as regions:
-            sizes = np.cumsum([0] + [region.n_satellites for region in regions])
-            shares = np.diff(moves * sizes // sizes[-1]).clip(max=2 * longest).tolist()
-            jobs = [
-                (region, Stage(share, spent, end, all_moves, int(generator.integers(2**62))))
-                for region, share in zip(regions, shares, strict=True)
-            ]
-            in_threads(work, jobs)
+        regions = [np.arange(problem.n_satellites)]
+        if count > 1:
+            label = atlas.cut(count, search.teams())
+            search.separate(label)
+            regions = [np.flatnonzero(label == k) for k in range(count)]
+        sizes = np.cumsum([0, *map(len, regions)])
+        shares = np.diff(moves * sizes // sizes[-1]).clip(max=2 * CALL_MOVES).tolist()
+        stages = [
+            Stage(region, share, spent, end, all_moves, int(generator.integers(2**62)))
+            for region, share in zip(regions, shares, strict=True)
+        ]
+        in_threads(work, stages)
         done += sum(shares)
         if search.score_gbps > best_gbps:
             best, best_gbps = search.saved(), search.score_gbps

@@ -108,7 +108,8 @@ class Search:
         begin = active * layout.MAX_HOPS
         end = begin + flows["hops"][active]
         paths = Paths.gather(self._flow_order[active], begin, end, self._state.hops["arc"])
-        return Found(self.score_gbps, np.unique(held[held >= 0]).astype(np.int64), paths)
+        links = np.sort(held[held >= 0])[::2]  # each is held at both ends
+        return Found(self.score_gbps, links.astype(np.int64), paths)
 
     def _units(self, gbps: np.ndarray) -> np.ndarray:
         return np.minimum(gbps * self._units_per_gbps, UNITS).astype(np.int64)

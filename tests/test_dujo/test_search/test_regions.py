@@ -1,7 +1,6 @@
 import signal
 import threading
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -11,25 +10,23 @@ from benchmarks.common import throughput
 from benchmarks.small_problems import geometric, two_terminals
 from dujo.routing.rates import allocate
 from dujo.search import refinement, regions
-from dujo.search.feeds import FeedSearch
-from dujo.search.regions import Atlas, Stage
+from dujo.search.feeds import FeedSearch, Stage
+from dujo.search.regions import Atlas
 from dujo.search.scales import typical_gain_gbps
 from dujo.search.state import Layer
 
-SEEDS = {2: 1}  # of `geometric`, by terminals per satellite
 
-
-@cache
-def large(terminals):
-    problem = geometric(SEEDS[terminals], 400)
-    assert problem.n_terminals == 400 * terminals
+@pytest.fixture(scope="module")
+def large():
+    problem = geometric(1, 400)
+    assert problem.n_terminals == 800
     return problem, dujo.solve(problem, "mrate")
 
 
-@pytest.fixture(params=SEEDS)
-def start(request, monkeypatch):
+@pytest.fixture
+def start(large, monkeypatch):
     monkeypatch.setattr(regions, "REGION_SATELLITES", 100)
-    return large(request.param)
+    return large
 
 
 def test_a_budget_in_moves_gives_one_plan_for_any_number_of_threads(start):
@@ -55,16 +52,16 @@ def test_ctrl_c_ends_a_threaded_search(start, keep, monkeypatch):
                 signal.raise_signal(signal.SIGINT)
             work(job)
 
-        calls.append(max(stage.moves for _, stage in jobs))
+        calls.append(max(stage.moves for stage in jobs))
         assert len(calls) <= 4
         counted(jobs[0])
         in_threads(counted, jobs[1:])
 
     monkeypatch.setattr(regions, "in_threads", interrupted_in_a_round)
-    monkeypatch.setattr(regions, "CALL_SECONDS", 0.005)
-    previous, n_threads = signal.signal(signal.SIGINT, signal.default_int_handler), 0
+    monkeypatch.setattr(regions, "CALL_MOVES", 1500)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    n_threads = threading.active_count()
     try:
-        n_threads = threading.active_count()
         plan = dujo.refine(*start, moves=10**12, threads=2, keep_on_interrupt=keep)
         assert keep and throughput(start[0], plan) > start[1].throughput_gbps
     except KeyboardInterrupt:
@@ -72,7 +69,7 @@ def test_ctrl_c_ends_a_threaded_search(start, keep, monkeypatch):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert threading.active_count() == n_threads
-    assert max(calls) <= 2 * 0.005 * FeedSearch.moves_a_second
+    assert max(calls) <= 2 * 1500
 
 
 def test_a_number_of_threads_is_checked(start):
@@ -80,8 +77,8 @@ def test_a_number_of_threads_is_checked(start):
         dujo.refine(*start, moves=1, threads=0)
 
 
-def test_regions_are_even_compact_and_new_each_time_with_no_positions():
-    problem = replace(large(2)[0], position_km=None, terminal_direction=None)
+def test_regions_are_even_compact_and_new_each_time_with_no_positions(large):
+    problem = replace(large[0], position_km=None, terminal_direction=None)
     atlas, ends = (
         Atlas(problem, np.random.default_rng(0)),
         problem.terminal_satellite[problem.links],
@@ -95,9 +92,14 @@ def test_regions_are_even_compact_and_new_each_time_with_no_positions():
     assert (teams[::2] == teams[1::2]).all()
 
 
+def carried_gbps(problem, search):
+    found = search.read(search.saved())
+    return throughput(problem, allocate(problem, "found", found.links, found.paths))
+
+
 @pytest.mark.parametrize("seed", range(60))
-def test_the_score_of_feeds_is_carried_by_a_feasible_plan(seed):
-    problem = two_terminals(seed) if seed else large(2)[0]
+def test_the_score_of_feeds_is_carried_by_a_feasible_plan(seed, large):
+    problem = two_terminals(seed) if seed else large[0]
     gain_gbps = typical_gain_gbps([Layer(problem, 1.0, problem.rate_gbps)])
     links = problem.find_links(dujo.solve(problem, "rand").links)
     if not gain_gbps:
@@ -106,13 +108,13 @@ def test_the_score_of_feeds_is_carried_by_a_feasible_plan(seed):
     atlas = Atlas(problem, np.random.default_rng(seed))
     for count, spent in ((1, 0.0), (2, 0.5), (4, 0.9), (1, 1.0)):
         before_gbps = search.score_gbps
-        with search.regions(atlas, count) as parts:
-            assert search.score_gbps == before_gbps
-            for part in parts:
-                part.anneal(Stage(50 * part.n_satellites, spent, spent, 1e6, seed))
-        found = search.read(search.saved())
-        rated = allocate(problem, "found", found.links, found.paths)
-        assert throughput(problem, rated) >= found.score_gbps * (1 - 1e-6)
+        label = atlas.cut(count, search.teams())
+        search.separate(label)
+        assert carried_gbps(problem, search) >= before_gbps * (1 - 1e-6)
+        for k in range(count):
+            region = np.flatnonzero(label == k)
+            search.anneal(Stage(region, 50 * len(region), spent, spent, 1e6, seed))
+        assert carried_gbps(problem, search) >= search.score_gbps * (1 - 1e-6)
 
 
 def test_feeds_come_close_to_the_general_search_on_every_small_shape(monkeypatch):
