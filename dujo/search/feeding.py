@@ -145,7 +145,7 @@ def _rewire(net: Candidates, work: Work) -> None:
         if work.ports[_at(near)].reach >= 0 or work.ports[_at(near ^ 1)].inflow > 0:
             break
     choice = work.menu[_at(near * MENU + _below(work, MENU))]
-    far, rate = np.int64(choice.far), choice.rate
+    far, rate = choice.far, choice.rate
     if far < 0 or far == work.draft[_at(near)].far:
         return
     if _random(work) < 0.5:

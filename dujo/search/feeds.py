@@ -116,8 +116,8 @@ class FeedSearch:
         feeds = np.flatnonzero(ports["sent"])
         leaving = np.empty((len(feeds), ports["reach"].max(initial=1)), np.int64)
         leaving[:, 0] = feeds
-        for hop in range(1, leaving.shape[1]):  # past a feed's reach, these mean nothing
-            leaving[:, hop] = far[leaving[:, hop - 1]] ^ 1
+        for k in range(1, leaving.shape[1]):  # past a feed's reach, these mean nothing
+            leaving[:, k] = far[leaving[:, k - 1]] ^ 1
         entered, width = far[leaving], leaving.shape[1]
         served = (ports["giver"][entered] == feeds[:, None]) & (ports["given"][entered] > 0)
         feed, hop = np.nonzero(served & (np.arange(width) < ports["reach"][feeds, None]))

@@ -83,9 +83,9 @@ def _capacities(problem: Problem, plan: Plan, base: int) -> tuple[np.ndarray, np
     links = plan.links
     if links.ndim != 2 or links.shape[1] != 2 or links.dtype.kind not in "iu":
         raise VerificationError("candidate links: 'links' is not a list of terminal pairs")
-    if (k := _first(((links < 0) | (links >= problem.n_terminals)).any(axis=1))) is not None:
+    if (k := _first(((links < 0) | (links >= problem.n_terminals)).ravel())) is not None:
         raise VerificationError(
-            f"candidate links: link {links[k].tolist()} names a terminal that does not exist"
+            f"candidate links: link {links[k // 2].tolist()} names a terminal that does not exist"
         )
     if (k := _first(_repeats(links.ravel()))) is not None:
         raise VerificationError(f"one link a terminal: terminal {links.ravel()[k]} is used twice")
