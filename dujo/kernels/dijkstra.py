@@ -7,8 +7,6 @@ ones. Together that halves the time of a binary heap.
 
 Of equal paths, the first to be found is kept. Seeded episodes depend on that, so the order within
 a bucket must not change.
-
-The kernels allocate nothing, which makes them quick to compile.
 """
 
 from typing import Any, NamedTuple
@@ -16,10 +14,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
+from numba import extending
+from numba.cpython.unsafe import numbers
 
 from dujo.kernels import inlined, lean_kernel
+
+# Numba's annotations count an argument that no caller passes.
+intrinsic: Any = extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros
 
 SHIFT = 46  # keeps the exponent and six bits of the mantissa
 MAX_BUCKETS = 4097
@@ -294,7 +296,7 @@ def label_components(first: np.ndarray, head: np.ndarray, label: np.ndarray) -> 
     """Turn ``label`` from each node's number into the least that edges, either way, join it to."""
     for node in range(len(label)):
         for k in range(first[node], first[node + 1]):
-            one, other = node, np.int64(head[k])
+            one, other = np.int64(node), np.int64(head[k])
             while label[one] != label[other]:  # Rem's union, with splicing
                 if label[one] < label[other]:
                     one, other = other, one

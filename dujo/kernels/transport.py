@@ -1,6 +1,6 @@
 """The transportation problem, which is both the rate subproblem and the fractional matching."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from dujo.threads import stop_point
 
 PIECE_EDGES = 2_000_000  # scanned in one call of the kernel, for which Ctrl-C waits
 NONE, UNLISTED = -1, -2
+signed: Any = np.int64  # numba makes a float of a variable that is signed here and unsigned there
 
 # On the path so far, a source gains edge ``enter``, for which that edge's sink gives up ``leave``.
 SOURCE = np.dtype([(name, "i4") for name in ("enter", "leave", "used_first", "seen")])
@@ -50,8 +51,9 @@ def transport(
     of a full source rises by the path's length, so each sink stays with its best offers.
     """
     n_edges, count = len(profit), len(supply)
-    unsigned = (indices.view(np.uint64) for indices in (first, source, sink))
-    edges = _Edges(*unsigned, profit, np.zeros(n_edges), np.full(n_edges, UNLISTED, np.int32))
+    first, source, sink = (indices.view(np.uint64) for indices in (first, source, sink))
+    unlisted = np.full(n_edges, UNLISTED, np.int32)
+    edges = _Edges(first, source, sink, profit, np.zeros(n_edges), unlisted)
     links = np.full(4 * count, NONE, np.int32).view(SOURCE)
     heap = np.empty(2 * count, OFFER)
     sources = _Sources(np.zeros(count), supply.copy(), np.full(count, np.inf), links, heap)
@@ -81,7 +83,7 @@ def _add_sinks(edges: _Edges, sources: _Sources, need: np.ndarray, begin: int) -
             # `moving` is the sink that looks for another source, having given up edge `e` of `s`.
             moving, e, s, so_far, unserved = d, NONE, NONE, -np.inf, 0.0
             while so_far < limit:
-                scanned += np.int64(first[moving + 1] - first[moving])
+                scanned += signed(first[moving + 1] - first[moving])
                 for k in range(first[moving], first[moving + 1]):
                     other = source[k]
                     moved = unserved + value[other] - profit[k]
@@ -92,11 +94,11 @@ def _add_sinks(edges: _Edges, sources: _Sources, need: np.ndarray, begin: int) -
                             n_seen += 1
                         loss[other], links[other].enter, links[other].leave = moved, k, e
                         if room[other] > 0:
-                            limit, last, dropped = moved, np.int64(other), NONE
+                            limit, last, dropped = moved, signed(other), NONE
                         elif n_offers == len(heap):
                             return d, True
                         else:
-                            _rise(heap, n_offers, moved, np.int64(other))
+                            _rise(heap, n_offers, moved, signed(other))
                             n_offers += 1
                 e = used_next[e] if e >= 0 else NONE
                 while amount[e] == 0 if e >= 0 else n_offers > 0:
@@ -110,7 +112,7 @@ def _add_sinks(edges: _Edges, sources: _Sources, need: np.ndarray, begin: int) -
                         e = links[s].used_first if so_far == loss[s] else NONE
                 if e < 0:
                     break
-                moving, kept = np.int64(sink[e]), profit[e] - value[s]
+                moving, kept = signed(sink[e]), profit[e] - value[s]
                 unserved = so_far + (kept if kept > 0 else 0.0)
                 if unserved < limit:
                     limit, last, dropped = unserved, s, e
@@ -132,7 +134,7 @@ def _augment(edges: _Edges, sources: _Sources, need: float, last: int, dropped: 
     step = need if need < step else step
     while links[s].leave >= 0:
         step = amount[links[s].leave] if amount[links[s].leave] < step else step
-        s = np.int64(edges.source[links[s].leave])
+        s = signed(edges.source[links[s].leave])
     if dropped < 0:
         sources.room[last] -= step
     else:
@@ -146,7 +148,7 @@ def _augment(edges: _Edges, sources: _Sources, need: float, last: int, dropped: 
         if links[s].leave < 0:
             return step
         amount[links[s].leave] -= step
-        s = np.int64(edges.source[links[s].leave])
+        s = signed(edges.source[links[s].leave])
 
 
 @inlined
