@@ -17,7 +17,7 @@ import numpy as np
 import dujo
 import leoenv
 from benchmarks import common, plain
-from benchmarks.release import RELEASE_COMMIT, run_in_release
+from benchmarks.release import RELEASE_COMMIT, release_tree, run_in_release
 
 PAPER_ITERATIONS, PAPER_SAMPLES, STARLINK_SAMPLES = 500, 50, 8
 
@@ -149,6 +149,7 @@ def main() -> None:
     against_scipy()
     elements = common.shared_file(arguments.shared, "data/elements/starlink_2026-04-27.tle")
     gateways = common.shared_file(arguments.shared, "data/ground/satnogs_2024-01.csv")
+    release_tree()  # if it is not to be had, say so before the long run
     problem = leoenv.load_scenario(
         "starlink", elements=elements, gateways=gateways, satellites="all"
     ).snapshot(seed=0)

@@ -1,6 +1,7 @@
 """The Lagrangian relaxation at given multipliers: one DuJo iteration."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,14 +65,18 @@ def ascend(
 
 
 def timed_relax(problem: Problem, prices: np.ndarray, watch: Stopwatch) -> Relaxation:
-    """`relax` for checked multipliers, timing each step. Matching and rates may overlap."""
+    """`relax` for checked multipliers, timing each step. The matching may overlap another."""
     watch.expect("matching", "routing", "rates", "update")
-    with watch("routing"):
-        paths = shortest_paths(problem, prices, limit=1.0)  # a path that costs more earns nothing
 
+    @cache
     def capacity() -> np.ndarray:
         with watch("matching"):
             return arc_capacity(problem, match_checked(problem, link_weights(problem, prices)))
+
+    # A large matching has a thread beside the rates; a small one evens out those of the routing.
+    chores = [] if is_large(problem) else [capacity]
+    with watch("routing"):  # a path that costs 1 or more earns nothing
+        paths = shortest_paths(problem, prices, limit=1.0, chores=chores)
 
     def load() -> tuple[float, np.ndarray]:
         with watch("rates"):

@@ -1,5 +1,6 @@
 """Sets of paths as flat arrays of arcs, and the shortest ones."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,15 +73,19 @@ def shortest_paths(
     *,
     limit: float = np.inf,
     hop_cost: float = HOP_COST,
+    chores: Sequence[Callable[[], object]] = (),
 ) -> Paths:
-    """The cheapest path of each flow that has one under ``limit``, over the usable arcs."""
+    """The cheapest path of each flow that has one under ``limit``, over the usable arcs.
+
+    A thread that runs out of searches may do some ``chores``.
+    """
     if usable is not None:
         arcs = np.flatnonzero(usable)
         return paths_over(problem, arcs, cost[arcs], limit=limit, hop_cost=hop_cost)
     layout = layout_of(problem)
     graph, last_cost = layout.priced(cost, _scaled(hop_cost, cost))
     flow, trips = _trips(problem, layout, last_cost)
-    return Paths.found(flow, *search(graph, trips, _finite(limit, graph.cost)))
+    return Paths.found(flow, *search(graph, trips, _finite(limit, graph.cost), chores=chores))
 
 
 def paths_over(

@@ -1,7 +1,10 @@
 """Many shortest-path searches over one graph: preparing them, and sharing them among threads."""
 
+import operator
 import threading
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -64,17 +67,23 @@ def layout_of(problem: Problem) -> Layout:
 
 
 def search(
-    graph: Graph, trips: Trips, limit: float, tolls: Tolls | None = None, *, shared: bool = True
+    graph: Graph,
+    trips: Trips,
+    limit: float,
+    tolls: Tolls | None = None,
+    *,
+    shared: bool = True,
+    chores: Sequence[Callable[[], Any]] = (),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each trip's hops on its cheapest path under a finite limit, or zero; and all their arcs.
 
-    Unless ``shared``, the searches are taken to be too short for threads to pay.
+    Unless ``shared``, the searches are taken to be too short for threads to pay. Threads that
+    run out of searches do the ``chores``, which are left undone if there is only one piece of work.
     """
     count, hops = len(trips.component), np.zeros(len(trips.target), np.int64)
     least_cost, private = graph.cost.min(initial=limit), threading.local()
 
-    def piece(nodes: tuple[int, int]) -> list[np.ndarray]:
-        begin, end = nodes
+    def piece(begin: int, end: int) -> list[np.ndarray]:
         if tolls is not None and not hasattr(private, "graph"):  # the kernel writes tolls into it
             private.graph = graph._replace(cost=graph.cost.copy())
         own = getattr(private, "graph", graph)
@@ -87,7 +96,12 @@ def search(
             n_entries, n_arcs = 2 * n_entries, 2 * n_arcs
         return found
 
-    found = in_threads(piece, _pieces(graph, trips)) if shared else [piece((0, count))]
+    pieces = [partial(piece, *nodes) for nodes in _pieces(graph, trips)] if shared else []
+    if len(pieces) > 1:
+        calls: list[Callable[[], Any]] = [*pieces, *chores]
+        found = in_threads(operator.call, calls)[: len(pieces)]
+    else:
+        found = [piece(0, count)]
     return hops, np.concatenate([np.zeros(0, int), *(arcs for part in found for arcs in part)])
 
 

@@ -74,6 +74,14 @@ def test_any_number_of_threads_gives_one_result(problem, started, call):
         call(problem, threads=0)
 
 
+def test_a_small_matching_is_done_once_beside_the_searches(problem, monkeypatch):
+    expected, match, calls = CALLS["relax"](problem, threads=1), relaxation.match_checked, []
+    monkeypatch.setattr(searches, "_THREADED_WORK", 1)
+    monkeypatch.setattr(relaxation, "match_checked", lambda *a: calls.append(a) or match(*a))
+    assert CALLS["relax"](problem, threads=2) == expected
+    assert len(calls) == 1
+
+
 def test_the_size_of_a_piece_changes_no_chain(problem, monkeypatch):
     expected = CALLS["chains"](problem, 1)
     monkeypatch.setattr(table, "_PIECE_LINKS", 0)
