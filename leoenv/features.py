@@ -47,8 +47,8 @@ ARC_FEATURES = LINK_FEATURES + SOURCES
 FEATURE_LIMIT = 8.0
 
 _MAX_DISTANCE = 24.0  # ends the search for a satellite that its source cannot reach
-_BUCKETS_A_UNIT = 4  # of distance; no arc is shorter than a half
-_BUCKETS = int(_MAX_DISTANCE * _BUCKETS_A_UNIT)
+_PER_UNIT = 4  # buckets, in a unit of distance; no arc is shorter than a half
+_BUCKETS = int(_MAX_DISTANCE * _PER_UNIT)
 
 
 class GraphFeatures(NamedTuple):
@@ -70,18 +70,18 @@ class GraphFeatures(NamedTuple):
 def graph_features(problem: Problem) -> GraphFeatures:
     """Describe a problem's satellites and arcs. The module's docstring lists the columns."""
     count, network = problem.n_satellites, network_of(problem)
-    first, order = network.arcs_out
+    first, order = network.arcs_out.first.astype(np.uint32), network.arcs_out.members
     arc_index = np.array(problem.arcs.T, order="C")
     rate_gbps = problem.arc_rate_gbps
     unit_gbps = total_gbps / len(rate_gbps) if (total_gbps := rate_gbps.sum()) else 1.0
     rate = np.maximum(rate_gbps[::2] / unit_gbps, 1e-6)  # of each pair of opposite arcs
     head = arc_index[1].take(order).astype(np.uint32)
-    source, distance = _source_lists(problem, head, ((1 + 1 / rate) / 2).take(order >> 1))
+    source, distance = _source_lists(problem, first, head, ((1 + 1 / rate) / 2).take(order >> 1))
 
     wanted_gbps = problem.demand_gbps.take(network.flow_target)
     servable_gbps = np.bincount(network.flow_source, wanted_gbps, count)
     gbps = np.array([problem.supply_gbps, problem.demand_gbps, servable_gbps])
-    nodes = np.empty((count, NODE_FEATURES), np.float32)
+    nodes = np.zeros((count, NODE_FEATURES), np.float32)
     nodes[:, 0] = problem.supply_gbps > 0
     nodes.T[1:4] = np.log1p(np.minimum(gbps, 1e6 * unit_gbps) / unit_gbps * 8) / 2
     terminals = np.bincount(problem.terminal_satellite, minlength=count)
@@ -96,7 +96,7 @@ def graph_features(problem: Problem) -> GraphFeatures:
     arcs = np.empty((problem.n_arcs, ARC_FEATURES), np.float32)
     _describe(
         first, order, head, source, distance, terminal, rate, log_rate, log_links, best_rate,
-        crowding, np.zeros(count + 1, np.uint8), nodes, arcs,
+        crowding, np.zeros((count + 1, 3)), nodes, arcs,
     )  # fmt: skip
     arc_terminals = np.empty((2, problem.n_arcs), np.int64)
     arc_terminals[0] = terminal
@@ -118,27 +118,28 @@ def _tail_terminals(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _source_lists(
-    problem: Problem, head: np.ndarray, length: np.ndarray
+    problem: Problem, first: np.ndarray, head: np.ndarray, length: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(I, SOURCES) sources and their distances; -1 and 0 at the empty places.
+    """(I, SOURCES) sources and their distances; I and 0 at the empty places.
 
-    ``head`` and ``length`` are those of the network's ``arcs_out``.
+    ``first``, ``head`` and ``length`` are those of the network's ``arcs_out``.
     """
     count, network = problem.n_satellites, network_of(problem)
     flow_first, flows = network.flows_out
-    source, distance = np.full((count, SOURCES + 1), -1), np.full((count, SOURCES + 1), np.inf)
+    shape = count, SOURCES + 1
+    source, distance = np.empty(shape, np.uint32), np.full(shape, np.inf)
     serving = problem.supply_gbps.nonzero()[0]
     source[serving, 0], distance[serving, 0] = serving, 0.0
-    target = network.flow_target.take(flows)
-    queued, after = np.empty((2, len(head) + 2), np.uint32)
+    target = network.flow_target.take(flows).astype(np.uint32)
+    queued, after = np.empty((2, len(head) + 3), np.uint32)
     _search(
-        network.arcs_out.first.astype(np.uint32), head, length, length.min(initial=_MAX_DISTANCE),
+        first, head, length, length.min(initial=_MAX_DISTANCE),
         serving, flow_first, target, problem.demand_gbps, np.full(count, _MAX_DISTANCE),
         np.zeros(_BUCKETS, np.uint32), queued, after, source, distance,
     )  # fmt: skip
     # Sources that tie for the last place all go, or the satellites' numbers would choose.
     kept = distance[:, :SOURCES] < distance[:, SOURCES:]
-    return np.where(kept, source[:, :SOURCES], -1), np.where(kept, distance[:, :SOURCES], 0.0)
+    return np.where(kept, source[:, :SOURCES], count), np.where(kept, distance[:, :SOURCES], 0.0)
 
 
 @lean_kernel
@@ -167,7 +168,7 @@ def _search(
     """
     for origin in serving:
         flow, end = flow_first[origin], flow_first[origin + 1]
-        reach[origin], queued[1], after[1], latest[0], n_entries = 0.0, origin, 0, 1, 1
+        reach[origin], queued[1], after[1], latest[0], n_entries = 0.0, origin, 0, 1, 2
         for bucket in range(_BUCKETS):
             entry, latest[bucket] = latest[bucket], 0
             if flow == end:
@@ -175,18 +176,18 @@ def _search(
             while entry:
                 node, entry = queued[entry], after[entry]
                 near = reach[node]
-                if np.uint32(near * _BUCKETS_A_UNIT) != bucket:
+                if np.uint32(near * _PER_UNIT) != bucket:
                     continue
-                for arc in range(first[node], first[node + np.uint32(1)]):
+                scanned = n_entries
+                for arc in range(first[node], first[node + np.uint32(1)]):  # with no branch to miss
                     other, far = head[arc], near + length[arc]
-                    before = reach[other]
-                    if far < before:
-                        reach[other], later = far, np.uint32(far * _BUCKETS_A_UNIT)
-                        if later != np.uint32(before * _BUCKETS_A_UNIT):
-                            n_entries += 1
-                            queued[n_entries], after[n_entries] = other, latest[later]
-                            latest[later] = n_entries
-            beyond = (bucket + 1) / _BUCKETS_A_UNIT + shortest
+                    before, queued[np.uint32(n_entries)] = reach[other], other
+                    reach[other] = far if far < before else before
+                    n_entries += np.int32(far * _PER_UNIT) < np.int32(before * _PER_UNIT)
+                for new in range(np.uint32(scanned), np.uint32(n_entries)):
+                    later = np.uint32(reach[queued[new]] * _PER_UNIT)
+                    after[new], latest[later] = latest[later], new
+            beyond = (bucket + 1) / _PER_UNIT + shortest
             while flow < end:
                 node = target[flow]
                 near = reach[node] if demand_gbps[node] > 0 else -1.0
@@ -206,7 +207,7 @@ def _search(
                         distance[node, place + 1] = distance[node, place]
                     source[node, place], distance[node, place] = origin, near
                     place -= 1
-        for k in range(1, n_entries + 1):
+        for k in range(1, n_entries):
             reach[queued[k]] = _MAX_DISTANCE
 
 
@@ -223,41 +224,39 @@ def _describe(
     log_links: np.ndarray,
     best_rate: np.ndarray,
     crowding: np.ndarray,
-    place_of: np.ndarray,
+    marks: np.ndarray,
     nodes: np.ndarray,
     arcs: np.ndarray,
 ) -> None:
     """Fill the source lists in ``nodes``, and all of ``arcs``, taking the arcs into each satellite.
 
     ``rate`` and the two logs are by pair of arcs; ``best_rate`` and ``crowding`` by terminal.
-    ``place_of`` (I + 1,) is zero, and marks the sources of the satellite in hand.
+    ``marks`` (I + 1, 3) is zero, but for the sources of the satellite in hand: 1, their places from
+    1, and their distances.
     """
     for head in range(len(nodes)):
         for place in range(SOURCES):
             origin, column = source[head, place], SATELLITE_FEATURES + SOURCE_FEATURES * place
-            filled = origin >= 0
-            place_of[origin] = filled * (place + 1)
-            nodes[head, column] = filled
-            nodes[head, column + 1] = filled / (1 + distance[head, place])
-            nodes[head, column + 2] = filled * nodes[origin, 1]
-            nodes[head, column + 3] = filled * nodes[origin, 3]
+            if origin < len(nodes):
+                near = distance[head, place]
+                marks[origin, 0], marks[origin, 1], marks[origin, 2] = 1.0, place + 1, near
+                nodes[head, column], nodes[head, column + 1] = 1.0, 1 / (1 + near)
+                nodes[head, column + 2] = nodes[origin, 1]
+                nodes[head, column + 3] = nodes[origin, 3]
         for k in range(first[head], first[head + 1]):
-            arc, tail, common, gain = np.uint64(order[k] ^ 1), neighbour[k], 0, 0.0
+            arc, pair, tail = np.uint64(order[k] ^ 1), np.uint64(order[k] >> 1), neighbour[k]
+            common, gain, own = 0.0, 0.0, np.uint64(terminal[arc])
             for place in range(SOURCES):
-                there = place_of[source[tail, place]]
-                arcs[arc, LINK_FEATURES + place] = there
-                step = distance[head, there - (there > 0)] - distance[tail, place]
-                common += there > 0
-                gain += step * (there > 0)
-            gain /= common + (common == 0)
-            pair = order[k] >> 1
-            arcs[arc, 0] = log_rate[pair]
-            arcs[arc, 1] = rate[pair] / best_rate[terminal[arc]]
-            arcs[arc, 2] = log_links[pair]
-            arcs[arc, 3] = crowding[terminal[arc]]
-            arcs[arc, 4] = common / SOURCES
+                origin = source[tail, place]
+                common += marks[origin, 0]
+                gain += marks[origin, 0] * (marks[origin, 2] - distance[tail, place])
+                arcs[arc, LINK_FEATURES + place] = marks[origin, 1]
+            gain /= common if common > 1 else 1.0
             gain = gain if gain < FEATURE_LIMIT else FEATURE_LIMIT
+            arcs[arc, 0], arcs[arc, 1] = log_rate[pair], rate[pair] / best_rate[own]
+            arcs[arc, 2], arcs[arc, 3] = log_links[pair], crowding[own]
+            arcs[arc, 4] = common / SOURCES
             arcs[arc, 5] = gain if gain > -FEATURE_LIMIT else -FEATURE_LIMIT
-            arcs[arc, 6] = place_of[tail] > 0
+            arcs[arc, 6] = marks[tail, 0]
         for place in range(SOURCES):
-            place_of[source[head, place]] = 0
+            marks[source[head, place], 0] = marks[source[head, place], 1] = 0.0

@@ -43,17 +43,17 @@ def sweep(
             near[np.uint32(n_near)] = order[later]
             n_near += x * x + y * y + z * z <= reach_km * reach_km
         for k in range(n_near):
-            low, high = order[place], near[k]
-            if low > high:
-                low, high = high, low
+            low = order[place] if order[place] < near[k] else near[k]
+            high = np.uint32(order[place] ^ near[k] ^ low)
             x, y, z, length_km = _sight_line(position_km, low, high, floor_km)
             least_km = cos_field * length_km
-            for one in range(low * count, (low + 1) * count):
-                if working[one] and _along(direction, one, x, y, z) > least_km:
-                    for other in range(high * count, (high + 1) * count):
-                        if found == len(range_km):
-                            return place, before
-                        links[0, found], links[1, found], range_km[found] = one, other, length_km
+            if found + count * count > len(range_km):
+                return place, before
+            for one in range(np.uint32(low * count), np.uint32((low + 1) * count)):
+                if working[one] & (_along(direction, one, x, y, z) > least_km):
+                    for other in range(np.uint32(high * count), np.uint32((high + 1) * count)):
+                        row = np.uint64(found)
+                        links[0, row], links[1, row], range_km[row] = one, other, length_km
                         found += working[other] & (-_along(direction, other, x, y, z) > least_km)
     return len(order), found
 

@@ -83,8 +83,8 @@ class Visibility:
         """Batches of the terminal pairs (2, n) in sight and within reach, with their ranges."""
         active, reach_km = self.working.any(axis=1).nonzero()[0], self._reaches_km[1]
         self._refuse_too_many(active, reach_km)
-        order = active.take(self.position_km[:, 2].take(active).argsort()).astype(np.uint32)
-        sorted_km = self.position_km.T[::-1].take(order, axis=1)
+        order = active.take(self.position_km[:, 0].take(active).argsort()).astype(np.uint32)
+        sorted_km = self.position_km.T.take(order, axis=1)
         near, start = np.empty_like(order), 0
         room = min(_TERMINAL_PAIRS_A_BATCH, 16 * self.working.size)
         while True:

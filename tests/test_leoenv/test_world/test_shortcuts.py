@@ -22,7 +22,8 @@ def test_a_sample_is_the_head_of_numpys_permutation(size):
 @pytest.mark.parametrize("most_tries", [0, 10**6])
 @pytest.mark.parametrize("digits", [0, 9])  # whole numbers tie
 def test_the_nearest_points_are_the_trees(most_tries, digits, monkeypatch):
-    monkeypatch.setattr(nearest, "_MOST_TRIES", most_tries)
+    monkeypatch.setattr(nearest, "_MOST_TRIED", most_tries)
+    monkeypatch.setattr(nearest, "_MOST_SORTED", most_tries)
     points, queries = np.random.default_rng(0).uniform(0, 6, (2, 40, 3)).round(digits)
     for count in (1, 5, 40):
         distance, found = cKDTree(points).query(queries, k=range(1, count + 1))
