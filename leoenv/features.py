@@ -183,7 +183,7 @@ def _search(
                     other, far = head[arc], near + length[arc]
                     before, queued[np.uint32(n_entries)] = reach[other], other
                     reach[other] = far if far < before else before
-                    n_entries += np.int32(far * _PER_UNIT) < np.int32(before * _PER_UNIT)
+                    n_entries += bool(np.int32(far * _PER_UNIT) < np.int32(before * _PER_UNIT))
                 for new in range(np.uint32(scanned), np.uint32(n_entries)):
                     later = np.uint32(reach[queued[new]] * _PER_UNIT)
                     after[new], latest[later] = latest[later], new

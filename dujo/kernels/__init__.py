@@ -14,7 +14,9 @@ from dujo.kernels.compiling import LeanCompiler, on_first_use
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 # For steps of a hot loop that allocate nothing: without reference counts, passing arrays is free.
-inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+inlined = numba.njit(  # type: ignore[call-overload]
+    forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS
+)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -84,7 +84,7 @@ class _Store(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.while_compiling = ExitStack()
         try:
-            self._files = FunctionCache(function)
+            self._files: Any = FunctionCache(function)
         except RuntimeError:  # numba finds no folder that it can write to
             self._files = NullCache()
             _warn_uncached()

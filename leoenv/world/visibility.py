@@ -81,7 +81,7 @@ class Visibility:
 
     def _in_sight(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Batches of the terminal pairs (2, n) in sight and within reach, with their ranges."""
-        active, reach_km = self.working.any(axis=1).nonzero()[0], self._reaches_km[1]
+        active, reach_km = np.flatnonzero(self.working.any(axis=1)), self._reaches_km[1]
         self._refuse_too_many(active, reach_km)
         order = active.take(self.position_km[:, 0].take(active).argsort()).astype(np.uint32)
         sorted_km = self.position_km.T.take(order, axis=1)
@@ -156,7 +156,7 @@ def _reaches_km(
         for _ in range(3):  # a rate falls with range, so each grid narrows the last
             range_km = np.linspace(inside_km, outside_km, 257)
             rate_gbps = link_rate_gbps(optics, range_km, jitter_urad)
-            fast = np.count_nonzero((rate_gbps >= limits.min_rate_gbps) & (rate_gbps > 0))
+            fast = int(((rate_gbps >= limits.min_rate_gbps) & (rate_gbps > 0)).sum())
             inside_km, outside_km = range_km[max(fast - 1, 0)], range_km[min(fast, 256)]
         return inside_km, outside_km
 
