@@ -69,19 +69,15 @@ class Paths(NamedTuple):
 def shortest_paths(
     problem: Problem,
     cost: np.ndarray,
-    usable: np.ndarray | None = None,
     *,
     limit: float = np.inf,
     hop_cost: float = HOP_COST,
     chores: Sequence[Callable[[], object]] = (),
 ) -> Paths:
-    """The cheapest path of each flow that has one under ``limit``, over the usable arcs.
+    """The cheapest path of each flow that has one under ``limit``, at (A,) costs.
 
     A thread that runs out of searches may do some ``chores``.
     """
-    if usable is not None:
-        arcs = np.flatnonzero(usable)
-        return paths_over(problem, arcs, cost[arcs], limit=limit, hop_cost=hop_cost)
     layout = layout_of(problem)
     graph, last_cost = layout.priced(cost, _scaled(hop_cost, cost))
     flow, trips = _trips(problem, layout, last_cost)
@@ -89,18 +85,14 @@ def shortest_paths(
 
 
 def paths_over(
-    problem: Problem,
-    arcs: np.ndarray,
-    cost: np.ndarray,
-    *,
-    limit: float = np.inf,
-    hop_cost: float = HOP_COST,
+    problem: Problem, arcs: np.ndarray, cost: np.ndarray, *, hop_cost: float = HOP_COST
 ) -> Paths:
     """`shortest_paths` over a few arcs, such as a matching's: rising indices, and a cost each."""
     layout, order = lay_out(problem, arcs)
     cost = cost[order] + _scaled(hop_cost, cost)
     flow, trips = _trips(problem, layout, np.zeros(problem.n_satellites))
-    return Paths.found(flow, *search(layout.graph(cost), trips, _finite(limit, cost), shared=False))
+    found = search(layout.graph(cost), trips, _finite(np.inf, cost), shared=False)
+    return Paths.found(flow, *found)
 
 
 def _trips(problem: Problem, layout: Layout, last_cost: np.ndarray) -> tuple[np.ndarray, Trips]:

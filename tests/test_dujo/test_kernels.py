@@ -12,7 +12,7 @@ from benchmarks.small_problems import arbitrary, geometric
 from dujo.bounds.lagrangian import matching_term, rate_term
 from dujo.kernels import transport
 from dujo.kernels.dijkstra import SHIFT, Queue
-from dujo.routing.paths import shortest_paths
+from dujo.routing.paths import paths_over, shortest_paths
 
 cases = pytest.mark.parametrize(
     ("make", "seed"), [(make, seed) for make in (arbitrary, geometric) for seed in range(12)]
@@ -108,9 +108,10 @@ def test_ties_between_paths_are_broken_as_released(make, seed, share, limit, hop
     prices = rng.choice([0, 1e-4, 0.1, 0.2, 0.3], problem.n_arcs, p=[0.1, 0.1, 0.3, 0.3, 0.2])
     prices[np.isin(problem.arcs[:, 0], problem.flows[::2, 0])] += 0.1
     usable = rng.random(problem.n_arcs) < share
-    paths = shortest_paths(
-        problem, prices, None if share == 1 else usable, limit=limit, hop_cost=hop_cost
-    )
+    if share == 1:
+        paths = shortest_paths(problem, prices, limit=limit, hop_cost=hop_cost)
+    else:
+        paths = paths_over(problem, np.flatnonzero(usable), prices[usable])
     found = dict(zip(paths.flow, map(list, np.split(paths.arcs, paths.first[1:-1])), strict=False))
     assert found == released_paths(problem, prices, usable, limit, hop_cost)
 
