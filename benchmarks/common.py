@@ -1,16 +1,16 @@
 """What the benchmarks have in common: reference data, timing, and figures beside targets."""
 
 import argparse
-import csv
 import os
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import dujo
-
-THE_FIVE = ("shell-a", "shell-b", "shell-c", "mixed-a", "mixed-b")
+import leoenv
+from leoenv.train.benchmark.summary import mean_interval
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -20,7 +20,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
         "--shared",
         type=Path,
         default=Path(os.environ.get("LEOENV_SHARED", "../shared")),
-        help="folder of reference problems and real data",
+        help="folder of real data",
     )
     return result
 
@@ -33,18 +33,18 @@ def shared_file(shared: Path, name: str) -> Path:
     return shared / name
 
 
-def reference_problems(shared: Path) -> dict[str, tuple[dujo.Problem, dict[str, float]]]:
-    """Each reference problem by name, with its row of reference throughputs."""
-    problems = {}
-    for row in csv.DictReader(shared_file(shared, "problems/reference.csv").read_text().split()):
-        name = row.pop("problem")
-        problem = dujo.Problem.load(shared_file(shared, f"problems/{name}.npz"))
-        problems[name] = problem, {column: float(value) for column, value in row.items()}
-    for row in csv.DictReader(shared_file(shared, "problems/bounds.csv").read_text().split()):
-        problems[row["problem"]][1].update(
-            latest_best=float(row["best_known"]), chain_bound=float(row["chain_bound"])
-        )
-    return problems
+def fleet_parser(description: str | None) -> argparse.ArgumentParser:
+    """An argument parser that has ``--elements`` and ``--gateways``, for `fleet`."""
+    result = argparse.ArgumentParser(description=description)
+    result.add_argument("--elements", type=Path, help="Starlink's orbits; by default generated")
+    result.add_argument("--gateways", type=Path, help="gateway sites; by default cities")
+    return result
+
+
+def fleet(arguments: argparse.Namespace, name: str, satellites: Any = None) -> leoenv.Scenario:
+    """A built-in scenario, on the files that the flags name."""
+    files = {"elements": arguments.elements, "gateways": arguments.gateways}
+    return leoenv.load_scenario(name, satellites=satellites, **files)
 
 
 def throughput(problem: dujo.Problem, plan: dujo.Plan) -> float:
@@ -62,6 +62,13 @@ def median_seconds(action: Callable[[], object], repeats: int = 9) -> float:
         action()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def with_interval(values: Iterable[float], digits: int = 1) -> str:
+    """A mean and, given several values, the half-width of its 95% interval."""
+    values = list(values)
+    mean, half_width = mean_interval(values)
+    return f"{mean:.{digits}f}" + (f" ± {half_width:.{digits}f}" if len(values) > 1 else "")
 
 
 def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:

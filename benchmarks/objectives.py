@@ -6,7 +6,7 @@ from pathlib import Path
 
 import dujo
 import leoenv
-from benchmarks import common, learning
+from benchmarks import common
 from leoenv import agents
 from leoenv.agents.checkpoint import load_checkpoint
 from leoenv.train.benchmark.measuring import unseen_snapshots
@@ -46,15 +46,22 @@ def measure(name: str, problems: list[dujo.Problem], arguments: Namespace) -> tu
         model = (agents.load_policy if name == "drl" else agents.load_predictor)(best)
         # With one objective there is one trained output, and `prices` gives that one.
         multipliers = [model.prices(problem) for problem in problems]
-        plans = list(map(dujo.convert, problems, multipliers))
-    gbps = learning.interval(map(common.throughput, problems, plans))
-    return name, gbps, learning.interval(map(dujo.lagrangian_bound, problems, multipliers)), *cost
+        plans = [
+            dujo.convert(*each, doubling=False) for each in zip(problems, multipliers, strict=True)
+        ]
+    gbps = common.with_interval(map(common.throughput, problems, plans))
+    return (
+        name,
+        gbps,
+        common.with_interval(map(dujo.lagrangian_bound, problems, multipliers)),
+        *cost,
+    )
 
 
 def main() -> None:
     names = (*OBJECTIVES, "drl", "dujo-avg")
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=75, help="of training, for each")
+    parser.add_argument("--seconds", type=float, default=30, help="of training, for each")
     parser.add_argument("--satellites", type=int, default=500)
     parser.add_argument("--examples", type=int, default=48, help="snapshots in each dataset")
     parser.add_argument("--snapshots", type=int, default=30, help="unseen ones to measure on")

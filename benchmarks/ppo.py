@@ -9,9 +9,7 @@ import numpy as np
 import dujo
 import leoenv
 from benchmarks.common import print_table, report, throughput
-from benchmarks.drl_curve import chart, read_curve
 from leoenv import agents
-from leoenv.drawing import save_figure
 from leoenv.train.benchmark.summary import mean_interval
 from leoenv.train.drl import PolicyConfig, train_policy
 from leoenv.train.drl.training import untrained_policy
@@ -26,26 +24,20 @@ def throughputs(policy: agents.PolicyNetwork, problems: list[dujo.Problem]) -> n
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--picture", type=Path, default=Path("docs/images/ppo.png"))
-    arguments = parser.parse_args()
+    argparse.ArgumentParser(description=__doc__).parse_args()
     scenario = leoenv.load_scenario("small")
     problems = [scenario.draw(seed, "test").problem() for seed in range(TEST_SNAPSHOTS)]
 
-    rows, lines = [], {}
+    rows = []
     for seed in SEEDS:
         config = load_config(PolicyConfig, "drl-ppo", overrides={"seed": seed})
         with tempfile.TemporaryDirectory() as out:
             train_policy(config, out)
             after = throughputs(agents.load_policy(Path(out, "last.safetensors")), problems)
-            curve = read_curve(Path(out))
         before = throughputs(untrained_policy(config), problems)
         gain, half_width = mean_interval((after - before).tolist())
         rows.append((seed, before.mean(), after.mean(), gain, half_width or 0.0))
-        per_update = config.rollout.snapshots * config.rollout.actions
-        lines[f"seed {seed}"] = [step * per_update for step in curve["step"]], curve["over_mrate"]
 
-    save_figure(chart(lines, "Environment steps"), arguments.picture, dpi=120)
     print_table(("seed", "untrained, Gbps", "trained, Gbps", "paired gain", "+- (95%)"), rows)
     for seed, untrained, _, gain, margin in rows:
         least = 1 + (gain - margin) / untrained

@@ -4,13 +4,14 @@ Run it on an idle machine. Every measurement has a process of its own, so that t
 is its own. Times leave out importing, compiling and loading weights.
 """
 
+import json
 import math
 import tempfile
 from argparse import Namespace
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks import common, learning
+from benchmarks import common
 from benchmarks.common import print_table, report
 from benchmarks.release import CURRENT_TREE, release_tree, run_in
 
@@ -46,9 +47,7 @@ for file in files:
 print(json.dumps(rows))
 """
 _STAGES = """
-elements, gateways, size = sys.argv[1:]
-size = size if size == "all" else int(size)
-scenario = leoenv.load_scenario("starlink", elements=elements, gateways=gateways, satellites=size)
+scenario = leoenv.load_scenario("starlink", **json.loads(sys.argv[1]))
 gnn, chains = make_method("gnn"), make_method("gnn-chains")
 def stages(snapshot):
     problem = yield "snapshot", snapshot
@@ -88,9 +87,11 @@ def solve(
 
 def thousand(arguments: Namespace, folder: Path) -> None:
     files = []
-    for case in learning.unseen(arguments):
-        files.append(folder / f"{case.name}.npz")
-        case.problem().save(files[-1])
+    for name in ("paper", "starlink"):  # a block of one shell, and a sample of all
+        scenario = common.fleet(arguments, name)
+        for seed in range(arguments.snapshots // 2):
+            files.append(folder / f"{name}-{seed}.npz")
+            scenario.draw(seed, "test").problem().save(files[-1])
     rows = {
         (name, threads): solve(tree, "gnn", 0, 3, files, threads)
         for threads in (0, 1)
@@ -108,9 +109,7 @@ def thousand(arguments: Namespace, folder: Path) -> None:
 
 def starlink(arguments: Namespace, folder: Path) -> None:
     files = [folder / "starlink.npz"]
-    scenario = learning.real_scenario(
-        arguments.shared, "starlink", learning.LATER, satellites="all"
-    )
+    scenario = common.fleet(arguments, "starlink", "all")
     scenario.snapshot().save(files[0])
     old = solve(release_tree(), "mrate", 40, 1, files)
     new = solve(CURRENT_TREE, "gnn", 1, 3, files)
@@ -130,9 +129,10 @@ def starlink(arguments: Namespace, folder: Path) -> None:
 
 
 def stages(arguments: Namespace, folder: Path) -> None:
-    names = learning.LATER, learning.GATEWAYS
-    files = [common.shared_file(arguments.shared, name).resolve() for name in names]
-    runs = [run_in(CURRENT_TREE, _PRELUDE + _STAGES, *files, size) for size in SIZES]
+    given = {"elements": arguments.elements, "gateways": arguments.gateways}
+    files = {key: str(file.resolve()) for key, file in given.items() if file}
+    choices = (json.dumps(files | {"satellites": size}) for size in SIZES)
+    runs = [run_in(CURRENT_TREE, _PRELUDE + _STAGES, choice) for choice in choices]
     sizes = [run.pop("size") for run in runs]
     growth = math.log(sizes[-1][1] / sizes[0][1])
     print_table(
@@ -154,7 +154,7 @@ def stages(arguments: Namespace, folder: Path) -> None:
 
 def main() -> None:
     parts = {part.__name__: part for part in (thousand, starlink, stages)}
-    parser = common.parser(__doc__)
+    parser = common.fleet_parser(__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--snapshots", type=int, default=30, help="of 1,000 satellites")
     arguments = parser.parse_args()

@@ -143,16 +143,12 @@ def interruptions(problem: dujo.Problem, prices: np.ndarray) -> None:
 
 
 def main() -> None:
-    parser = common.parser(__doc__)
+    parser = common.fleet_parser(__doc__)
     parser.add_argument("--iterations", type=int, default=150, help="of the run on all of Starlink")
     arguments = parser.parse_args()
     against_scipy()
-    elements = common.shared_file(arguments.shared, "data/elements/starlink_2026-04-27.tle")
-    gateways = common.shared_file(arguments.shared, "data/ground/satnogs_2024-01.csv")
     release_tree()  # if it is not to be had, say so before the long run
-    problem = leoenv.load_scenario(
-        "starlink", elements=elements, gateways=gateways, satellites="all"
-    ).snapshot(seed=0)
+    problem = common.fleet(arguments, "starlink", "all").snapshot(seed=0)
     run = Run(problem, arguments.iterations, STARLINK_SAMPLES)
     against_release(run)
     interruptions(problem, run.prices)

@@ -2,7 +2,9 @@
 
 import argparse
 import functools
+import json
 import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -10,8 +12,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from benchmarks.common import print_table, report
-from benchmarks.over_time import PAPER_METHODS, STEPS, kept_in, verified, with_interval
+import dujo
+from benchmarks.common import print_table, report, with_interval
 from examples.ppo_temporal import ENV_ID, make_model
 from leoenv import load_scenario
 from leoenv.drawing import save_figure
@@ -19,10 +21,31 @@ from leoenv.temporal import Step, simulate, summarise
 from leoenv.train import make_method
 from leoenv.train.benchmark.charts import new_figure
 
+PAPER_METHODS = ("grid", "mrate", "sate", "rand", "dujo", "drl")
+STEPS = 37
 SEEDS = (0, 1, 2)
 EPISODES = {"validation": 3, "test": 6}
 POINTS = 4
 LIMIT_MIN = 20
+
+
+def verified(steps: Iterable[Step]) -> list[Step]:
+    """The steps, once the verifier has passed what each one carried."""
+    kept = list(steps)
+    for step in kept:
+        dujo.verify(step.problem, step.plan)
+    return kept
+
+
+def kept_in(folder: Path | None, name: str, measure: Callable[[], Any]) -> Any:
+    """A measurement, or its result from an earlier run that was given the same folder."""
+    if folder is None:
+        return measure()
+    file = folder / f"{name}.json"
+    if not file.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        file.write_text(json.dumps(measure()))
+    return json.loads(file.read_text())
 
 
 def episodes(split: str) -> list:

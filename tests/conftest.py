@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-# The suite runs one process a core; library thread pools would only fight over them.
+# The suite runs one process per core; library thread pools would only fight over them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 

@@ -1,4 +1,4 @@
-"""A problem as the chain kernels read it: two ports a satellite, and loads in whole steps."""
+"""A problem as the chain kernels read it: two ports per satellite, and loads in whole steps."""
 
 import heapq
 import math

@@ -18,7 +18,7 @@ from dujo.problem import Problem
 
 logger = logging.getLogger(__name__)
 
-_ITERATIONS_A_ROUND = 50  # of the converter, which so takes about a tenth of the descent's time
+_ITERATIONS_PER_ROUND = 50  # of the converter, which so takes about a tenth of the descent's time
 _ROUNDS = 4, 40
 _SMALL = 20_000  # satellites x arcs, up to which a descent on the paper's bound costs little
 
@@ -30,7 +30,7 @@ def chains(problem: Problem, options: Options) -> Plan:
         return _fallback(problem, options)
     began = time.monotonic()
     multipliers, certificate, done = descended_certificate(problem, options)
-    rounds = min(max(done // _ITERATIONS_A_ROUND, _ROUNDS[0]), _ROUNDS[1])
+    rounds = min(max(done // _ITERATIONS_PER_ROUND, _ROUNDS[0]), _ROUNDS[1])
     plan = convert_chains(problem, multipliers, rounds=rounds).with_certificate(certificate)
     return _with_linking(problem, plan, options, began) if _is_small(problem) else plan
 

@@ -24,7 +24,7 @@ TIME_LIMIT_S = 60.0
 _CLOSED_GAP = 1e-6
 _MARGIN = 1e-7  # of the ceiling; added to each of HiGHS's bounds, for its tolerances
 _WIDE_SHARE = 1e-3  # a program with a smaller value needs a second opinion
-_MOVES_A_LINK, _MOST_MOVES = 20, 20_000
+_MOVES_PER_LINK, _MOST_MOVES = 20, 20_000
 # Ways to run HiGHS that go wrong on different programs, in the order that they are tried.
 _SETTINGS: tuple[dict[str, Any], ...] = (
     {"mip_feasibility_tolerance": 1e-8},
@@ -42,7 +42,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def milp(problem: Problem, options: Options) -> Plan:
-    """The optimum with one path a flow or, at the time limit, the best plan and bound found.
+    """The optimum with one path per flow or, at the time limit, the best plan and bound found.
 
     Ctrl-C raises `Interrupted`, so that a plan cut short is never taken for a result.
     """
@@ -88,7 +88,7 @@ class _Search:
         if not self.limit_s or self.plan.throughput_gbps >= self.proven_gbps:
             return
         # A good plan that owes nothing to HiGHS, to hold its bounds against.
-        moves = min(_MOVES_A_LINK * self.problem.n_links, _MOST_MOVES)
+        moves = min(_MOVES_PER_LINK * self.problem.n_links, _MOST_MOVES)
         self._offer(refine(self.problem, self.result(), moves=moves, keep_on_interrupt=False))
         self.deadline = time.monotonic() + self.limit_s
         ceiling_gbps = self.proven_gbps

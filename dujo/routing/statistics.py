@@ -15,7 +15,7 @@ LIGHT_KM_PER_MS = 299.792458
 
 @dataclass(frozen=True)
 class Statistics:
-    """A plan in figures. A share or a mean of nothing is zero.
+    """A plan in numbers. A share or a mean of nothing is zero.
 
     Attributes:
         served_share: throughput over total demand.

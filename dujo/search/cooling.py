@@ -56,9 +56,9 @@ class Budget:
             used / limit if used < limit else 1.0 for used, limit in uses if limit is not None
         )
 
-    def moves_at(self, moves_a_second: float) -> float:
+    def moves_at(self, moves_per_second: float) -> float:
         """How many moves the whole budget allows at this speed."""
-        in_time = None if self.seconds is None else self.seconds * moves_a_second
+        in_time = None if self.seconds is None else self.seconds * moves_per_second
         return min(limit for limit in (in_time, self.moves) if limit is not None)
 
 
@@ -98,9 +98,9 @@ def cool(
     return best
 
 
-def _first_temperature(moves_a_link: float) -> float:
+def _first_temperature(moves_per_link: float) -> float:
     """A long search can afford to melt its start; a short one must keep it."""
-    return min(max(0.07 * moves_a_link**0.45, 2 * COLDEST), HOTTEST)
+    return min(max(0.07 * moves_per_link**0.45, 2 * COLDEST), HOTTEST)
 
 
 @contextlib.contextmanager

@@ -148,8 +148,8 @@ class FeedSearch:
         work.draft["far"] = feeding.FOREIGN
         work.totals[:], work.totals["random"] = 0, stage.seed
         # A long search can afford to melt its start; a short one must keep it.
-        moves_a_satellite = stage.all_moves / self._problem.n_satellites
-        hot = min(max(_HEAT * moves_a_satellite**0.45, _COLDEST), _HOTTEST)
+        moves_per_satellite = stage.all_moves / self._problem.n_satellites
+        hot = min(max(_HEAT * moves_per_satellite**0.45, _COLDEST), _HOTTEST)
         left = 1 - np.array([stage.begin, stage.end])
         temperatures = self._net.gain * (_COLDEST + (hot - _COLDEST) * left)
         charges = _STRAIN_CHARGE * left

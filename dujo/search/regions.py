@@ -23,7 +23,7 @@ REGION_SATELLITES = 1000  # roughly: a region's state then fits a core's cache
 ROUNDS = 16  # unless they would be too short or too long
 SHORTEST_ROUND = 4  # moves per satellite
 CALL_MOVES = 45_000  # of an average region in the longest round: Ctrl-C waits for them
-_MOVES_A_SECOND = 300_000  # a guess for the first round
+_MOVES_PER_SECOND = 300_000  # a guess for the first round
 _BAND_CHANCE = 0.25  # of a band in place of a half: a long graph has the same halves every time
 _NEIGHBOURS, _AXES, _SMOOTHINGS = 4, 4, 24
 
@@ -95,7 +95,7 @@ def cool_regions(
             progress(spent)
         if spent >= 1:
             break
-        all_moves = budget.moves_at(done / seconds if done and seconds else _MOVES_A_SECOND)
+        all_moves = budget.moves_at(done / seconds if done and seconds else _MOVES_PER_SECOND)
         # A search of a round or two would never mend the borders between its regions.
         count = most_regions if all_moves > 2 * shortest else 1
         moves = min(

@@ -14,7 +14,7 @@ from dujo.certificate import Certificate
 from dujo.problem import Problem
 from dujo.verification.sizes import one_each, places
 
-_CELLS_A_SEARCH = 2**22
+_CELLS_PER_SEARCH = 2**22
 
 
 def arc_bound_gbps(problem: Problem, certificate: Certificate) -> float:
@@ -68,7 +68,7 @@ def _costs(problem: Problem, price: np.ndarray, start: np.ndarray, end: np.ndarr
         _, part = connected_components(graph)
         return np.where(part[start] == part[end], 0.0, cost)
     starts, row = np.unique(start, return_inverse=True)
-    batch = max(_CELLS_A_SEARCH // count, 1)
+    batch = max(_CELLS_PER_SEARCH // count, 1)
     for first in range(0, len(starts), batch):
         distance = dijkstra(graph, indices=starts[first : first + batch], limit=1.0)
         here = (row >= first) & (row < first + batch)

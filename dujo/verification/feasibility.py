@@ -48,7 +48,7 @@ def check_feasible(problem: Problem, plan: Plan) -> None:
         raise VerificationError(f"allowed flows: satellite {path[0]} may not serve {path[-1]}")
     if (number := _first(_repeats(source * base + target))) is not None:
         raise VerificationError(
-            f"one path a flow: {source[number]} to {target[number]} appears twice"
+            f"one path per flow: {source[number]} to {target[number]} appears twice"
         )
     tail = np.flatnonzero(flow[1:] == flow[:-1])
     arc = _places(arcs, satellites[tail] * base + satellites[tail + 1])
@@ -88,7 +88,7 @@ def _capacities(problem: Problem, plan: Plan, base: int) -> tuple[np.ndarray, np
             f"candidate links: link {links[k // 2].tolist()} names a terminal that does not exist"
         )
     if (k := _first(_repeats(links.ravel()))) is not None:
-        raise VerificationError(f"one link a terminal: terminal {links.ravel()[k]} is used twice")
+        raise VerificationError(f"one link per terminal: terminal {links.ravel()[k]} is used twice")
     partner = np.full(problem.n_terminals, -1)
     partner[links] = links[:, ::-1]
     held = np.flatnonzero(partner[problem.links[:, 0]] == problem.links[:, 1])

@@ -10,7 +10,7 @@ from dujo.routing.rates import arc_capacity
 from leoenv.drawing import style
 from leoenv.world.earth import ground_points_deg
 
-_POINTS_A_LINE = 13
+_POINTS_PER_LINE = 13
 _TOLERANCE = 1e-6
 
 
@@ -98,7 +98,7 @@ def _ground_tracks(ends_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     One that crosses the date line comes twice, running off each side of the map.
     """
-    along = np.linspace(0, 1, _POINTS_A_LINE)[:, None]
+    along = np.linspace(0, 1, _POINTS_PER_LINE)[:, None]
     lines = _longitude_latitude((1 - along) * ends_km[:, :1] + along * ends_km[:, 1:])
     lines[..., 0] = np.unwrap(lines[..., 0], period=360)
     crossing = np.flatnonzero(np.abs(lines[:, -1, 0]) > 180)

@@ -18,7 +18,7 @@ _STRIDE_SCALE_S = 30.0
 # Without a bonus for staying, links that carry nothing just now would never finish acquiring.
 _HOLD_BONUS = 0.1  # of a typical satellite's demand
 _WARM_TEMPERATURE = 0.04
-_MOVES_A_SATELLITE = 100  # with two terminals, for one snapshot
+_MOVES_PER_SATELLITE = 100  # with two terminals, for one snapshot
 
 
 def search_layers(
@@ -81,7 +81,7 @@ def _default_moves(problems: list[dujo.Problem], holds_links: bool | np.bool_) -
     """Fewer moves where satellites have more terminals, since each then re-routes more flows."""
     problem = problems[0]
     terminals = max(problem.n_terminals / max(problem.n_satellites, 1), 2)
-    moves = round(_MOVES_A_SATELLITE * problem.n_satellites * (2 / terminals) ** 2)
+    moves = round(_MOVES_PER_SATELLITE * problem.n_satellites * (2 / terminals) ** 2)
     return moves // len(problems) * (1 if holds_links else 2)
 
 

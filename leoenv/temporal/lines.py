@@ -7,7 +7,7 @@ from dujo.search.lines import LineSearch
 from dujo.search.scales import with_floor
 from leoenv.temporal.horizon import Horizon
 
-_MOVES_A_SATELLITE = 250
+_MOVES_PER_SATELLITE = 250
 _FIRST_STEP_EFFORT = 3  # with no links held, there is a whole matching to find
 _WARM_HEAT = 0.33  # of the usual first temperature, which would melt what earlier steps found
 # Shares of a typical gain. They keep links from being changed, or made, for nothing.
@@ -15,8 +15,8 @@ _HOLD_BONUS = 0.025
 _NEW_LINK_CHARGE = 0.0125
 # A change is put off if the old links carry, now, this share of what the new ones will at first.
 _PUT_OFF_SHARE = 2 / 3
-_PUT_OFF_MOVES_A_LINK = 40
-_TIDY_MOVES_A_LINK = 10
+_PUT_OFF_MOVES_PER_LINK = 40
+_TIDY_MOVES_PER_LINK = 10
 
 
 def search_lines(
@@ -28,7 +28,7 @@ def search_lines(
     if not (gain_gbps and mean_gbps.any()):
         return start
     effort = 1 if warm else _FIRST_STEP_EFFORT
-    budget = budget or Budget(None, _MOVES_A_SATELLITE * len(horizon.supply_gbps) * effort)
+    budget = budget or Budget(None, _MOVES_PER_SATELLITE * len(horizon.supply_gbps) * effort)
     charge_gbps = horizon.switch_charge * horizon.step_weight + warm * _NEW_LINK_CHARGE * gain_gbps
     bonus_gbps = np.where(horizon.held, _HOLD_BONUS * gain_gbps, -charge_gbps)
     appeal = with_floor(mean_gbps**2)
@@ -50,7 +50,7 @@ def _tidy(horizon: Horizon, links: np.ndarray, bonus_gbps: np.ndarray, seed: int
     snapshots = horizon.snapshots().with_links(either)
     search = LineSearch(snapshots, horizon.weights, 1.0 * changed, bonus_gbps[either], seed)
     search.hold(np.flatnonzero(chosen))
-    search.anneal(_TIDY_MOVES_A_LINK * int(changed.sum()), 0.0)
+    search.anneal(_TIDY_MOVES_PER_LINK * int(changed.sum()), 0.0)
     return either[search.found()]
 
 
@@ -73,7 +73,7 @@ def _put_off(horizon: Horizon, links: np.ndarray, seed: int) -> np.ndarray:
     bonus_gbps = np.select([dropped, new], [0, 1e-3], 1e3) * horizon.typical_gbps
     search = LineSearch(snapshots, weights, 1.0 * (dropped | new), bonus_gbps, seed)
     search.hold(np.flatnonzero(~dropped))
-    moves = _PUT_OFF_MOVES_A_LINK * int(dropped.sum())
+    moves = _PUT_OFF_MOVES_PER_LINK * int(dropped.sum())
     for temperature in (0.04, 0.02, 0.0):
         search.anneal(moves // 3, temperature * horizon.typical_gbps)
     return either[search.found()]

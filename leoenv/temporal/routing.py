@@ -7,7 +7,7 @@ import numpy as np
 import dujo
 from dujo.search.lines import forms_lines
 
-_MOVES_A_SATELLITE = 2
+_MOVES_PER_SATELLITE = 2
 
 
 def route_links(problem: dujo.Problem, links: np.ndarray, method: str) -> dujo.Plan:
@@ -22,6 +22,6 @@ def balance(problem: dujo.Problem, links: np.ndarray, method: str, seed: int) ->
     """Shortest paths, and then a search for better ones, which over two terminals allow."""
     chosen = problem.with_links(links)
     shortest = dujo.route(chosen, np.arange(len(links)), method=method)
-    moves = _MOVES_A_SATELLITE * problem.n_satellites
+    moves = _MOVES_PER_SATELLITE * problem.n_satellites
     refined = dujo.refine(chosen, shortest, moves=moves, seed=seed, keep_on_interrupt=False)
     return replace(refined, links=chosen.links)

@@ -13,7 +13,7 @@ from dujo.files import check_format, read_arrays
 from leoenv.inputs import Population
 
 _FILE = Path(__file__).with_name("cities.npz")
-_STEPS_A_DEGREE = 1e5
+_STEPS_PER_DEGREE = 1e5
 
 
 @cache
@@ -26,8 +26,8 @@ def city_population() -> Population:
     check_format(_FILE, cities.get("format"), "cities")
     people, country = cities["people"].astype(float), cities["country"]
     return Population(
-        latitude_deg=cities["latitude"] / _STEPS_A_DEGREE,
-        longitude_deg=cities["longitude"] / _STEPS_A_DEGREE,
+        latitude_deg=cities["latitude"] / _STEPS_PER_DEGREE,
+        longitude_deg=cities["longitude"] / _STEPS_PER_DEGREE,
         people=people * (cities["country_people"] / np.bincount(country, people))[country],
         cell_deg=0.0,
     )

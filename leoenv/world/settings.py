@@ -115,7 +115,7 @@ class Terminals(_Section):
             length = len(getattr(self, key))
             if length not in (self.count, other_length):
                 raise ValueError(
-                    f"{key} has {length} values but count is {self.count}; give one a terminal"
+                    f"{key} has {length} values but count is {self.count}; give one per terminal"
                 )
         return self
 

@@ -11,7 +11,7 @@ from leoenv.world.settings import Terminals
 def directions(
     terminals: Terminals, position_km: np.ndarray, velocity_km_s: np.ndarray
 ) -> np.ndarray:
-    """Unit mounting directions (satellites, terminals a satellite, 3), in the axes given.
+    """Unit mounting directions (satellites, terminals per satellite, 3), in the axes given.
 
     Azimuth 0 is along the velocity and 90 to its left; elevation is away from the Earth.
     """

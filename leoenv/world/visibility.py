@@ -15,7 +15,7 @@ from leoenv.world.estimate import Estimate
 from leoenv.world.optics import link_rate_gbps
 from leoenv.world.settings import Links, Optics, Settings
 
-_TERMINAL_PAIRS_A_BATCH = 1 << 18
+_TERMINAL_PAIRS_PER_BATCH = 1 << 18
 _SAMPLE_BATCH = 1 << 16
 _SAMPLE_WORK = 1 << 25  # pairs of satellites drawn, and of their terminals looked at
 
@@ -86,7 +86,7 @@ class Visibility:
         order = active.take(self.position_km[:, 0].take(active).argsort()).astype(np.uint32)
         sorted_km = self.position_km.T.take(order, axis=1)
         near, start = np.empty_like(order), 0
-        room = min(_TERMINAL_PAIRS_A_BATCH, 16 * self.working.size)
+        room = min(_TERMINAL_PAIRS_PER_BATCH, 16 * self.working.size)
         while True:
             ends, range_km = np.empty((2, room), np.int64), np.empty(room)
             end, found = sight.sweep(
@@ -109,7 +109,7 @@ class Visibility:
             return
         rng = np.random.default_rng(0)
         links, in_range = Estimate(n_pairs, most), Estimate(n_pairs, 1)
-        size, work = max(1, min(_SAMPLE_BATCH, 4 * _TERMINAL_PAIRS_A_BATCH // most)), 0
+        size, work = max(1, min(_SAMPLE_BATCH, 4 * _TERMINAL_PAIRS_PER_BATCH // most)), 0
         while work < _SAMPLE_WORK:
             first = rng.integers(len(active), size=size)
             second = (first + rng.integers(1, len(active), size=size)) % len(active)

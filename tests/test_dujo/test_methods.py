@@ -1,3 +1,4 @@
+import csv
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,10 +14,12 @@ HEURISTICS = ("grid", "mrate", "sate")
 
 
 def test_baselines_match_the_reference(shared):
-    for name, (problem, reference) in common.reference_problems(shared).items():
+    for reference in csv.DictReader((shared / "problems/reference.csv").read_text().split()):
+        name = reference["problem"]
+        problem = dujo.Problem.load(shared / f"problems/{name}.npz")
         for method in HEURISTICS:
             found = common.throughput(problem, dujo.solve(problem, method))
-            assert found == pytest.approx(reference[method], rel=0.01), (name, method)
+            assert found == pytest.approx(float(reference[method]), rel=0.01), (name, method)
 
 
 @pytest.mark.parametrize("method", dujo.METHODS)

@@ -25,7 +25,7 @@ def plot(
         Path | None, file_option("Gateways to draw, in place of those in the problem's record.")
     ] = None,
     population: Annotated[Path | None, file_option("People to draw, likewise.")] = None,
-    fps: Annotated[float, Option(metavar="N", help="An animation's frames a second.")] = 4.0,
+    fps: Annotated[float, Option(metavar="N", help="An animation's frames per second.")] = 4.0,
 ) -> Result:
     """Draw plans on a world map, or animate a simulation.
 

@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from leoenv.train.experiments.figures import draw
 from leoenv.train.experiments.tasks import make_tasks
 from leoenv.train.methods.lineup import Lineup
 from leoenv.train.methods.method import Method
-from leoenv.train.runtime.runs import open_run
+from leoenv.train.runtime.runs import RECORD_NAME, open_run, read_record
 from leoenv.train.runtime.sweep import SWEEP_OUTPUTS, Task, run_sweep
 from leoenv.train.runtime.tables import Row, write_csv
 
@@ -78,6 +79,8 @@ def reproduce(
     lineup.refuse_unused(method for each in prepared for method in each.methods)
     # Runs over time are the longest tasks; started last, they would leave workers idle.
     prepared.sort(key=lambda each: each.experiment.kind != "acquisition")
+    if not overwrite:
+        _keep_recorded_labels(prepared, Path(out))
     with open_run(
         out,
         {"seed": lineup.seed, "experiments": {each.name: each.config for each in prepared}},
@@ -95,6 +98,15 @@ def reproduce(
         }
         run.finish()
         return results
+
+
+def _keep_recorded_labels(prepared: Sequence[_Prepared], out: Path) -> None:
+    """An axis's label decides no result, so a run that recorded another one may resume."""
+    recorded = read_record(out / RECORD_NAME).get("config", {}).get("experiments")
+    for each in prepared:
+        with suppress(KeyError, TypeError):
+            label = recorded[each.name]["experiment"]["axis"]["label"]
+            each.config["experiment"]["axis"]["label"] = label
 
 
 def _prepare(

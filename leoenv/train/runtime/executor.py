@@ -33,7 +33,7 @@ def open_executor(
     """An executor for a ``with`` block. Leaving the block by an exception stops its tasks.
 
     Args:
-        workers: local processes of one thread each; by default one a core. With 1, tasks run
+        workers: local processes of one thread each; by default one per core. With 1, tasks run
             in this process.
         scheduler: the address of a running Dask scheduler, whose workers are used instead.
     """

@@ -54,7 +54,7 @@ def all_pairs(problem, settings):
     ],
 )
 def test_spatial_search_finds_what_all_pairs_find(overrides, monkeypatch):
-    monkeypatch.setattr(visibility, "_TERMINAL_PAIRS_A_BATCH", 200)
+    monkeypatch.setattr(visibility, "_TERMINAL_PAIRS_PER_BATCH", 200)
     episode = leoenv.load_scenario("small", satellites=50, overrides=overrides).episode()
     problem = episode.problem(100.0)
     expected = all_pairs(problem, episode.scenario.settings)

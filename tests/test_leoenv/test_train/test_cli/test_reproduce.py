@@ -1,4 +1,5 @@
 import csv
+import json
 from datetime import timedelta
 from pathlib import Path
 from statistics import fmean
@@ -11,6 +12,7 @@ from leoenv.inputs.configs import config_names, config_path
 from leoenv.temporal import simulate, summarise
 from leoenv.train.experiments import experiment as configs
 from leoenv.train.experiments.experiment import read_experiment
+from leoenv.train.experiments.reproduction import reproduce
 from leoenv.train.methods.method import make_method
 
 TINY = "--scenario tiny --satellites 24 --workers 1 --iterations 20"
@@ -119,3 +121,13 @@ def test_a_bad_experiment_is_refused_before_any_work(leoenv, old, new, words):
 
 def test_elements_for_an_unknown_point(leoenv):
     assert "OneWeb" in leoenv.refusal("reproduce constellations --elements-for Oneweb=x.tle")
+
+
+def test_a_run_resumes_after_its_axis_is_labelled_anew(tmp_path):
+    file, out = tmp_path / "mine.toml", tmp_path / "run"
+    file.write_text(MINE.replace(', "dujo"', ""))
+    first = reproduce([str(file)], out, preset="quick", workers=1)
+    record = json.loads((out / "run.json").read_text())
+    (out / "run.json").write_text(json.dumps(record | {"finished": None}))
+    file.write_text(file.read_text().replace('label = "Range"', 'label = "Reach"'))
+    assert reproduce([str(file)], out, preset="quick", workers=1) == first
