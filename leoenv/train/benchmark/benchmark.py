@@ -1,6 +1,6 @@
 """All methods on the same snapshots: verified plans, tables, pictures and a report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import dujo
 from dujo.files import FilePath
 from leoenv.drawing import plan_map, save_figure
+from leoenv.train.benchmark.blind import is_compared, snapshot_figures
 from leoenv.train.benchmark.charts import benchmark_chart, looks_of
 from leoenv.train.benchmark.measuring import Case, Drawn, measure
 from leoenv.train.benchmark.report import write_report
@@ -32,11 +33,12 @@ BENCHMARK_OUTPUTS = (
 
 @dataclass(frozen=True)
 class Comparison:
-    """A task of the sweep: every method on one snapshot."""
+    """A task of the sweep: every method on one snapshot, and perhaps blind search too."""
 
     case: Case
     methods: Sequence[Method]
     keeps_plans: bool = False
+    with_blind: bool = False
 
     def __call__(self) -> Part:
         problem = self.case.problem()
@@ -44,9 +46,13 @@ class Comparison:
         files: dict[str, dujo.Problem | dujo.Plan] = {"first/problem.npz": problem}
         for number, method in enumerate(self.methods):
             try:
-                files[_plan_name(number)], figures = measure(method, problem)
+                plan, figures = measure(method, problem)
             except dujo.VerificationError as error:
                 raise dujo.VerificationError(f"{self.case.name}, {error}") from None
+            files[_plan_name(number)] = plan
+            figures["proven_gap"] = plan.gap if dujo.bound_is_proven(problem, plan) else None
+            if self.with_blind and is_compared(method):
+                figures |= snapshot_figures(problem, figures["seconds"], method.options)
             rows.append({"snapshot": self.case.name} | figures)
         return Part(rows, files if self.keeps_plans else {})
 
@@ -102,19 +108,27 @@ def complete(
     baseline: str = "dujo",
     workers: int | None = None,
     scheduler: str | None = None,
+    with_blind: bool = False,
+    headline: Callable[[Sequence[Row]], str] | None = None,
+    more_pictures: Mapping[str, Path] | None = None,
 ) -> list[Row]:
-    """Do what is left of the benchmark in an open run, and finish the run."""
+    """Do what is left of the benchmark in an open run, and finish the run.
+
+    The report opens with the ``headline`` of the summary, and shows ``more_pictures`` by heading.
+    """
     out = run.directory
-    tasks = [Comparison(case, methods, keeps_plans=case is cases[0]) for case in cases]
+    tasks = [Comparison(case, methods, case is cases[0], with_blind) for case in cases]
     parts = run_sweep(tasks, out, "benchmark", workers=workers, scheduler=scheduler)
     rows = [row for part in parts for row in part]
     summary = summarise(rows, baseline)
     write_csv(out / "results.csv", rows)
     write_csv(out / "summary.csv", summary)
     save_figure(benchmark_chart(summary, looks_of(methods)), out / "chart.png")
-    pictures = {"Throughput and time": out / "chart.png"} | _draw_maps(out, cases[0], summary)
+    pictures = {"Throughput and time": out / "chart.png", **(more_pictures or {})}
+    pictures |= _draw_maps(out, cases[0], summary)
     record = {key: run.record[key] for key in ("config", "inputs", "versions", "platform")}
-    write_report(out / "report.html", rows, summary, pictures, record)
+    opening = headline(summary) if headline else ""
+    write_report(out / "report.html", opening, methods, rows, summary, pictures, record)
     run.finish()
     return rows
 

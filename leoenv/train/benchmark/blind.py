@@ -1,6 +1,7 @@
 """What search with no learning carries in a given wall time, all its overheads included."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import dujo
@@ -8,7 +9,7 @@ from leoenv.suites import Instance
 from leoenv.suites.scoring import carried_gbps
 from leoenv.temporal import Lookahead, Situation, Step, simulate
 from leoenv.train.benchmark.measuring import timed
-from leoenv.train.methods.method import make_method
+from leoenv.train.methods.method import Method, make_method, warm_up
 from leoenv.train.runtime.tables import Row
 
 _LATE = 1.2
@@ -30,9 +31,25 @@ def blind_figures(instance: Instance, seconds: float, options: dujo.Options) -> 
             steps = simulated(instance, _Paced(instance, seconds, options.seed), instance.steps)
             plans, taken_s = [step.plan for step in steps], sum(step.planning_s for step in steps)
         else:
-            plan, taken_s = _refined(instance, seconds, options.seed)
+            if instance.id not in _overhead_s:
+                _overhead_s[instance.id] = _least_s(instance.problem())
+            overhead_s = _overhead_s[instance.id]
+            plan, taken_s = _refined(instance.problem, seconds, overhead_s, options.seed)
             plans = [plan]
     return {"blind_gbps": carried_gbps(instance, plans), "blind_seconds": taken_s}
+
+
+def snapshot_figures(problem: dujo.Problem, seconds: float, options: dujo.Options) -> Row:
+    """`blind_figures` for a problem that is in no suite."""
+    with dujo.use_threads(options.threads):
+        warm_up(make_method("mrate", refine_moves=100), problem)
+        plan, taken_s = _refined(lambda: problem, seconds, _least_s(problem), options.seed)
+    return {"blind_gbps": float(plan.throughput_gbps), "blind_seconds": taken_s}
+
+
+def is_compared(method: Method) -> bool:
+    """Whether a method is set beside blind search: a learned one, or a user's."""
+    return bool(method.user or method.declaration.weights)
 
 
 def simulated(instance: Instance, planner: Any, steps: int) -> list[Step]:
@@ -47,16 +64,18 @@ def forget_overheads() -> None:
     _overhead_s.clear()
 
 
-def _refined(instance: Instance, seconds: float, seed: int) -> tuple[dujo.Plan, float]:
+def _least_s(problem: dujo.Problem) -> float:
+    return timed(make_method("mrate", refine_moves=1), problem)[1]
+
+
+def _refined(
+    problem: Callable[[], dujo.Problem], seconds: float, overhead_s: float, seed: int
+) -> tuple[dujo.Plan, float]:
     """MRate, refined for what the overhead leaves. A run that ends late is made once more."""
-    if instance.id not in _overhead_s:
-        _, _overhead_s[instance.id] = timed(
-            make_method("mrate", refine_moves=1), instance.problem()
-        )
-    left_s = seconds - _overhead_s[instance.id]
+    left_s = seconds - overhead_s
     for _ in range(2):
         search = make_method("mrate", refine_s=max(left_s, 0), seed=seed)
-        plan, taken_s = timed(search, instance.problem())
+        plan, taken_s = timed(search, problem())
         if left_s <= 0 or taken_s <= _LATE * seconds:
             break
         left_s -= taken_s - seconds

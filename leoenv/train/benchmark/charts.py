@@ -73,6 +73,21 @@ def new_figure(panels: int, *, height_in: float = 3.4) -> tuple[Figure, list[Axe
     return figure, axes
 
 
+def training_chart(curve: Sequence[Row]) -> Figure:
+    """A chain predictor's bound and plans on its validation snapshots, as it trained."""
+    figure, (axes,) = new_figure(1)
+    steps, bounds, plans = (
+        [float(row[column]) for row in curve]
+        for column in ("step", "bound_gbps", "throughput_gbps")
+    )
+    axes.plot(steps, bounds, "o-", color="#b85c00", label="its bound")
+    axes.fill_between(steps, plans, bounds, color="0.93", label="where the best plan must lie")
+    axes.plot(steps, plans, "s-", color="#1f6bb0", label="its plan")
+    axes.set(xlabel="Training step", ylabel="Gbps, on validation snapshots", ylim=(0, None))
+    axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
 def benchmark_chart(summary: Sequence[Row], looks: Looks) -> Figure:
     """Mean throughput by method, and the time that it took, on the same rows."""
     rows = sorted(summary, key=lambda row: row["throughput_gbps"])

@@ -7,7 +7,13 @@ from statistics import fmean
 import dujo
 from leoenv.suites import Instance, best_bound, best_plan
 from leoenv.suites.scoring import MARGIN, carried_gbps, share_of_best
-from leoenv.train.benchmark.blind import FIRST_STEPS, blind_figures, forget_overheads, simulated
+from leoenv.train.benchmark.blind import (
+    FIRST_STEPS,
+    blind_figures,
+    forget_overheads,
+    is_compared,
+    simulated,
+)
 from leoenv.train.benchmark.measuring import figures, timed
 from leoenv.train.methods.method import Method
 from leoenv.train.methods.policies import LINKS, PRICES, PRICES_OVER_TIME, Unfit
@@ -63,7 +69,7 @@ class Entry:
         row |= figures(
             method, instance.satellites, throughput_gbps, demand_gbps, bound_gbps, seconds
         )
-        if method.user or method.declaration.weights:
+        if is_compared(method):
             row |= blind_figures(instance, seconds, method.options)
         tighter = bound_gbps is not None and bound_gbps < least_gbps * (1 - MARGIN)
         return Outcome(

@@ -55,7 +55,10 @@ def summarise(rows: Sequence[Row], baseline: str = "dujo") -> list[Row]:
             "difference_ci_gbps": mean_interval(ours - theirs)[1],
             "ratio": ratio,
             "ratio_ci": ratio_ci,
+            "proven_gap": _mean(own, "proven_gap"),
         }
+        if any("blind_gbps" in row for row in rows):
+            figures |= {name: _mean(own, name) for name in ("blind_gbps", "blind_seconds")}
         summary.append(
             {"method": method, "snapshots": len(own), "baseline": baseline}
             | {name: None if np.isnan(value) else float(value) for name, value in figures.items()}
@@ -66,7 +69,12 @@ def summarise(rows: Sequence[Row], baseline: str = "dujo") -> list[Row]:
 def summary_table(summary: Sequence[Row]) -> list[list[str]]:
     """A summary as text cells for people: a header, then the methods from best to worst."""
     header = ["Method", "Throughput, Gbps", "Served", f"Against {summary[0]['baseline']}", "Time"]
-    return [header] + [
+    optional = {
+        "proven_gap": ("Proven gap", "{:.1%}"),
+        "blind_gbps": ("Blind search", "{:.1f}"),
+    }
+    shown = [key for key in optional if any(row.get(key) is not None for row in summary)]
+    return [header + [optional[key][0] for key in shown]] + [
         [
             row["method"],
             _with_interval(row["throughput_gbps"], row["throughput_ci_gbps"], digits=1),
@@ -77,6 +85,7 @@ def summary_table(summary: Sequence[Row]) -> list[list[str]]:
                 digits=2,
             ),
             duration(row["seconds"]),
+            *("" if row[key] is None else optional[key][1].format(row[key]) for key in shown),
         ]
         for row in sorted(summary, key=lambda row: -row["throughput_gbps"])
     ]
@@ -85,6 +94,11 @@ def summary_table(summary: Sequence[Row]) -> list[list[str]]:
 def duration(seconds: float) -> str:
     """A time for people."""
     return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1e3:.1f} ms"
+
+
+def _mean(rows: Sequence[Row], column: str) -> float:
+    """NaN unless every row has the figure."""
+    return float(np.array([row.get(column) for row in rows], float).mean())
 
 
 def _with_interval(mean: float | None, half_width: float | None, *, digits: int) -> str:

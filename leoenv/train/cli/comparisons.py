@@ -1,5 +1,6 @@
 """Commands that compare methods: ``demo``, ``benchmark`` and ``reproduce``."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -39,15 +40,18 @@ def demo(
 ) -> Result:
     """Run the whole job at a small size, in a few minutes.
 
-    Labels a dataset, trains a GNN and a DRL policy, and compares them with the shipped weights and
-    all other methods on unseen snapshots. Leaves a chart, a map and a report.
+    Trains a predictor of chain multipliers and a DRL policy. Compares them with DuJo, blind search,
+    the shipped weights and the other methods on unseen snapshots, and writes an HTML report.
+    With over two terminals per satellite, it trains the predictor of arc prices instead.
     """
-    from leoenv.train.demo import run_demo
+    from leoenv.train.demo import headline, run_demo
 
     rows = run_demo(
         out, flags.arguments(), snapshots=snapshots, seed=seed, workers=workers, overwrite=overwrite
     )
-    return _comparison(rows, "dujo", out)
+    result = _comparison(rows, "dujo", out)
+    facts = {**result.facts, "headline": headline(result.facts["methods"])}
+    return Result(facts, _narrowed(result.table))
 
 
 def benchmark(
@@ -185,6 +189,13 @@ def reproduce(
         overwrite=overwrite,
     )
     return Result({name: out / f"{name}.png" for name in means} | {"folder": out, "means": means})
+
+
+def _narrowed(table: Sequence[Sequence[str]]) -> list[list[str]]:
+    """The table for 80 columns: with no share served, and its header on two lines."""
+    header, *body = ([*line[:2], *line[3:]] for line in table)
+    words = [name.rpartition(" ") for name in header]
+    return [[each[0] for each in words], [each[2] for each in words], *body]
 
 
 def _comparison(rows: list[dict[str, Any]], baseline: str, out: Path) -> Result:

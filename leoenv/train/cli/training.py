@@ -13,7 +13,7 @@ _Config = Annotated[
     Argument(
         help="A TOML file or a built-in config: default, chains, drl-default or temporal-default "
         "(minutes); gnn, gnn-chains, drl or gnn-temporal (the shipped weights); demo, drl-demo, "
-        "drl-ppo, temporal-reward.  [default: default]",
+        "chains-demo, drl-ppo, temporal-reward.  [default: default]",
         metavar="[CONFIG]",
     ),
 ]

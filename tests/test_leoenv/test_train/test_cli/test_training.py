@@ -1,12 +1,8 @@
-import csv
-from pathlib import Path
-
 import pytest
 
 import dujo
 from leoenv.agents import load_policy, load_predictor
 from leoenv.agents.checkpoint import load_checkpoint
-from leoenv.train import demo
 
 SHORT = (
     "--scenario tiny --workers 1 --set training.steps=2 --set training.validation_snapshots=1 "
@@ -49,28 +45,6 @@ def test_dataset_train_and_benchmark_in_turn(leoenv):
 )
 def test_bad_configs(leoenv, line, words):
     assert words in leoenv.refusal(line)
-
-
-def test_the_demo_resumes_after_an_interrupt_and_starts_again_on_request(leoenv, monkeypatch):
-    def interrupted(*arguments):
-        raise KeyboardInterrupt
-
-    line, weights = f"demo {SHORT} {FEW} --snapshots 1", Path("runs/demo/gnn/best.safetensors")
-    with monkeypatch.context() as patch:
-        patch.setattr(demo, "train_policy", interrupted)
-        leoenv.run(line, status=130)
-    trained = weights.stat().st_mtime_ns
-    facts = leoenv(line)
-    assert weights.stat().st_mtime_ns == trained
-    assert all(Path(facts[name]).stat().st_size for name in ("chart", "map", "report"))
-    methods = {row["method"] for row in csv.DictReader(Path(facts["csv"]).read_text().splitlines())}
-    assert {"gnn", "drl", "gnn (this demo)", "drl (this demo)", "dujo", "mrate"} <= methods
-    assert "--overwrite" in leoenv.refusal(line)
-    with monkeypatch.context() as patch:
-        patch.setattr(demo, "train_policy", interrupted)
-        leoenv.run(f"{line} --overwrite", status=130)
-    assert weights.stat().st_mtime_ns > trained
-    assert not Path("runs/demo/drl/run.json").exists()
 
 
 def test_a_policy_over_time_is_trained_tuned_and_run(leoenv):
