@@ -13,22 +13,46 @@ _LINK_CODE = 8  # numbers that describe a link to its terminals; the first is th
 
 
 class ChainNetwork(nn.Module):
-    """From `to_terminal_data`'s graph to (N, 2) scores: for each terminal's rent, and its value.
+    r"""From `to_terminal_data`'s graph to (N, 2) scores: for each terminal's rent, and its value.
 
-    It does what the relaxation does, softly. Each terminal t shares one unit of choice among its
-    links t -> u. What lies ahead comes back along that choice, as profit does in the table; and the
-    choice itself goes forward, which tells u how many want it. Bottlenecks travel apart.
-    With h (N, width), in each round:
+    It does what the relaxation does, softly. Each terminal :math:`t` bids :math:`b` for its links
+    to terminals :math:`u`, and so shares one unit of choice :math:`p` among them and ending the
+    chain. What lies ahead, :math:`a`, comes back along that choice, as profit does in the table.
+    The choice itself goes forward, and :math:`w` tells a terminal who wants it. Bottlenecks
+    :math:`g` travel apart, column by column.
 
-        bid[t, u]  = carry bid[t, u] + query(h[t]) . key(h[u]) + taste(h[t]) . code[t, u]
-        p[t, u]    = exp(bid[t, u]) / (1 + sum over v of exp(bid[t, v]))
-        ahead[t]   = sum over u of p[t, u] [back(h[u]), code[t, u]]
-        wanted[u]  = sum over t of p[t, u] [forth(h[t]), code[t, u]]
-        widest[t]  = max(0, max over u of min(room(h[u]), limit(rate[t, u]))), in each column
-        h         += hear(ahead, wanted, widest, log of the sum in p)
-        h         += update(h, h[sibling])
+    A link has a code :math:`c` from its features, and limits :math:`l` from its rate. In each
+    round, a linear map of a terminal's normalised state :math:`h` gives a key :math:`k`, queries
+    :math:`q` and :math:`s`, messages :math:`m` and :math:`f`, and room :math:`r`:
 
-    Of the settings it reads ``rounds``, ``terminal_width`` and ``message_width``.
+    .. math::
+
+        b_{tu} &\leftarrow \alpha b_{tu} + q_t \cdot k_u / 2 + s_t \cdot c_{tu} \\
+        Z_t &= 1 + \sum_u \exp(b_{tu}) \\
+        p_{tu} &= \exp(b_{tu}) / Z_t \\
+        a_t &= \sum_u p_{tu} [m_u, c_{tu}] \\
+        w_u &= \sum_t p_{tu} [f_t, c_{tu}] \\
+        g_t &= \max(0, \max_u \min(r_u, l_{tu})) \\
+        h_t &\leftarrow h_t + W [a_t, w_t, g_t, \log(Z_t)] \\
+        h_t &\leftarrow h_t + \text{MLP}[h_t, h_{\text{sibling}}]
+
+    The scores are a last perceptron of a terminal's state and its sibling's.
+
+    ============================== ======================================
+    tensor                         shape, with N terminals and E links
+    ============================== ======================================
+    ``data.x``                     (N, 11)
+    ``data.edge_index``            (2, 2 E)
+    ``data.edge_attr``             (2 E, 3)
+    ``data.sibling_index``         (N,)
+    :math:`h`                      (N, ``terminal_width``)
+    :math:`k, q, s`; :math:`c`     (N, 8); (2 E, 8)
+    :math:`m, f, r`                (N, ``message_width``)
+    result                         (N, 2)
+    ============================== ======================================
+
+    Args:
+        settings: of these it reads ``rounds``, ``terminal_width`` and ``message_width``.
     """
 
     def __init__(self, settings: EncoderSettings) -> None:

@@ -45,36 +45,39 @@ class EncoderSettings(BaseModel):
 class GraphEncoder(nn.Module):
     r"""Turn a graph from `agents.to_data`, or a batch of them, into (A, ``width``) arc embeddings.
 
-    Arc $a$ leaves by the sending port $s$ of one terminal and enters by the receiving port $r$ of
-    another. It has a code $c_a$ from its features and a bid $b_a$, which starts at 0; $\bar a$ is
-    its reverse. In each round, a linear map of a terminal's normalised state $h$ gives each of its
-    ports a message $v$, a key $k$ and two queries $q$ and $u$. With $F_{p,j}$ the feed of source
-    $j$ at port $p$, and $j$ running over the sources that both ends have:
+    Arc :math:`a` leaves by the sending port :math:`s` of one terminal and enters by the receiving
+    port :math:`r` of another. It has a code :math:`c_a` from its features and a bid :math:`b_a`,
+    which starts at 0; :math:`\bar a` is its reverse. In each round, a linear map of a terminal's
+    normalised state :math:`h` gives each of its ports a message :math:`v`, a key :math:`k` and two
+    queries :math:`q` and :math:`u`. With :math:`F_{p,j}` the feed of source :math:`j` at port
+    :math:`p`, and :math:`j` running over the sources that both ends have:
 
-    $$
-    \begin{aligned}
-    b_a &\leftarrow \alpha b_a + \beta b_{\bar a} + \tfrac14 k_s \cdot k_r
-        + \tfrac12 c_a \cdot (q_s + q_r) \\
-      &\quad + \tfrac12 \textstyle\sum_j (F_{s,j} \odot F_{r,j}) \cdot (u_s + u_r) \\
-    w_{p,a} &= e^{b_a} / \bigl(1 + \textstyle\sum_{a' \ni p} e^{b_{a'}}\bigr) \\
-    n_p &= \textstyle\sum_{a \ni p} w_{p,a} [c_a, v_{\mathrm{far}}, F_{\mathrm{far}}] \\
-    h &\leftarrow h + W [n_s, n_r] \\
-    h &\leftarrow h + \mathrm{MLP}[h, \mathrm{mean}_{\mathrm{siblings}}\, h]
-    \end{aligned}
-    $$
+    .. math::
+
+        b_a &\leftarrow \alpha b_a + \beta b_{\bar a} + k_s \cdot k_r / 4 \\
+            &\quad + c_a \cdot (q_s + q_r) / 2 \\
+            &\quad + \sum_j (F_{s,j} \odot F_{r,j}) \cdot (u_s + u_r) / 2 \\
+        w_{p,a} &= \exp(b_a) / (1 + \sum_{i \ni p} \exp(b_i)) \\
+        n_p &= \sum_{a \ni p} w_{p,a} [c_a, v_{\text{far}}, F_{\text{far}}] \\
+        h &\leftarrow h + W [n_s, n_r] \\
+        h &\leftarrow h + \text{MLP}[h, \text{mean } h_{\text{sibling}}]
 
     A port's new feed is a gated sum of its source's embedding and of the feeds that its siblings
-    heard at their opposite ports. An arc's embedding reads its code, bids, shares $w$ and ports.
+    heard at their opposite ports. An arc's embedding reads its code, bids, shares :math:`w` and
+    ports.
 
-    | tensor | shape, with I satellites, A arcs and T terminals |
-    | --- | --- |
-    | ``data.x`` | (I, ``NODE_FEATURES``) |
-    | ``data.edge_attr`` | (A, ``ARC_FEATURES + extra_arc_features``) |
-    | ``data.edge_index``, ``data.edge_terminals`` | (2, A) and (A, 2) |
-    | $h$ | (T, ``terminal_width``) |
-    | $v$, $k$ | (2 T, ``message_width``) |
-    | $F$ | (2 T, 5, ``feed_width``) |
-    | result | (A, ``arc_width``) |
+    ======================= ================================================
+    tensor                  shape, with I satellites, A arcs and T terminals
+    ======================= ================================================
+    ``data.x``              (I, ``NODE_FEATURES``)
+    ``data.edge_attr``      (A, ``ARC_FEATURES + extra_arc_features``)
+    ``data.edge_index``     (2, A)
+    ``data.edge_terminals`` (A, 2)
+    :math:`h`               (T, ``terminal_width``)
+    :math:`v, k`            (2 T, ``message_width``)
+    :math:`F`               (2 T, 5, ``feed_width``)
+    result                  (A, ``arc_width``)
+    ======================= ================================================
 
     Args:
         settings: the number of rounds, and the widths.

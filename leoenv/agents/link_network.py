@@ -1,15 +1,4 @@
-"""The network that scores links over time: an auction of links for terminals, in several rounds.
-
-With a state h (N, width) for each terminal, a code c for each way, and a bid b (E,) for each link
-between terminals u and v, a round is
-
-    b  <- b + w . relu(C [c_uv + c_vu] + P h_u + P h_v + R [log-shares of b at u and v])
-            + (K h_u . Q h_v + K h_v . Q h_u)
-    share of the link at u = exp(b) / (1 + the sum of exp(b) over u's links)
-    h_u <- h_u + MLP(h_u, the mean h of u's siblings, the sum over u's links of share [V h_v, c])
-
-so that a terminal hears mostly from the link that it is about to win.
-"""
+"""The network that scores links over time: an auction of links for terminals, in rounds."""
 
 from typing import NamedTuple
 
@@ -52,7 +41,39 @@ class Bids(NamedTuple):
 
 
 class LinkNetwork(nn.Module):
-    """From a `LinkGraph` of any size to a bid for each link."""
+    r"""From a `LinkGraph` of any size to a bid for each link.
+
+    Link :math:`e` joins terminals :math:`u` and :math:`v`. Its features give it an embedding
+    :math:`l_e`, a first bid :math:`b_e`, and a code for each way, :math:`c_{uv}` and
+    :math:`c_{vu}`. Staying idle bids 0, and :math:`z` is a terminal's log-total. In each round, a
+    linear map of a terminal's normalised state :math:`h` and of :math:`z` gives a vector
+    :math:`d`, a key :math:`k` and a query :math:`q`:
+
+    .. math::
+
+        y_e &= C l_e + d_u + d_v + (2 b_e - z_u - z_v) r \\
+        b_e &\leftarrow \alpha b_e + w \cdot \text{relu}(y_e) \\
+            &\quad + (k_u \cdot q_v + k_v \cdot q_u) / 8 \\
+        z_u &= \log(1 + \sum_{e \ni u} \exp(b_e)) \\
+        p_{ue} &= \exp(b_e - z_u) \\
+        n_u &= \sum_{e \ni u} p_{ue} [V h_v, z_v, c_{uv}, c_{vu}] \\
+        h_u &\leftarrow h_u + W [n_u, z_u] \\
+        h_u &\leftarrow h_u + \text{MLP}[h_u, \text{mean } h_{\text{sibling}}]
+
+    So a terminal hears mostly from the link that it is about to win. After the last round the
+    links bid once more.
+
+    ==================== ======================================
+    tensor               shape, with N terminals and E links
+    ==================== ======================================
+    ``graph.terminals``  (N, 51)
+    ``graph.ways``       (2 E, 30)
+    :math:`h`            (N, ``terminal_width``)
+    :math:`k, q`         (N, ``message_width``)
+    :math:`l`; :math:`c` (E, ``link_width``); (2 E, 8)
+    result               (E,) bids, (N,) log-totals, and states
+    ==================== ======================================
+    """
 
     def __init__(self, settings: LinkNetworkSettings) -> None:
         super().__init__()

@@ -27,7 +27,9 @@ class LinkPolicy(PaddedPolicy):
 
     ``network`` is a `TemporalPolicy`, which can be saved for the method ``gnn-temporal``.
 
-    Arguments, as ``policy_kwargs``:
+    Give its arguments as ``policy_kwargs``.
+
+    Args:
         settings: the size of the network.
         noise: the standard deviation of each link's action when training starts.
         network: a `TemporalPolicy` to train on, in place of a new one.

@@ -35,7 +35,27 @@ _LEVEL_SCALE = 0.005
 
 
 class PolicyNetwork(nn.Module):
-    """A policy for graphs of any size. Untrained, it gives all arcs nearly the same action.
+    r"""A policy for graphs of any size. Untrained, it gives all arcs nearly the same action.
+
+    With :math:`e_a` the embedding of arc :math:`a` from `GraphEncoder`, and :math:`m` the mean
+    embedding of its graph, the action :math:`x_a` and the expected return :math:`V` are as below.
+    The noise :math:`\epsilon_a` is standard normal in training, and zero afterwards.
+
+    .. math::
+
+        y_a &= 0.4 w \cdot (e_a - m) + 0.005 (u \cdot m + b) \\
+        x_a &= \tanh(y_a) + \sigma \epsilon_a \\
+        V &= \text{MLP}(m)
+
+    ================== ====================================
+    tensor             shape, with A arcs in G graphs
+    ================== ====================================
+    ``data``           as for `GraphEncoder`
+    ``data.arc_state`` (A, ``arc_state_columns``), if read
+    :math:`e`          (A, ``arc_width``)
+    :math:`m`          (G, ``arc_width``)
+    result             mean actions (A,), and returns (G, 1)
+    ================== ====================================
 
     Args:
         settings: the size of the encoder.

@@ -84,7 +84,9 @@ class GraphPolicy(PaddedPolicy):
 
     Its weights are all in ``network``, and fit any number of satellites and any ``max_arcs``.
 
-    Arguments, as ``policy_kwargs``:
+    Give its arguments as ``policy_kwargs``.
+
+    Args:
         encoder: the size of the encoder.
         noise: the standard deviation of each arc's action when training starts.
         network: a `PolicyNetwork` to train on, in place of a new one made from those two.

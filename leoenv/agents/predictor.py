@@ -65,15 +65,13 @@ class Prediction(NamedTuple):
 class PriceNetwork(nn.Module):
     r"""The graph encoder with a head for each output.
 
-    With $e_a$ the embedding of arc $a$ from `GraphEncoder`, $f_a$ its link's features, and $x_i$
-    and $x_j$ those of its two satellites:
+    With :math:`e_a` the embedding of arc :math:`a` from `GraphEncoder`, :math:`f_a` its link's
+    features, and :math:`x_i` and :math:`x_j` those of its two satellites:
 
-    $$
-    \begin{aligned}
-    \mathrm{decision}_a &= w \cdot e_a + b \\
-    \mathrm{multiplier}_a &= \mathrm{MLP}[e_a, f_a, x_i, x_j]
-    \end{aligned}
-    $$
+    .. math::
+
+        \text{decision}_a &= w \cdot e_a + b \\
+        \text{multiplier}_a &= \text{MLP}[e_a, f_a, x_i, x_j]
 
     It takes a graph of A arcs as `GraphEncoder` does, and gives `Scores` of two (A,) tensors.
     """

@@ -32,10 +32,15 @@ LEAST_SCORE = -4.0  # of a new link: a probability of about 2% at each end
 
 
 class TemporalPolicy(nn.Module):
-    """A `Planner` for any number of satellites and terminals, and any acquisition time.
+    r"""A `Planner` for any number of satellites and terminals, and any acquisition time.
 
-    Each terminal has a distribution over its links and idling. A link's *score* is the mean of its
-    log-probabilities at its two ends, and links are matched greedily from the highest score down.
+    A `LinkNetwork` gives (E,) bids :math:`b` for the links and (N,) log-totals :math:`z` for the
+    terminals, so that each terminal has a distribution over its links and idling. A link's *score*
+    is the mean of its log-probabilities at its two ends, :math:`u` and :math:`v`:
+
+    .. math:: \text{score}_e = b_e - (z_u + z_v) / 2
+
+    Links are matched greedily from the highest score down.
     """
 
     def __init__(self, settings: LinkNetworkSettings | None = None) -> None:

@@ -18,7 +18,7 @@ def to_terminal_data(problem: Problem) -> Data:
     never read, and rates and demands count against the problem's own typical *load* (of a chain's
     first link) and *delivery* (to one satellite), so neither frame nor unit matters.
 
-    Attributes of the graph:
+    Attributes:
         x: (N, 11). Whether the satellite serves; whether the terminal has a link, and whether a
             sibling; the demand over the load, and over the delivery; the fastest link, and the
             fastest to a serving satellite, over the load; the number of links on a log scale; the

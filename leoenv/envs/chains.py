@@ -89,7 +89,7 @@ class ChainSnapshotEnv(_ChainEnv):
         Terminated after one step.
 
     Arguments:
-        As for `SnapshotEnv`. A satellite has at most two terminals.
+        scenario, reward, more: as for `SnapshotEnv`. A satellite has at most two terminals.
     """
 
     @on_one_thread
@@ -139,7 +139,7 @@ class ChainDescentEnv(_ChainEnv):
 
     Arguments:
         iterations: the length of an episode, over which the step falls to zero.
-        Others as for `ChainSnapshotEnv`.
+        **arguments: as for `ChainSnapshotEnv`.
     """
 
     _done: int

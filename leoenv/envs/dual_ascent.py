@@ -53,7 +53,7 @@ class DualAscentEnv(NetworkEnv):
 
     Arguments:
         iterations, step_size, step_decay: as for `dujo.solve`.
-        Others as for `SnapshotEnv`.
+        **arguments: as for `SnapshotEnv`.
     """
 
     _iterate: _Iterate

@@ -48,7 +48,7 @@ class LinkChoiceEnv(TimedEnv):
 
     Arguments:
         max_links: the padded length of observations and actions, in place of ``max_arcs``.
-        Others as for `TemporalEnv`. The reward ``bound`` needs prices, and is refused.
+        **arguments: as for `TemporalEnv`. The reward ``bound`` needs prices, and is refused.
 
     Attributes:
         last_step: the last step's problem, plan and figures. ``problem`` is already the next one.

@@ -43,7 +43,7 @@ class TemporalEnv(TimedEnv, PricingEnv):
         switch_charge: the reward lost for each new link.
         failures_per_hour: how often each working terminal fails.
         repair_s: how long a failed terminal stays out of service.
-        Others as for `SnapshotEnv`.
+        **arguments: as for `SnapshotEnv`.
 
     Attributes:
         last_step: the last step's problem, plan and figures. ``problem`` is already the next one.
