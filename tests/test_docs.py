@@ -1,19 +1,39 @@
-"""The manual's code runs, and its links lead somewhere."""
+"""The manual's code and its notebook run, and its API pages cover what is public.
+
+`make docs` checks the links.
+"""
 
 import importlib
+import inspect
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+API_PAGES = sorted(ROOT.glob("docs/api/*.rst"))
 
 
 def code(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.M))
+
+
+def stray_lines(docstring):
+    """Lines that the site would garble: in a list of names, but not of the form `name: text`."""
+    lists = re.findall(r"^(?:Args|Arguments|Attributes)\b(.*):\n((?:    .*\n?)+)", docstring, re.M)
+    entries = [line for _, text in lists for line in re.findall(r"^    (\S.*)", text, re.M)]
+    headings = [rest for rest, _ in lists if rest]
+    return headings + [line for line in entries if not re.match(r"\**\w+(, \w+)*: ", line)]
+
+
+def pictures(notebook):
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
+    return sum("image/png" in output.get("data", ()) for output in outputs)
 
 
 @pytest.mark.parametrize("page", list(filter(code, PAGES)), ids=lambda page: page.name)
@@ -23,24 +43,23 @@ def test_code_runs(page, tmp_path):
     assert run.returncode == 0, run.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+def test_the_tutorial_runs_and_is_stored_with_its_plots(tmp_path, monkeypatch):
+    monkeypatch.setenv("LEOENV_RECORDS", str(tmp_path / "records"))
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
+    stored = pictures(notebook)
+    NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
+    assert pictures(notebook) == stored > 0
 
 
-SECTIONS = re.split(r"^## (.*)\n", (ROOT / "docs" / "reference.md").read_text(), flags=re.M)[1:]
-
-
-@pytest.mark.parametrize(
-    ("package", "text"), list(zip(SECTIONS[::2], SECTIONS[1::2], strict=True)), ids=SECTIONS[::2]
-)
-def test_the_reference_lists_exactly_the_public_names(package, text):
-    module = importlib.import_module(package)
-    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", text, re.M)))
-    assert sorted(listed) == sorted(module.__all__)
-    assert all(hasattr(module, name) for name in listed)
+@pytest.mark.parametrize("page", API_PAGES, ids=lambda page: page.stem)
+def test_every_public_name_is_described(page):
+    package, text = importlib.import_module(page.stem), page.read_text()
+    assert f".. public-api:: {page.stem}\n" in text
+    assert f"(api/{page.name})" in (ROOT / "docs" / "reference.md").read_text()
+    for name in package.__all__:
+        if callable(each := getattr(package, name)):
+            # A dataclass with no docstring is given its signature as one.
+            assert each.__doc__ and not each.__doc__.startswith(f"{name}("), name
+            assert stray_lines(inspect.getdoc(each)) == [], name
+        else:
+            assert f".. data:: {name}\n" in text, name
