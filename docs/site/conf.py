@@ -45,6 +45,7 @@ autodoc_preserve_defaults = True
 autosummary_generate = False
 maximum_signature_line_length = 80
 napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_numpy_docstring = False
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 

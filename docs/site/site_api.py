@@ -72,6 +72,14 @@ def setting(model: type[BaseModel], name: str) -> str:
     return f"{parameter} = {'...' if '=' in default else default}"
 
 
+def keep_first_line(
+    app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list[str]
+) -> None:
+    """Napoleon takes all before a property's first colon for its type, so give it an empty one."""
+    if what in ("property", "attribute") and lines and ": " in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def find_by_ending(
     app: Sphinx, env: BuildEnvironment, node: pending_xref, text: nodes.TextElement
 ) -> nodes.reference | None:
@@ -91,4 +99,5 @@ def setup(app: Sphinx) -> None:
     app.add_directive("public-api", PublicApi)
     app.connect("autodoc-skip-member", skip_member)
     app.connect("autodoc-process-signature", shorten_signature)
+    app.connect("autodoc-process-docstring", keep_first_line, priority=400)  # before Napoleon
     app.connect("missing-reference", find_by_ending)
