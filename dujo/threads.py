@@ -35,12 +35,17 @@ def free_cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+def chosen_threads() -> int | None:
+    """The number that an enclosing `use_threads` has chosen, if any."""
+    return _CHOSEN.get()
+
+
 def thread_count() -> int:
     """The threads in force: as chosen, or else the free cores, but one in a worker.
 
     A worker is a process that `multiprocessing` started, or any thread but the main one.
     """
-    if chosen := _CHOSEN.get():
+    if chosen := chosen_threads():
         return chosen
     if multiprocessing.parent_process() or threading.current_thread() != threading.main_thread():
         return 1

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from leoenv import envs as envs
     from leoenv import features as features
     from leoenv import inputs as inputs
+    from leoenv import suites as suites
     from leoenv import temporal as temporal
     from leoenv import train as train
     from leoenv.world import Episode, Scenario, load_scenario
@@ -30,7 +31,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("leoenv")
     if name in __all__:
         return getattr(import_module("leoenv.world"), name)
-    if name in ("agents", "drawing", "features", "inputs", "temporal", "train"):
+    if name in ("agents", "drawing", "features", "inputs", "suites", "temporal", "train"):
         return import_module(f"leoenv.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

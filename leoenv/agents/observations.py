@@ -19,7 +19,8 @@ def observation_to_data(observation: Mapping[str, Any]) -> Data:
 
     It takes arrays or tensors, with indices as integers or as the floats that Stable-Baselines3
     makes of them. The stacked observations of a vector environment give a ``Batch``. An
-    observation's ``arc_state`` becomes the attribute of that name.
+    observation's ``arc_state`` becomes the attribute of that name. On a folder of problems, the
+    rows that pad ``nodes`` stay, as satellites with no arcs.
     """
     if not isinstance(observation, Mapping) or not set(_KEYS) <= set(observation):
         raise InputError(

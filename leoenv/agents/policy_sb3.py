@@ -1,10 +1,12 @@
 """The graph policy as Stable-Baselines3's on-policy algorithms take it."""
 
+import traceback
 from abc import abstractmethod
 from typing import Any
 
 from gymnasium import spaces
 from stable_baselines3.common.distributions import DiagGaussianDistribution
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.policies import MultiInputActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
@@ -43,12 +45,29 @@ class MaskedGaussian(DiagGaussianDistribution):
         return values.new_zeros(self._real.shape).masked_scatter(self._real, values)
 
 
+def _off_policy_builder() -> str | None:
+    """The name of the off-policy algorithm that is making a policy, if one is.
+
+    Stable-Baselines3 neither checks a policy's class nor tells the policy who makes it.
+    """
+    for frame, _ in traceback.walk_stack(None):
+        if frame.f_code.co_name == "_setup_model":
+            builder = frame.f_locals.get("self")
+            return type(builder).__name__ if isinstance(builder, OffPolicyAlgorithm) else None
+    return None
+
+
 class PaddedPolicy(MultiInputActorCriticPolicy):
     """What policies over padded graphs share. A subclass adds its layers, then its optimizer."""
 
     def __init__(self, *arguments: Any, use_sde: bool = False, **options: Any) -> None:
+        name = type(self).__name__
+        if algorithm := _off_policy_builder():
+            raise InputError(
+                f"{algorithm} needs a Q-function, and {name} has none; use it with PPO or A2C, or "
+                f'give {algorithm} "MultiInputPolicy" and a small buffer_size'
+            )
         if use_sde:
-            name = type(self).__name__
             raise InputError(f"{name} has no state-dependent exploration; leave use_sde off")
         super().__init__(*arguments, **options)
 

@@ -10,3 +10,4 @@ from .observations import observe as observe
 from .snapshot import SnapshotEnv as SnapshotEnv
 from .temporal import TemporalEnv as TemporalEnv
 from .wrappers import GraphObservation as GraphObservation
+from .wrappers import NumpyInfo as NumpyInfo

@@ -16,11 +16,12 @@ from dujo.arrays import scalar
 from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
 from leoenv.envs.actions import clip_action
-from leoenv.envs.episodes import StillEpisode, choose_episode
+from leoenv.envs.episodes import choose_episode
 from leoenv.envs.observations import (
     Observation,
     fitting_features,
     observation_space,
+    pad,
     padded_graph,
     padded_size,
 )
@@ -28,7 +29,9 @@ from leoenv.envs.rewards import Score, find_score
 from leoenv.envs.threads import on_one_thread
 from leoenv.features import GraphFeatures
 from leoenv.world import Episode, Scenario, load_scenario
+from leoenv.world.folder import ProblemFolder
 from leoenv.world.scenario import SPLITS
+from leoenv.world.still import StillEpisode
 
 Info = dict[str, Any]
 Transition = tuple[Observation, float, bool, bool, Info]
@@ -44,13 +47,14 @@ class Scene:
 
 
 class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
-    """An environment over draws of a scenario.
+    """An environment over draws of a scenario, or over the problems in a folder.
 
     Subclasses work out a whole transition before they change any attribute, so that an error
     leaves the environment as it was.
 
     Attributes:
-        scenario: what episodes are drawn from.
+        scenario: what episodes are drawn from: a `Scenario`, or the folder of ``problems``.
+        doubling: as for `dujo.convert`, where prices are converted.
         max_arcs: the padded length of observations and actions.
         plan: the plan that the last step made; None before an episode's first step.
     """
@@ -61,8 +65,9 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
 
     def __init__(
         self,
-        scenario: FilePath | Scenario = "paper",
+        scenario: FilePath | Scenario | ProblemFolder = "paper",
         *,
+        problems: FilePath | None = None,
         satellites: int | Literal["all"] | None = None,
         elements: FilePath | None = None,
         gateways: FilePath | None = None,
@@ -71,17 +76,21 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         split: Literal["train", "validation", "test"] = "train",
         max_arcs: int | None = None,
         reward: str | Score = "throughput",
+        doubling: bool | None = None,
         render_mode: str | None = None,
     ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise dujo.InputError(f"'render_mode' is {render_mode!r}; it must be 'rgb_array'")
         if split not in SPLITS:
             raise dujo.InputError(f"'split' is {split!r}; it must be train, validation or test")
+        if doubling not in (None, True, False):
+            raise dujo.InputError(f"'doubling' is {doubling!r}; it must be True or False")
         self.render_mode = render_mode
         self.split = split
         self._score = find_score(reward)
         self.scenario = _find_scenario(
             scenario,
+            problems,
             satellites=satellites,
             elements=elements,
             gateways=gateways,
@@ -90,6 +99,9 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         )
         self.max_arcs = padded_size(self.scenario) if max_arcs is None else max_arcs
         scalar("max_arcs", self.max_arcs, least=1, most=2 * MAX_LINKS, whole=True)
+        if problems is not None:
+            self._check_folder()
+        self.doubling = isinstance(self.scenario, Scenario) if doubling is None else doubling
         self.observation_space = observation_space(self.scenario.n_satellites, self.max_arcs)
         self.action_space = spaces.Box(-1, 1, (self.max_arcs,))
         self.plan: dujo.Plan | None = None
@@ -124,7 +136,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
                 generator.bit_generator.state = state
             raise
         self.plan, self._over = None, False
-        return observation, self._describe(self.problem)
+        return observation, self._info()
 
     def render(self) -> Any:
         """A world map of the last step's plan, or of the problem before the first step."""
@@ -162,13 +174,34 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         """The scene of a problem, if it fits the spaces."""
         if self._scene is not None and self._scene.problem is problem:
             return Scene(episode, problem, self._scene.features)
-        if problem.n_satellites != self.scenario.n_satellites:
+        count, room = problem.n_satellites, self.scenario.n_satellites
+        self._require_room("satellites", count, room, f"satellites={count}")
+        features = fitting_features(problem, self.max_arcs)
+        if count < room:
+            features = features._replace(nodes=pad(features.nodes, room))
+        return Scene(episode, problem, features)
+
+    def _require_room(self, what: str, count: int, room: int, argument: str) -> None:
+        """A scenario's problems have one size. On a folder, smaller ones are padded."""
+        pads = isinstance(self.scenario, ProblemFolder)
+        if count > room or (count < room and not pads):
             raise dujo.InputError(
-                f"the problem has {problem.n_satellites} satellites and the observation holds "
-                f"{self.scenario.n_satellites}; make the environment with "
-                f"satellites={problem.n_satellites}"
+                f"the problem has {count} {what} and the spaces hold {room}; make the environment "
+                + ("on a folder that has a problem as large" if pads else f"with {argument}")
             )
-        return Scene(episode, problem, fitting_features(problem, self.max_arcs))
+
+    def _check_folder(self) -> None:
+        """Refuse now what would stop some later episode."""
+        assert isinstance(self.scenario, ProblemFolder)
+        for file in self.scenario.files(self.split):
+            problem = self.scenario.problems[file]
+            if problem.n_arcs > self.max_arcs:
+                raise dujo.InputError(
+                    f"{file} has {problem.n_arcs} arcs and 'max_arcs' is {self.max_arcs}; "
+                    "raise it, or leave it out"
+                )
+            if self.render_mode and problem.position_km is None:
+                raise dujo.InputError(f"{file} has no positions to draw; leave out 'render_mode'")
 
     def _add_arc_state(self, low: list[float], high: list[float]) -> None:
         """Add the key ``arc_state``, with these limits for its columns."""
@@ -186,12 +219,36 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
                 state[: len(values), column] = values
         return observation
 
-    def _describe(self, problem: dujo.Problem) -> Info:
-        return {"n_arcs": problem.n_arcs, "demand_gbps": float(problem.demand_gbps.sum())}
+    def _info(self) -> Info:
+        """Python's own numbers, with the same keys and types after a reset and after a step."""
+        problem = self._planned()
+        return self._size(problem) | {
+            "demand_gbps": float(problem.demand_gbps.sum()),
+            "throughput_gbps": 0.0 if self.plan is None else float(self.plan.throughput_gbps),
+        }
+
+    def _size(self, problem: dujo.Problem) -> Info:
+        return {"n_arcs": problem.n_arcs}
 
 
-def _find_scenario(scenario: FilePath | Scenario, **changes: Any) -> Scenario:
-    if not isinstance(scenario, Scenario):
+def refuse_doubling(arguments: Mapping[str, Any]) -> None:
+    """For an environment that converts no prices."""
+    if arguments.get("doubling") is not None:
+        raise dujo.InputError("'doubling' is for converting prices, and this action has none")
+
+
+def _find_scenario(
+    scenario: FilePath | Scenario | ProblemFolder, problems: FilePath | None, **changes: Any
+) -> Scenario | ProblemFolder:
+    if problems is not None:
+        named = None if scenario in ("paper", "small") else scenario  # the ids pass those two
+        for name, value in {"scenario": named, **changes}.items():
+            if value is not None:
+                raise dujo.InputError(
+                    f"'{name}' cannot change a folder of 'problems'; leave it out"
+                )
+        return ProblemFolder(problems)
+    if not isinstance(scenario, Scenario | ProblemFolder):
         return load_scenario(os.fspath(scenario), **changes)
     for name, value in changes.items():
         if value is not None:

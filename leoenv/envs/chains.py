@@ -9,15 +9,17 @@ import dujo
 from dujo.arrays import scalar
 from dujo.chains.descent import MOST_EXCESS, Iterate, ceiling, joined, split
 from dujo.files import FilePath
-from leoenv.envs.base import Info, NetworkEnv, Scene, Transition
-from leoenv.envs.episodes import StillEpisode
+from leoenv.envs.base import Info, NetworkEnv, Scene, Transition, refuse_doubling
 from leoenv.envs.observations import Observation
 from leoenv.envs.rewards import Score
 from leoenv.envs.threads import on_one_thread
 from leoenv.world import Episode, Scenario
+from leoenv.world.folder import ProblemFolder
+from leoenv.world.still import StillEpisode
 
 # Useful multipliers are a few hundredths of their ceiling, which an action of zero stands for.
 _POWER = 5
+_REMEDY = "use LeoSnapshot-v0 or LeoDualAscent-v0"
 
 
 class _ChainEnv(NetworkEnv):
@@ -28,11 +30,14 @@ class _ChainEnv(NetworkEnv):
     def __init__(
         self, scenario: FilePath | Scenario = "paper", *, reward: str | Score = "bound", **more: Any
     ) -> None:
+        refuse_doubling(more)
         super().__init__(scenario, reward=reward, **more)
-        if (count := self.scenario.settings.terminals.count) > 2:
+        if isinstance(self.scenario, ProblemFolder):
+            self.scenario.require_chains(_REMEDY)
+        elif (count := self.scenario.settings.terminals.count) > 2:
             raise dujo.InputError(
                 f"chains need at most two terminals per satellite, and the scenario has {count}; "
-                "use LeoSnapshot-v0 or LeoDualAscent-v0"
+                + _REMEDY
             )
         self._scores_bound = reward == "bound"
         self._entries = self.scenario.n_terminals + self.scenario.n_satellites
@@ -45,12 +50,21 @@ class _ChainEnv(NetworkEnv):
 
     def _start(self, episode: Episode | StillEpisode) -> tuple[Scene, Iterate]:
         scene = self._stage(episode, episode.problem())
-        if scene.problem.n_terminals != self.scenario.n_terminals:
-            raise dujo.InputError(
-                f"the problem has {scene.problem.n_terminals} terminals, and the action holds "
-                f"{self.scenario.n_terminals}; make the environment with its terminals.count"
-            )
-        return scene, Iterate.at(scene.problem, np.zeros(self._entries))
+        problem, room = scene.problem, self.scenario.n_terminals
+        self._require_room("terminals", problem.n_terminals, room, "its terminals.count")
+        return scene, Iterate.at(problem, np.zeros(problem.n_terminals + problem.n_satellites))
+
+    def _real(self) -> slice | np.ndarray:
+        """The entries of an action that the current problem has; the others are padding."""
+        problem, first = self.problem, self.scenario.n_terminals
+        if problem.n_terminals + problem.n_satellites == self._entries:
+            return slice(None)
+        return np.r_[: problem.n_terminals, first : first + problem.n_satellites]
+
+    def _padded(self, rows: np.ndarray) -> np.ndarray:
+        padded = np.zeros((self._entries, *rows.shape[1:]), np.float32)
+        padded[self._real()] = rows
+        return padded
 
     def _judge(self, iterate: Iterate, *, last: bool) -> tuple[dujo.Plan | None, float]:
         """The score, and the plan if the score needs one or the episode ends."""
@@ -61,11 +75,8 @@ class _ChainEnv(NetworkEnv):
             return plan, -iterate.relaxation.bound_gbps
         return plan, float(self._score(problem, plan))
 
-    def _describe(self, problem: dujo.Problem) -> Info:
-        return super()._describe(problem) | {
-            "bound_gbps": self._iterate.relaxation.bound_gbps,
-            "throughput_gbps": self.plan.throughput_gbps if self.plan else 0.0,
-        }
+    def _info(self) -> Info:
+        return super()._info() | {"bound_gbps": float(self._iterate.relaxation.bound_gbps)}
 
 
 class ChainSnapshotEnv(_ChainEnv):
@@ -89,21 +100,26 @@ class ChainSnapshotEnv(_ChainEnv):
         Terminated after one step.
 
     Arguments:
+<<<<<<< HEAD
         scenario, reward, more: as for `SnapshotEnv`. A satellite has at most two terminals.
+=======
+        As for `SnapshotEnv`. A satellite has at most two terminals. On ``problems``, N and I are
+        the most that any has, and each part of the action is padded at its end.
+>>>>>>> 88c18c9 (Take a folder of problems in environments, training and the benchmark)
     """
 
     @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
-        shares = ((self._accept(action) + 1) / 2) ** _POWER
+        shares = ((self._accept(action)[self._real()] + 1) / 2) ** _POWER
         iterate = Iterate.at(self.problem, shares * ceiling(self.problem))
         plan, reward = self._judge(iterate, last=True)
         self._iterate, self.plan, self._over = iterate, plan, True
-        return self._observe(self._current()), reward, True, False, self._describe(self.problem)
+        return self._observe(self._current()), reward, True, False, self._info()
 
     def action_for(self, multipliers: dujo.ChainMultipliers) -> np.ndarray:
         """The action that stands for these multipliers of the current problem."""
         shares = joined(self.problem, multipliers) / np.maximum(ceiling(self.problem), 1e-300)
-        return (2 * np.minimum(shares, 1) ** (1 / _POWER) - 1).astype(np.float32)
+        return self._padded(2 * np.minimum(shares, 1) ** (1 / _POWER) - 1)
 
     @on_one_thread
     def expert_action(self) -> np.ndarray:
@@ -160,7 +176,7 @@ class ChainDescentEnv(_ChainEnv):
 
     @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
-        correction, before = self._accept(action), self._iterate
+        correction, before = self._accept(action)[self._real()], self._iterate
         direction = before.pull + 2 * correction * (np.abs(before.pull) + 1)
         point = before.moved(direction, (1 - self._done / self.iterations) ** 2)
         after, last = (
@@ -171,7 +187,7 @@ class ChainDescentEnv(_ChainEnv):
         reward = score - self._latest
         self._iterate, self._latest, self.plan, self._over = after, score, plan, last
         self._done += 1
-        return self._look(), reward, False, last, self._describe(self.problem)
+        return self._look(), reward, False, last, self._info()
 
     def expert_action(self) -> np.ndarray:
         """The descent's own step."""
@@ -186,5 +202,5 @@ class ChainDescentEnv(_ChainEnv):
     def _look(self) -> Observation:
         shares = self._iterate.point / np.maximum(ceiling(self.problem), 1e-300)
         columns = np.broadcast_arrays(shares, self._iterate.pull, self._done / self.iterations)
-        state = np.column_stack(columns).astype(np.float32)
+        state = self._padded(np.column_stack(columns))
         return self._observe(self._current()) | {"multiplier_state": state}

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 import dujo
 from dujo.arrays import numbers, scalar
 from dujo.files import FilePath
-from leoenv.envs.base import NetworkEnv, Scene, Transition
-from leoenv.envs.episodes import StillEpisode
+from leoenv.envs.base import Info, NetworkEnv, Scene, Transition
 from leoenv.envs.observations import Observation, pad
 from leoenv.envs.threads import on_one_thread
 from leoenv.world import Episode, Scenario
+from leoenv.world.still import StillEpisode
 
 _STATE_LIMIT = 1e4
 
@@ -96,16 +96,11 @@ class DualAscentEnv(NetworkEnv):
         after = self._evaluate(self.problem, prices, steps_taken)
         self._iterate, self.plan = after, after.plan
         self._over = steps_taken >= self._options.iterations
-        info = {
-            **self._describe(self.problem),
-            "throughput_gbps": after.plan.throughput_gbps,
-            "dual_gbps": float(after.relaxation.value_gbps),
-        }
         reward = after.score - before.score
-        return self._observe_iterate(self._current()), reward, False, self._over, info
+        return self._observe_iterate(self._current()), reward, False, self._over, self._info()
 
     def expert_action(self) -> np.ndarray:
-        """The paper's step. Played to the end, it gives `dujo.solve`'s multipliers and plan."""
+        """The paper's step. Played to the end, it gives `dujo.solve`'s multipliers."""
         return np.zeros(self.max_arcs, np.float32)
 
     def action_towards(self, prices: ArrayLike) -> np.ndarray:
@@ -126,9 +121,15 @@ class DualAscentEnv(NetworkEnv):
         return self._observe_iterate(scene)
 
     def _evaluate(self, problem: dujo.Problem, prices: np.ndarray, steps_taken: int) -> _Iterate:
-        plan = dujo.convert(problem, prices)
+        plan = dujo.convert(problem, prices, doubling=self.doubling)
         score = float(self._score(problem, plan))
         return _Iterate(steps_taken, prices, dujo.relax(problem, prices), plan, score)
+
+    def _info(self) -> Info:
+        return super()._info() | {
+            "throughput_gbps": float(self._iterate.plan.throughput_gbps),
+            "dual_gbps": float(self._iterate.relaxation.value_gbps),
+        }
 
     def _reach_gbps(self) -> np.ndarray:
         return 2 * (np.abs(self.supergradient) + self.problem.arc_rate_gbps)

@@ -13,8 +13,7 @@ from dujo.arrays import scalar
 from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
 from leoenv.envs.actions import clip_action
-from leoenv.envs.base import Info, Scene, Transition
-from leoenv.envs.episodes import StillEpisode
+from leoenv.envs.base import Info, Scene, Transition, refuse_doubling
 from leoenv.envs.horizons import horizon_space, observe_horizon
 from leoenv.envs.observations import Observation
 from leoenv.envs.threads import on_one_thread
@@ -22,6 +21,7 @@ from leoenv.envs.timed import TimedEnv
 from leoenv.temporal import Lookahead, Planner, Situation
 from leoenv.temporal.routing import route_links
 from leoenv.world import Episode, Scenario
+from leoenv.world.still import StillEpisode
 
 
 class LinkChoiceEnv(TimedEnv):
@@ -67,6 +67,7 @@ class LinkChoiceEnv(TimedEnv):
             )
         if arguments.get("reward") == "bound":
             raise dujo.InputError("the reward 'bound' needs prices, and this action has none")
+        refuse_doubling(arguments)
         if max_links is not None:
             scalar("max_links", max_links, least=1, most=MAX_LINKS, whole=True)
         self._wanted_links = max_links
@@ -119,9 +120,8 @@ class LinkChoiceEnv(TimedEnv):
     def _look(self, scene: Scene, situation: Situation, memory: None) -> tuple[Observation, None]:
         return observe_horizon(situation.horizon, self.observation_space), None
 
-    @staticmethod
-    def _describe(problem: dujo.Problem) -> Info:
-        return {"n_links": problem.n_links, "demand_gbps": float(problem.demand_gbps.sum())}
+    def _size(self, problem: dujo.Problem) -> Info:
+        return {"n_links": problem.n_links}
 
 
 def _room_for_links(scenario: Scenario) -> int:

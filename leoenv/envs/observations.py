@@ -14,6 +14,7 @@ from leoenv.features import (
     graph_features,
 )
 from leoenv.world import Scenario
+from leoenv.world.folder import ProblemFolder
 
 Observation = dict[str, np.ndarray]
 
@@ -72,12 +73,15 @@ def pad(array: np.ndarray, size: int, *, axis: int = 0, dtype: type = np.float32
     return padded
 
 
-def padded_size(scenario: Scenario) -> int:
+def padded_size(scenario: Scenario | ProblemFolder) -> int:
     """A number of arcs that a draw of the scenario is not expected to pass.
 
     It comes from fixed draws, so it is the same for every split, seed and process. Counts vary
     less in large constellations, where draws also cost more, so those get fewer.
+    For a folder it is the most that any of its problems has.
     """
+    if isinstance(scenario, ProblemFolder):
+        return max(1, *(problem.n_arcs for problem in scenario.problems.values()))
     draws = min(max(16_000 // scenario.n_satellites, 6), 64)
     counts = np.array([scenario.draw(seed).problem().n_arcs for seed in range(draws)])
     spread = max(counts.std(ddof=1), math.sqrt(2 * counts.mean()))

@@ -6,8 +6,8 @@ import numpy as np
 
 import dujo
 from dujo.problem import find_checked
-from leoenv.envs.episodes import StillEpisode
 from leoenv.world import Episode
+from leoenv.world.still import StillEpisode
 
 # The probes sweep forward as steps go by, and what earlier steps found fills the gaps between them.
 PROBES_S = (30.0, 60.0, 120.0)

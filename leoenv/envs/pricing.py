@@ -22,12 +22,12 @@ class PricingEnv(NetworkEnv):
 
     @on_one_thread
     def expert_action(self, plan: dujo.Plan | None = None) -> np.ndarray:
-        """An action that imitates a plan of the current problem, by default the oracle's.
+        """An action that imitates a plan of the current problem, by default the expert's.
 
         It stands for the plan's own prices if they give its throughput. Otherwise, as for a
         refined plan, it may stand for prices that single out the plan's links.
         """
-        plan = self.oracle() if plan is None else plan
+        plan = self._expert_plan() if plan is None else plan
         dujo.verify(self.problem, plan)
         links = self.problem.find_links(plan.links)
         by_links = prices_to_action(prices_for_links(self.problem, links), self.max_arcs)
@@ -42,5 +42,8 @@ class PricingEnv(NetworkEnv):
     def oracle(self) -> dujo.Plan:
         """The expert's plan for the current problem."""
 
+    def _expert_plan(self) -> dujo.Plan:
+        return self.oracle()
+
     def _convert(self, prices: np.ndarray) -> dujo.Plan:
-        return dujo.convert(self.problem, prices)
+        return dujo.convert(self.problem, prices, doubling=self.doubling)

@@ -6,11 +6,13 @@ import numpy as np
 
 import dujo
 from leoenv.envs.base import Transition
-from leoenv.envs.episodes import StillEpisode
 from leoenv.envs.observations import Observation
 from leoenv.envs.pricing import PricingEnv
 from leoenv.envs.threads import on_one_thread
 from leoenv.world import Episode
+from leoenv.world.still import StillEpisode
+
+_EXPERT_MOVES_PER_SATELLITE = 200
 
 
 class SnapshotEnv(PricingEnv):
@@ -34,9 +36,11 @@ class SnapshotEnv(PricingEnv):
     Arguments:
         scenario: a built-in name, a TOML file or a `Scenario`.
         satellites, elements, gateways, population, overrides: as for `load_scenario`.
-        split: draw from the ``train``, ``validation`` or ``test`` times and seeds.
+        problems: a folder of problem files, in place of all those. Each reset takes one of them.
+        split: draw from the ``train``, ``validation`` or ``test`` times and seeds, or files.
         max_arcs: the padded length; by default, found from draws of the scenario.
         reward: ``throughput``, ``served_share``, ``bound`` or a function of (problem, plan).
+        doubling: as for `dujo.convert`; by default True on a scenario, and False on ``problems``.
         render_mode: ``rgb_array`` or None.
     """
 
@@ -46,13 +50,21 @@ class SnapshotEnv(PricingEnv):
         plan = self.convert(action)
         reward = float(self._score(self.problem, plan))
         self.plan, self._over = plan, True
-        info = {**self._describe(self.problem), "throughput_gbps": plan.throughput_gbps}
-        return self._observe(self._current()), reward, True, False, info
+        return self._observe(self._current()), reward, True, False, self._info()
 
     @on_one_thread
     def oracle(self, method: str = "dujo", **options: Any) -> dujo.Plan:
         """`dujo.solve` on the current problem."""
         return dujo.solve(self.problem, method, **options)
+
+    def _expert_plan(self) -> dujo.Plan:
+        """The oracle's; but that doubles links, so without doubling a refined plan."""
+        if self.doubling:
+            return self.oracle()
+        problem = self.problem
+        moves = _EXPERT_MOVES_PER_SATELLITE * problem.n_satellites
+        start = self._convert(np.ones(problem.n_arcs))
+        return dujo.refine(problem, start, moves=moves, keep_on_interrupt=False)
 
     def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
         self._scene = self._stage(episode, episode.problem())

@@ -43,7 +43,11 @@ class TemporalEnv(TimedEnv, PricingEnv):
         switch_charge: the reward lost for each new link.
         failures_per_hour: how often each working terminal fails.
         repair_s: how long a failed terminal stays out of service.
+<<<<<<< HEAD
         **arguments: as for `SnapshotEnv`.
+=======
+        Others as for `SnapshotEnv`, but for ``problems``, which have no orbits.
+>>>>>>> 88c18c9 (Take a folder of problems in environments, training and the benchmark)
 
     Attributes:
         last_step: the last step's problem, plan and figures. ``problem`` is already the next one.
@@ -73,7 +77,8 @@ class TemporalEnv(TimedEnv, PricingEnv):
         beside_held = np.bincount(pair.take(held), minlength=problem.n_arcs // 2).take(pair) > 0
         beside_held[held] = False
         weights = np.where(beside_held, -1.0, link_weights(problem, prices))
-        return route_by(problem, match_checked(problem, weights), "prices", "prices", prices)
+        links = match_checked(problem, weights, doubling=self.doubling)
+        return route_by(problem, links, "prices", "prices", prices)
 
     def _look(
         self, scene: Scene, situation: Situation, memory: Outlook | None

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from dujo.threads import _CHOSEN, use_threads
+from dujo.threads import chosen_threads, use_threads
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -15,7 +15,7 @@ def on_one_thread(method: Callable[Arguments, Result]) -> Callable[Arguments, Re
 
     @functools.wraps(method)
     def limited(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        if _CHOSEN.get():
+        if chosen_threads():
             return method(*args, **kwargs)
         with use_threads(1):
             return method(*args, **kwargs)

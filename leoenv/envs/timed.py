@@ -9,14 +9,25 @@ import numpy as np
 import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
-from leoenv.envs.base import NetworkEnv, Scene, Transition
-from leoenv.envs.episodes import StillEpisode
+from leoenv.envs.base import Info, NetworkEnv, Scene, Transition
 from leoenv.envs.failures import Failures
 from leoenv.envs.observations import Observation
 from leoenv.temporal import Situation, Step
 from leoenv.temporal.forecasts import Forecasts
 from leoenv.temporal.timers import Timers, check_timing
 from leoenv.world import Episode, Scenario
+from leoenv.world.still import StillEpisode
+
+# `Step.figures` before the first step: nothing is held, and so nothing is lost.
+_NO_STEP: Info = {
+    "offset_s": 0.0,
+    "throughput_gbps": 0.0,
+    "intended_gbps": 0.0,
+    "retention": 1.0,
+    "held_links": 0,
+    "new_links": 0,
+    "usable_share": 1.0,
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,7 @@ class _Moment:
 class TimedEnv(NetworkEnv):
     """The constellation moves, and a new link carries nothing until it has been acquired."""
 
+    scenario: Scenario
     _moment: _Moment
 
     def __init__(
@@ -44,6 +56,11 @@ class TimedEnv(NetworkEnv):
         repair_s: float = 300.0,
         **arguments: Any,
     ) -> None:
+        if arguments.get("problems") is not None:
+            raise dujo.InputError(
+                "LeoTemporal-v0 and -v1 need orbits, and 'problems' stand still; "
+                "use a scenario, or LeoSnapshot-v0"
+            )
         check_timing(steps, interval_s, acquisition_s)
         scalar("switch_charge", switch_charge)
         scalar("failures_per_hour", failures_per_hour)
@@ -97,12 +114,12 @@ class TimedEnv(NetworkEnv):
         moment = _Moment(steps_taken, situation, failures, memory)
         self._scene, self._moment, self.last_step, self.plan = scene, moment, step, step.plan
         self._over = steps_taken >= self.steps
-        info = {
-            **self._describe(step.problem),
-            **step.figures(),
-            "failed_terminals": now.failures.count,
-        }
-        return observation, reward, False, self._over, info
+        return observation, reward, False, self._over, self._info(now.failures.count)
+
+    def _info(self, failed_terminals: int = 0) -> Info:
+        figures = _NO_STEP if self.last_step is None else self.last_step.figures()
+        plain = {name: type(_NO_STEP[name])(value) for name, value in figures.items()}
+        return super()._info() | plain | {"failed_terminals": failed_terminals}
 
     def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
         scene = self._stage(episode, episode.problem())

@@ -1,4 +1,4 @@
-"""Observations as `gymnasium.spaces.Graph`, for libraries that take graphs of any size."""
+"""Observations and infos in the forms that other libraries take."""
 
 from typing import Any
 
@@ -42,12 +42,38 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
         self._n_arcs = n_arcs = int(observation["mask"].sum())
         edges = np.hstack([observation[key][:n_arcs] for key in self._edge_keys])
         edge_links = observation["arc_index"][:, :n_arcs].T.copy()
-        return spaces.GraphInstance(observation["nodes"], edges, edge_links)
+        core: Any = self.unwrapped
+        nodes = observation["nodes"][: core.problem.n_satellites]
+        return spaces.GraphInstance(nodes, edges, edge_links)
 
     def step(self, action: np.ndarray) -> Any:
         if np.shape(action) == (self._n_arcs,):
             action = pad(np.asarray(action), self._max_arcs, dtype=np.float64)
         return super().step(action)
+
+
+class NumpyInfo(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
+    """Give the numbers in ``info`` as NumPy scalars, the only kind that TorchRL registers.
+
+    TorchRL sets them beside the observation, so a key that both have gets the prefix ``info_``.
+    """
+
+    def __init__(self, env: gymnasium.Env) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self)
+        gymnasium.Wrapper.__init__(self, env)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, self._convert(info)
+
+    def step(self, action: np.ndarray) -> Any:
+        *transition, info = self.env.step(action)
+        return *transition, self._convert(info)
+
+    def _convert(self, info: dict[str, Any]) -> dict[str, Any]:
+        observed = getattr(self.observation_space, "spaces", {})
+        named = {f"info_{key}" if key in observed else key: value for key, value in info.items()}
+        return {k: np.array(v)[()] if isinstance(v, int | float) else v for k, v in named.items()}
 
 
 def _row_space(boxes: list[spaces.Box]) -> spaces.Box:

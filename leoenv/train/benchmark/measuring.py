@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import dujo
@@ -12,6 +13,8 @@ from dujo.files import FilePath
 from leoenv.train.methods.method import Method, warm_up
 from leoenv.train.runtime.tables import Row
 from leoenv.world import Episode, Scenario
+from leoenv.world.folder import ProblemFolder
+from leoenv.world.scenario import SPLITS
 
 MAX_SNAPSHOTS = 100_000
 
@@ -75,8 +78,29 @@ def unseen_snapshots(
 
 
 def problem_files(paths: Iterable[FilePath]) -> list[Stored]:
-    """The problems in these files, each once."""
-    return [Stored(name, dujo.Problem.load(name)) for name in dict.fromkeys(map(str, paths))]
+    """The problems in these files and folders, each once.
+
+    A folder gives those of its subfolder ``test`` if it has any, and else all. ``FOLDER/test``,
+    and so on, names a split even where no subfolder holds it.
+    """
+    found: dict[str, dujo.Problem] = {}
+    for name in dict.fromkeys(map(str, paths)):
+        found |= _problems_at(name)
+    return [Stored(name, problem) for name, problem in found.items()]
+
+
+def _problems_at(name: str) -> dict[str, dujo.Problem]:
+    path = Path(name)
+    if path.name in SPLITS and not path.exists():
+        folder = ProblemFolder(path.parent)
+        files = folder.files(path.name)
+    elif path.is_dir():
+        folder = ProblemFolder(path)
+        held_out = folder.has_subfolders and folder.count("test")
+        files = folder.files("test") if held_out else list(folder.problems)
+    else:
+        return {name: dujo.Problem.load(name)}
+    return {str(file): folder.problems[file] for file in sorted(files)}
 
 
 def measure(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, Row]:

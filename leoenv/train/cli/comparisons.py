@@ -59,7 +59,9 @@ def benchmark(
     lineup: LineupFlags,
     problems: Annotated[
         list[Path] | None,
-        Argument(help="Problem files, in place of a scenario's snapshots.", readable=False),
+        Argument(
+            help="Problem files or folders, in place of a scenario's snapshots.", readable=False
+        ),
     ] = None,
     snapshots: Annotated[
         int | None,

@@ -20,6 +20,10 @@ _Config = Annotated[
 _ConfigFlag = Annotated[
     str | None, Option("--config", metavar="CONFIG", help="The same, as a flag.")
 ]
+_Problems = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="A folder of problem files, in place of scenarios.", readable=False),
+]
 _Seed = Annotated[int | None, Option(min=0, metavar="S", help="In place of the config's seed.")]
 
 
@@ -27,6 +31,7 @@ def dataset(
     flags: ScenarioFlags,
     config: _Config = None,
     config_flag: _ConfigFlag = None,
+    problems: _Problems = None,
     seed: _Seed = None,
     out: Annotated[Path | None, out_folder("runs/dataset/CONFIG")] = None,
     workers: Workers = None,
@@ -39,23 +44,26 @@ def dataset(
     """
     from dujo import InputError
     from leoenv.train.predictor.dataset import build_dataset
+    from leoenv.train.predictor.shards import SnapshotDataset
     from leoenv.train.predictor.training import PredictorConfig
     from leoenv.train.recipes import load_training
+    from leoenv.world.scenario import SPLITS
 
     name = _config_name(config, config_flag)
-    settings = load_training(name, flags.arguments(), seed)
+    settings = load_training(name, flags.arguments() | {"problems": problems}, seed)
     if not isinstance(settings, PredictorConfig):
         raise InputError(f"{name} trains a policy, which needs no dataset; use `leoenv train`")
     out = out or Path("runs/dataset", Path(name).stem)
     build_dataset(settings, out, workers=workers, scheduler=scheduler, overwrite=overwrite)
-    counts = settings.dataset.model_dump(include={"train", "validation", "test"})
-    return Result({"dataset": out} | {f"{split}_snapshots": n for split, n in counts.items()})
+    counts = {f"{split}_snapshots": len(SnapshotDataset(out, split)) for split in SPLITS}
+    return Result({"dataset": out, **counts})
 
 
 def train(
     flags: ScenarioFlags,
     config: _Config = None,
     config_flag: _ConfigFlag = None,
+    problems: _Problems = None,
     seed: _Seed = None,
     dataset: Annotated[
         Path | None,
@@ -80,7 +88,7 @@ def train(
     from leoenv.train.temporal.training import train_temporal
 
     name = _config_name(config, config_flag)
-    settings = load_training(name, flags.arguments(), seed)
+    settings = load_training(name, flags.arguments() | {"problems": problems}, seed)
     out = out or Path("runs/train", Path(name).stem)
     if isinstance(settings, PredictorConfig):
         best = train_predictor(

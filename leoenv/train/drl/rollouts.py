@@ -9,6 +9,7 @@ import numpy as np
 from dujo import Problem
 from leoenv.envs.snapshot import SnapshotEnv
 from leoenv.world import Scenario
+from leoenv.world.folder import ProblemFolder
 
 MAX_GRADIENT_NORM = 0.5
 
@@ -16,7 +17,7 @@ MAX_GRADIENT_NORM = 0.5
 class RepeatedSnapshot(gymnasium.Wrapper):
     """``LeoSnapshot-v0`` with one problem in every episode."""
 
-    def __init__(self, scenario: Scenario, problem: Problem, max_arcs: int) -> None:
+    def __init__(self, scenario: Scenario | ProblemFolder, problem: Problem, max_arcs: int) -> None:
         super().__init__(SnapshotEnv(scenario, max_arcs=max_arcs))
         self._problem = problem
 
@@ -24,7 +25,9 @@ class RepeatedSnapshot(gymnasium.Wrapper):
         return self.env.reset(seed=seed, options={"problem": self._problem})
 
 
-def environments(scenario: Scenario, problems: Sequence[Problem]) -> list[gymnasium.Env]:
+def environments(
+    scenario: Scenario | ProblemFolder, problems: Sequence[Problem]
+) -> list[gymnasium.Env]:
     """An environment for each of a scenario's problems, with no more padding than they need."""
     max_arcs = max(1, *(problem.n_arcs for problem in problems))
     return [RepeatedSnapshot(scenario, problem, max_arcs) for problem in problems]

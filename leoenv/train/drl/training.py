@@ -44,7 +44,7 @@ def train_policy(
     def take_step(step: int) -> Figures:
         nonlocal updates
         updates = step + 1
-        scenario = mix.scenario(step)
+        scenario = mix.source(step)
         seeds = (derive_seed(config.seed, step, n) for n in range(config.rollout.snapshots))
         envs = environments(scenario, [scenario.draw(seed, "train").problem() for seed in seeds])
         return _UPDATES[config.algorithm](network, optimizer, envs, config)

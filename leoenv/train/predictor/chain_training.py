@@ -18,6 +18,7 @@ from leoenv.train.predictor.updates import descend, shuffled
 from leoenv.train.trainer.fitting import Figures, fit, seeded
 from leoenv.train.trainer.mix import Mix
 from leoenv.train.trainer.optimizer import Muon
+from leoenv.world.folder import ProblemFolder
 
 
 def train_chain_predictor(
@@ -31,15 +32,16 @@ def train_chain_predictor(
 ) -> Path:
     """`train_predictor` for the objective ``chains``. The lowest validation bound is the best."""
     mix = Mix(config.scenarios)
-    for entry, scenario in zip(config.scenarios, mix.scenarios, strict=True):
-        if not covers(scenario.snapshot()):
+    for entry, scenario in zip(config.scenarios, mix.sources, strict=True):
+        if isinstance(scenario, ProblemFolder):
+            scenario.require_chains("use the objective decision")
+        elif not covers(scenario.snapshot()):
             raise dujo.InputError(
                 "the objective chains needs at most two terminals per satellite, and the scenario "
                 f"{entry.name} has {scenario.settings.terminals.count}; use the objective decision"
             )
     examples = None if dataset is None else SnapshotDataset(dataset)
-    count = config.training.validation_snapshots
-    problems = [mix.episode(i, config.seed, "validation").problem() for i in range(count)]
+    problems = mix.validation_problems(config.training.validation_snapshots, config.seed)
     mrate_gbps = np.array([dujo.solve(problem, "mrate").throughput_gbps for problem in problems])
     if network is None:
         with seeded(config.seed):
@@ -50,7 +52,7 @@ def train_chain_predictor(
 
     def take_step(step: int) -> Figures:
         if examples is None:
-            problem = mix.episode(step, config.seed, "train").problem()
+            problem = mix.draw(step, config.seed, "train").problem()
         else:
             problem = examples.example(shuffled(len(examples), config.seed, step)).problem
         if not graph_of(problem).most_gbps:

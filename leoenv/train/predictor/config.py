@@ -11,14 +11,18 @@ from leoenv.train.predictor.objectives import OBJECTIVES
 from leoenv.train.trainer.config import TrainingConfig
 
 CHAINS = "chains"  # the objective of the chain predictor
+MAX_SNAPSHOTS = 10_000_000
 
 
 class DatasetSettings(Table):
-    """How many snapshots each split has, and how they are labelled."""
+    """How many snapshots each split has, and how they are labelled.
 
-    train: int = Field(default=128, ge=1, le=10_000_000)
-    validation: int = Field(default=8, ge=0, le=10_000_000)
-    test: int = Field(default=8, ge=0, le=10_000_000)
+    Folders of problems give no more than it takes to hold each file once.
+    """
+
+    train: int = Field(default=128, ge=1, le=MAX_SNAPSHOTS)
+    validation: int = Field(default=8, ge=0, le=MAX_SNAPSHOTS)
+    test: int = Field(default=8, ge=0, le=MAX_SNAPSHOTS)
     shard_size: int = Field(default=8, ge=1, le=1024)
     labels: tuple[Literal["multipliers", "usage"], ...] = ()
     iterations: int = Field(default=500, ge=1)

@@ -1,10 +1,11 @@
 """Building a dataset: snapshots of the config's scenarios, labelled by the solver, in shards."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
 from dujo.files import FilePath
-from leoenv.train.predictor.config import DatasetSettings, PredictorConfig
+from leoenv.train.predictor.config import MAX_SNAPSHOTS, DatasetSettings, PredictorConfig
 from leoenv.train.predictor.labels import label
 from leoenv.train.predictor.shards import (
     MANIFEST,
@@ -19,8 +20,11 @@ from leoenv.train.runtime.runs import open_run
 from leoenv.train.trainer.mix import Mix, derive_seed
 from leoenv.world import Episode
 from leoenv.world.scenario import SPLITS
+from leoenv.world.still import StillEpisode
 
 DATASET_OUTPUTS = (MANIFEST, *(f"{split}-[0-9][0-9][0-9][0-9][0-9]*.npz" for split in SPLITS))
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class _Shard:
     """A task. Its result depends on nothing else, so on no worker and no order."""
 
     path: Path
-    episodes: list[tuple[Episode, int]]  # each with the seed of its labels
+    episodes: list[tuple[Episode | StillEpisode, int]]  # each with the seed of its labels
     settings: DatasetSettings
 
 
@@ -68,7 +72,12 @@ def build_dataset(
     ) as run:
         if run.finished:
             return run.directory
-        counts, size = {split: getattr(settings, split) for split in SPLITS}, settings.shard_size
+        counts = {split: mix.length(split, getattr(settings, split)) for split in SPLITS}
+        if counts["train"] < (needed := mix.length("train", MAX_SNAPSHOTS)) < MAX_SNAPSHOTS:
+            logger.warning(
+                "dataset.train leaves training problems out; %d would take them all", needed
+            )
+        size = settings.shard_size
         missing = [
             (path, split, range(first, min(first + size, count)))
             for split, count in counts.items()
@@ -78,10 +87,7 @@ def build_dataset(
         tasks = (
             _Shard(
                 path,
-                [
-                    (mix.episode(i, config.seed, split), derive_seed(config.seed, i))
-                    for i in indices
-                ],
+                [(mix.draw(i, config.seed, split), derive_seed(config.seed, i)) for i in indices],
                 settings,
             )
             for path, split, indices in missing

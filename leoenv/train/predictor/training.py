@@ -1,5 +1,6 @@
 """Training the predictor, or a network of your own, with any of the objectives."""
 
+import functools
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -76,7 +77,7 @@ def train_predictor(
     if built_from and not mix.record().items() <= built_from.items():
         logger.warning(
             "%s was built from other scenarios than this run validates on; "
-            "to validate on the dataset's, repeat its scenario flags",
+            "to validate on the dataset's, repeat its scenario flags or --problems",
             dataset,
         )
     validation = Validation(config, mix)
@@ -93,7 +94,7 @@ def train_predictor(
         example = examples.example(shuffled(len(examples), config.seed, step))
         if not example.problem.n_arcs:
             return {}
-        example, scores, own_plan = _ask(predictor, example)
+        example, scores, own_plan = _ask(predictor, example, doubling=not mix.folders)
         if predictor.decides and config.relabel and step >= config.relabel.first_step:
             example = relabel(example, own_plan(), config.relabel, derive_seed(config.seed, step))
         losses = {name: OBJECTIVES[name].loss(scores, example) for name in config.objective}
@@ -118,12 +119,15 @@ def train_predictor(
     )
 
 
-def _ask(predictor: Predictor, example: Example) -> tuple[Example, Scores, Callable[[], dujo.Plan]]:
+def _ask(
+    predictor: Predictor, example: Example, *, doubling: bool
+) -> tuple[Example, Scores, Callable[[], dujo.Plan]]:
     """The example as the network sees it, the scores of its arcs, and a way to get their plan."""
     network, problem = predictor.network, example.problem
     if predictor.candidates is None:
         scores = score(network, to_data(problem))
-        return example, scores, lambda: dujo.convert(problem, interpret(problem, scores).prices)
+        convert = functools.partial(dujo.convert, problem, doubling=doubling)
+        return example, scores, lambda: convert(interpret(problem, scores).prices)
     kept = Candidates.of(problem, predictor.candidates)
     edges, arcs = score(network, kept.to_data()), kept.arcs
     seen = Example(kept.problem, {name: label[arcs] for name, label in example.labels.items()})

@@ -28,6 +28,11 @@ def train_temporal(
     An unfinished run of the same config in ``out`` resumes from its last checkpoint. A finished or
     a different one is refused, unless ``overwrite`` is set.
     """
+    for folder in filter(None, (entry.problems for entry in config.scenarios)):
+        raise dujo.InputError(
+            f"the policy over time needs orbits, and the problems in {folder} stand still; "
+            "train it on a scenario"
+        )
     start = None if config.start in (None, "shipped") else find_checkpoint(str(config.start))
     if start and start.parent == Path(out).resolve():
         raise dujo.InputError(f"the run would overwrite {start}, its start; give another --out")

@@ -1,9 +1,9 @@
 """What all training configs have in common, and their loading."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeVar
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
 from dujo import InputError
 from dujo.files import FilePath
@@ -12,7 +12,10 @@ from leoenv.inputs.configs import Table, apply_overrides, config_path, read_toml
 
 
 class ScenarioEntry(Table):
-    """One scenario of the mix, with the arguments of `leoenv.load_scenario`."""
+    """One scenario of the mix, with the arguments of `leoenv.load_scenario`.
+
+    ``problems`` names a folder of problem files in its place, and takes only a ``weight``.
+    """
 
     name: str = "paper"
     weight: int = Field(default=1, ge=1, le=1000)
@@ -23,6 +26,20 @@ class ScenarioEntry(Table):
     population: str | None = None
     time: str | None = None
     overrides: dict[str, Any] = Field(default_factory=dict)
+    problems: str | None = Field(default=None, min_length=1)
+
+    @model_serializer(mode="wrap")
+    def _without_unset_problems(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        """So that the records of runs without the setting still match, and resume."""
+        return {k: v for k, v in dump(self).items() if k != "problems" or v is not None}
+
+    @model_validator(mode="after")
+    def _folder_stands_alone(self) -> "ScenarioEntry":
+        if self.problems is not None:
+            changed = self.model_dump(exclude_defaults=True, exclude={"problems", "weight"})
+            if names := [*changed.pop("overrides", {}), *changed]:
+                raise ValueError(f"{names[0]!r} cannot change a folder of problems; leave it out")
+        return self
 
 
 class FitSettings(Table):
@@ -93,13 +110,18 @@ def load_config(
         name_or_file: a name in ``configs/training``, or a path.
         overrides: settings by dotted key, such as ``{"training.steps": 200}``.
         flags: the scenario flags, as fields of `ScenarioEntry`; None means not given. A ``name``
-            replaces the whole mix. The others apply to each entry, but for its ``ignore_flags``.
+            or ``problems`` replaces the whole mix. The others apply to each of its scenarios, but
+            for their ``ignore_flags``.
     """
     path = config_path("training", str(name_or_file))
     config = validate(model, apply_overrides(read_toml(path), overrides or {}), path)
     given = {key: value for key, value in (flags or {}).items() if value is not None}
-    entries = (ScenarioEntry(),) if "name" in given else config.scenarios
-    scenarios = tuple(_with_flags(entry, given) for entry in entries)
+    if {"name", "problems"} <= given.keys():
+        raise InputError("give a scenario or a folder of problems, not both")
+    entries = (ScenarioEntry(),) if given.keys() & {"name", "problems"} else config.scenarios
+    # Folders ignore the flags, unless no scenario is there to take them.
+    mixed = any(entry.problems is None for entry in entries)
+    scenarios = tuple(e if e.problems and mixed else _with_flags(e, given) for e in entries)
     return config.model_copy(update={"scenarios": scenarios})
 
 

@@ -13,8 +13,7 @@ class Validation:
     """Snapshots of the validation split, with MRate's throughput on each as the yardstick."""
 
     def __init__(self, config: TrainingConfig, mix: Mix) -> None:
-        count = config.training.validation_snapshots
-        self.problems = [mix.episode(i, config.seed, "validation").problem() for i in range(count)]
+        self.problems = mix.validation_problems(config.training.validation_snapshots, config.seed)
         self._mrate_gbps = np.array([dujo.solve(p, "mrate").throughput_gbps for p in self.problems])
 
     def score(self, plan: Callable[[dujo.Problem], dujo.Plan]) -> dict[str, float]:
