@@ -85,7 +85,8 @@ class ChainSnapshotEnv(_ChainEnv):
     Action:
         ``(N + I,)`` in [-1, 1]: each terminal's rent, then each satellite's value. An entry stands
         for ``((action + 1) / 2) ** 5`` of its ceiling, which is 1 for a value, and for a rent the
-        largest load that a chain can start with. See `action_for`.
+        largest load that a chain can start with. See `action_for`. On a folder of problems, N and I
+        are the most that any has, and each of the two parts is padded at its end.
 
     Observation:
         The problem's padded graph: see `observe`.
@@ -100,12 +101,7 @@ class ChainSnapshotEnv(_ChainEnv):
         Terminated after one step.
 
     Arguments:
-<<<<<<< HEAD
         scenario, reward, more: as for `SnapshotEnv`. A satellite has at most two terminals.
-=======
-        As for `SnapshotEnv`. A satellite has at most two terminals. On ``problems``, N and I are
-        the most that any has, and each part of the action is padded at its end.
->>>>>>> 88c18c9 (Take a folder of problems in environments, training and the benchmark)
     """
 
     @on_one_thread

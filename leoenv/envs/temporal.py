@@ -43,11 +43,7 @@ class TemporalEnv(TimedEnv, PricingEnv):
         switch_charge: the reward lost for each new link.
         failures_per_hour: how often each working terminal fails.
         repair_s: how long a failed terminal stays out of service.
-<<<<<<< HEAD
-        **arguments: as for `SnapshotEnv`.
-=======
-        Others as for `SnapshotEnv`, but for ``problems``, which have no orbits.
->>>>>>> 88c18c9 (Take a folder of problems in environments, training and the benchmark)
+        **arguments: as for `SnapshotEnv`, but for ``problems``, which have no orbits.
 
     Attributes:
         last_step: the last step's problem, plan and figures. ``problem`` is already the next one.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dujo import InputError, Problem
+from dujo import Problem
 from leoenv.train.trainer.config import ScenarioEntry
 from leoenv.world import Episode, Scenario, load_scenario
 from leoenv.world.folder import ProblemFolder
@@ -30,6 +30,7 @@ class Mix:
 
     def __init__(self, entries: Sequence[ScenarioEntry]) -> None:
         self.sources = [_load(entry) for entry in entries]
+        self.scenarios = [each for each in self.sources if isinstance(each, Scenario)]
         self.folders = [each for each in self.sources if isinstance(each, ProblemFolder)]
         for folder in self.folders:
             folder.files("train")
@@ -61,15 +62,11 @@ class Mix:
         """Where the stream's snapshot ``index`` comes from."""
         return self._turns[split][index % len(self._turns[split])]
 
-    def scenario(self, index: int) -> Scenario:
-        """`source`, for work that needs orbits."""
-        if isinstance(source := self.source(index), ProblemFolder):
-            raise InputError(f"this needs orbits, and the problems in {source.path} have none")
-        return source
-
     def episode(self, index: int, seed: int, split: str) -> Episode:
-        """`draw`, for work that needs orbits."""
-        return self.scenario(index).draw(derive_seed(seed, index), split)
+        """`draw`, from a mix with no folders."""
+        episode = self.draw(index, seed, split)
+        assert isinstance(episode, Episode)
+        return episode
 
     def draw(self, index: int, seed: int, split: str) -> Episode | StillEpisode:
         """Draw ``index`` of a seed's stream. The splits share no times, seeds or files."""

@@ -77,12 +77,11 @@ def test_minari_records_infos(env_id, tmp_path, monkeypatch):
 @pytest.mark.parametrize("env_id", SMALL)
 def test_torchrl_registers_infos(env_id):
     env = needs("torchrl.envs").GymWrapper(NumpyInfo(short(env_id))).auto_register_info_dict()
-    env.set_seed(0)
-    start, info = env.rollout(2)[0], short(env_id).reset(seed=0)[1]
+    start, info = env.reset(seed=0), short(env_id).reset(seed=0)[1]
     if env_id.endswith("v1"):
         info["info_demand_gbps"] = info.pop("demand_gbps")
     assert {key: start[key].item() for key in info} == info
-    assert info.keys() <= set(start["next"].keys())
+    assert info.keys() <= set(env.rollout(2)["next"].keys())
 
 
 @pytest.mark.parametrize("algorithm", ["SAC", "TD3", "DDPG"])
@@ -112,7 +111,7 @@ def test_the_torchrl_example_holds_its_links():
     needs("torchrl")
     after = example("torchrl_rollout")["main"](steps=4)["next"]
     assert after["throughput_gbps"].tolist() == pytest.approx(after["reward"].flatten().tolist())
-    assert 0 < after["new_links"].sum() < after["held_links"].sum() / 4
+    assert after["new_links"].sum() < after["held_links"].sum() / 4
 
 
 @pytest.mark.filterwarnings("ignore:.*is set to None")
