@@ -19,11 +19,12 @@ from leoenv.agents.candidates import MAX_CANDIDATES, Candidates
 from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
 from leoenv.agents.encoder import EncoderSettings, GraphEncoder, perceptron
 from leoenv.agents.graphs import to_data
+from leoenv.agents.growing import grown_links
 from leoenv.features import LINK_FEATURES, SATELLITE_FEATURES
 from leoenv.inputs.configs import validate
 
 _SCORE_OFFSET = 3.0  # a score of zero starts near the typical multiplier and share of used arcs
-_OWN_SHARE = 1e-3  # of a link's own chance in its weight, which orders the links of one pair
+_OWN_SHARE = 1e-3  # of a link's own chance in its pair's, which orders the links of one pair
 
 
 class Scores(NamedTuple):
@@ -141,7 +142,11 @@ class Predictor:
         return self.predict(problem).multipliers
 
     def plan(self, problem: Problem) -> dujo.Plan:
-        """The plan of the method ``gnn``: the prices, converted without doubling links."""
+        """The plan of the method ``gnn``: no link is doubled while another could be used.
+
+        With ``candidates``, routes grow outward from the sources along the likeliest links, which
+        carries more than `dujo.convert` makes of the same prices.
+        """
         if not (self.candidates and self.decides and problem.n_arcs):
             return dujo.convert(problem, self.prices(problem), doubling=False)
         kept = Candidates.of(problem, self.candidates)
@@ -169,12 +174,11 @@ def by_arc(kept: Candidates, edges: Scores) -> Scores:
 
 
 def convert_edges(kept: Candidates, edges: Scores) -> dujo.Plan:
-    """The plan on the kept links: the likeliest pairs of satellites, each by its best link."""
+    """The plan on the kept links: routes grown from the sources, then the likeliest other links."""
     problem = kept.problem
     usage, own = (_chances(x) for x in (kept.by_arc(edges.usage_logits), edges.usage_logits))
-    weights = (usage[0::2] + usage[1::2])[problem.link_arcs[:, 0] >> 1]
-    weights += _OWN_SHARE * (own[0::2] + own[1::2])
-    links = dujo.match(problem, weights, doubling=False)
+    grown = grown_links(problem, usage[problem.link_arcs.ravel()] + _OWN_SHARE * own)
+    links = dujo.match(problem, np.where(grown, 3.0, own[0::2] + own[1::2]), doubling=False)
     return dujo.route(problem, links, _usage_prices(problem, usage), method="prices")
 
 
