@@ -1,4 +1,4 @@
-"""The few links that a network is asked about, and its answer for all the others."""
+"""The few links that a network is asked to choose among."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,6 @@ from torch_geometric.utils import scatter
 
 from dujo import Problem
 from dujo.kernels import kernel
-from dujo.routing.conversion import link_weights
 from leoenv.agents.graphs import features_to_data
 from leoenv.features import FEATURE_LIMIT, GraphFeatures, graph_features
 
@@ -81,22 +80,6 @@ class Candidates:
         """Prices for the whole problem: those of the kept arcs, and zero elsewhere."""
         result = np.zeros(self.whole.n_arcs)
         result[self.arcs] = prices
-        return result
-
-    def all_multipliers(self, multipliers: np.ndarray) -> np.ndarray:
-        """Multipliers for the whole problem, from those of the kept arcs.
-
-        Another arc gets the most at which its link earns no more than its terminals' best kept
-        links do on average. So it attracts neither the matching nor, being slower, the routes.
-        """
-        whole, best = self.whole, np.zeros(self.whole.n_terminals)
-        np.maximum.at(
-            best, self.problem.links.ravel(), link_weights(self.problem, multipliers).repeat(2)
-        )
-        most = best[whole.links].sum(1) / (4 * np.maximum(whole.rate_gbps, 1e-100))
-        result = np.ones(whole.n_arcs)
-        np.minimum.at(result, whole.link_arcs.ravel(), most.repeat(2))
-        result[self.arcs] = multipliers
         return result
 
 

@@ -111,7 +111,9 @@ class GraphEncoder(nn.Module):
         bids = codes.new_zeros(len(codes))
         state = _State(bids, terminals, terminals, sources, bids)
         for step in self.rounds:
-            state = step(wiring, codes, sources, state)
+            state = step(wiring, codes, state)
+            if step is not self.rounds[-1]:
+                state = step.relayed(wiring, sources, state)  # type: ignore[operator]
 
         bids, ends = limit_bids(state.bids), wiring.ports.view(-1)
         shares = (bids[:, None] - state.log_totals.index_select(0, ends).view(-1, 2)).exp()
@@ -144,7 +146,7 @@ class _Round(nn.Module):
         self.update = perceptron(2 * width, width, width)
         self.gates = nn.Linear(width, 4 * feed)
 
-    def forward(self, wiring: Wiring, codes: Tensor, sources: Tensor, state: _State) -> _State:
+    def forward(self, wiring: Wiring, codes: Tensor, state: _State) -> _State:
         count, width = state.terminals.shape
         spoken = self.speak(state.normal).view(2 * count, -1)
         bids = self.carry[0] * state.bids + self.carry[1] * reverse_arcs(state.bids)
@@ -159,10 +161,13 @@ class _Round(nn.Module):
         terminals = terminals + nn.functional.linear(hidden, last, last_bias)
         length = torch.linalg.vector_norm(terminals, dim=1, keepdim=True)
         normal = terminals * (length.square() / width + 1e-3).rsqrt()
+        return _State(bids, terminals, normal, heard, 2 * news[:, 0])
 
-        passing, fresh = self.gates(normal).chunk(2, 1)
-        feeds = wiring.relay(heard, 2 * passing.contiguous().sigmoid(), fresh, sources)
-        return _State(bids, terminals, normal, feeds, 2 * news[:, 0])
+    def relayed(self, wiring: Wiring, sources: Tensor, state: _State) -> _State:
+        """The state with the feeds for the next round, in place of those that were heard."""
+        passing, fresh = self.gates(state.normal).chunk(2, 1)
+        feeds = wiring.relay(state.feeds, 2 * passing.contiguous().sigmoid(), fresh, sources)
+        return state._replace(feeds=feeds)
 
 
 def limit_bids(bids: Tensor) -> Tensor:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import dujo
 from dujo import InputError, Problem
 from dujo.arrays import scalar
 from dujo.files import FilePath
+from dujo.plan import revised
 from dujo.threads import thread_count
 from leoenv.agents.candidates import MAX_CANDIDATES, Candidates
 from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
@@ -102,9 +102,10 @@ class Predictor:
     Args:
         network: it may also return one score for each arc, which then stands for both.
         decides: if False, the network has not learnt decisions, and its multipliers are the prices.
-        candidates: if set, the network sees only each terminal's links to so many satellites, the
-            fastest, and each link as an edge of its own. Time and memory then grow with the
-            terminals and not with the links. Use the number that it was trained with.
+        candidates: if set, plans and prices come from each terminal's links to so many satellites,
+            the fastest, with each link as an edge of its own. Their cost then grows with the
+            terminals and not with the links. Use the number that it was trained with. Multipliers
+            always come from all links, because a bound must price every one.
     """
 
     candidates: int | None = None
@@ -119,27 +120,20 @@ class Predictor:
         self.candidates = candidates
 
     def predict(self, problem: Problem) -> Prediction:
-        """Both outputs, from one forward pass."""
-        if not problem.n_arcs:
-            return Prediction(np.zeros(0), np.zeros(0))
-        with _inference():
-            if self.candidates is None:
-                scores = score(self.network, to_data(problem))
-                return interpret(problem, scores, decides=self.decides)
-            kept = Candidates.of(problem, self.candidates)
-            found = interpret(kept.problem, by_arc(kept, score(self.network, kept.to_data())))
-        multipliers = kept.all_multipliers(found.multipliers)
-        return Prediction(
-            multipliers, kept.all_prices(found.prices) if self.decides else multipliers
-        )
+        """Both outputs."""
+        found = self._on_all_links(problem)
+        return found._replace(prices=self.prices(problem)) if self._prunes(problem) else found
 
     def prices(self, problem: Problem) -> np.ndarray:
         """(A,) decision prices."""
-        return self.predict(problem).prices
+        if not self._prunes(problem):
+            return self._on_all_links(problem).prices
+        kept, edges = self._on_candidates(problem)
+        return kept.all_prices(interpret(kept.problem, by_arc(kept, edges)).prices)
 
     def multipliers(self, problem: Problem) -> np.ndarray:
         """(A,) Lagrange multipliers."""
-        return self.predict(problem).multipliers
+        return self._on_all_links(problem).multipliers
 
     def plan(self, problem: Problem) -> dujo.Plan:
         """The plan of the method ``gnn``: no link is doubled while another could be used.
@@ -147,13 +141,28 @@ class Predictor:
         With ``candidates``, routes grow outward from the sources along the likeliest links, which
         carries more than `dujo.convert` makes of the same prices.
         """
-        if not (self.candidates and self.decides and problem.n_arcs):
+        if not self._prunes(problem):
             return dujo.convert(problem, self.prices(problem), doubling=False)
+        kept, edges = self._on_candidates(problem)
+        plan = convert_edges(kept, edges)
+        return revised(plan, prices=kept.all_prices(plan.prices))
+
+    def _prunes(self, problem: Problem) -> bool:
+        return bool(self.candidates and self.decides and problem.n_links)
+
+    def _on_all_links(self, problem: Problem) -> Prediction:
+        if not problem.n_arcs:
+            return Prediction(np.zeros(0), np.zeros(0))
+        with _inference():
+            return interpret(problem, score(self.network, to_data(problem)), decides=self.decides)
+
+    def _on_candidates(self, problem: Problem) -> tuple[Candidates, Scores]:
+        """The candidates, and scores of their edges in which only the decisions count."""
+        assert self.candidates
         kept = Candidates.of(problem, self.candidates)
         ours = {"multipliers": False} if type(self.network) is PriceNetwork else {}
         with _inference():
-            plan = convert_edges(kept, score(self.network, kept.to_data(), **ours))
-        return replace(plan, prices=kept.all_prices(plan.prices))
+            return kept, score(self.network, kept.to_data(), **ours)
 
 
 @contextmanager

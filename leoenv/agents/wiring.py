@@ -157,14 +157,18 @@ class _Step(NamedTuple):
 
     def __call__(self, shapes: Sequence[Sequence[int]], *arguments: Tensor) -> Any:
         """The results, which have these shapes."""
-        return _Fused.apply(self, shapes, *(tensor.contiguous() for tensor in arguments))
+        given = [tensor.contiguous() for tensor in arguments]
+        if torch.is_grad_enabled():
+            return _Fused.apply(self, shapes, *given)
+        results = tuple(given[0].new_zeros(shape) for shape in shapes)
+        self.kernel(*self.indices, *_flat(*given, *results))
+        return results
 
 
 class _Fused(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, step: _Step, shapes: Any, *arguments: Tensor) -> tuple[Tensor, ...]:
-        results = tuple(arguments[0].new_zeros(shape) for shape in shapes)
-        step.kernel(*step.indices, *_flat(*arguments, *results))
+        results = step(shapes, *arguments)  # gradients are off in here
         ctx.step = step
         ctx.save_for_backward(*arguments, *results)
         return results
@@ -183,4 +187,4 @@ class _Fused(torch.autograd.Function):
 
 
 def _flat(*tensors: Tensor) -> list[np.ndarray]:
-    return [tensor.detach().contiguous().numpy().ravel() for tensor in tensors]
+    return [tensor.numpy(force=True).ravel() for tensor in tensors]

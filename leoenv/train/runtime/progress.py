@@ -16,7 +16,9 @@ def progress(total: float, description: str) -> Iterator[Callable[..., None]]:
     """Give ``advance(amount=1)``, which moves a bar, or in a log writes a line now and then."""
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    with Progress(*columns, console=console, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=console, redirect_stdout=False, disable=console.is_jupyter
+    ) as bar:
         task = bar.add_task(escape(description), total=total)
         logged = time.monotonic()
 

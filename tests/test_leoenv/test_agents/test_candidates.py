@@ -8,6 +8,7 @@ import dujo
 import leoenv
 from leoenv import agents
 from leoenv.agents.candidates import Candidates
+from leoenv.agents.growing import grown_links
 
 
 def drawn(**overrides):
@@ -56,14 +57,24 @@ def test_the_odds_of_parallel_links_add():
     assert odds.tolist() == pytest.approx([1 + 8, 2 + 4, 16, 32])
 
 
-def test_dropped_arcs_are_no_free_way_round_the_multipliers():
-    kept = Candidates.of(leoenv.load_scenario("population", satellites=400).draw(0).problem(), 8)
-    own = dujo.solve(kept.problem, "dujo-avg").prices
-    filled, free = (fill(own) for fill in (kept.all_multipliers, kept.all_prices))
-    assert (filled[kept.arcs] == own).all()
-    assert dujo.lagrangian_bound(kept.whole, filled) < 0.85 * dujo.lagrangian_bound(
-        kept.whole, free
+def test_only_candidates_get_a_price_and_every_arc_a_multiplier():
+    problem, network = drawn(), agents.load_predictor().network
+    multipliers, prices = agents.Predictor(network, candidates=2).predict(problem)
+    assert set(np.flatnonzero(prices)) == set(Candidates.of(problem, 2).arcs)
+    assert (multipliers == agents.Predictor(network).multipliers(problem)).all()
+
+
+def test_routes_grow_from_the_source_until_its_traffic_is_spent():
+    """Satellites 0 to 4 stand in a line, and a likelier link from 1 to 3 would pass 2 by."""
+    links = [[1, 2], [3, 4], [5, 6], [7, 8], [3, 6]]
+    flows = [[0, target] for target in (1, 2, 4)]
+    problem = dujo.Problem(
+        np.arange(10) // 2, links, [2] * 5, [9, 0, 0, 0, 0], [0] + [1] * 4, flows
     )
+    chance = np.repeat([0.1, 0.2, 0.9, 0.9, 0.5], 2)
+    assert grown_links(problem, chance).tolist() == [True, True, False, False, False]
+    servable = replace(problem, flows=[*flows, [0, 3]])
+    assert grown_links(servable, chance).tolist() == [True, False, False, False, True]
 
 
 @pytest.mark.parametrize("candidates", [0, 2.5, "8", 10**9])
