@@ -18,6 +18,7 @@ import dujo
 from dujo.bounds.linking import linking_certificate
 from dujo.chains.graph import covers
 from dujo.chains.method import least_certificate
+from dujo.chains.relaxation import chain_bound
 from dujo.search.refinement import LARGE_SATELLITES
 from dujo.verification.arc_bound import arc_bound_gbps
 from dujo.verification.chain_bound import chain_bound_gbps
@@ -116,7 +117,7 @@ def search_bound(
             if start is None and not small:
                 start = agents.load_chain_predictor().multipliers(problem)
             start = dujo.descend_chains(problem, start, iterations=10**9, time_limit_s=0.8 * each_s)
-            proofs.append(least_certificate(problem, start, finer=small))
+            proofs.append(least_certificate(problem, chain_bound(problem, start, finer=small)))
         if small or not covers(problem):
             proofs.append(dujo.certify(problem, agents.load_predictor().multipliers(problem)))
             ascent = dujo.solve(problem, "dujo-avg", iterations=5000, time_limit_s=0.2 * each_s)

@@ -84,7 +84,8 @@ def timed_relax(problem: Problem, prices: np.ndarray, watch: Stopwatch) -> Relax
             rate_gbps, _ = relaxed_rates(problem, flow_profits(problem, paths, prices), limits)
             return rate_gbps.sum(), paths.load(rate_gbps[paths.flow], problem.n_arcs)
 
-    (carried_gbps, supergradient), capacity_gbps = both(load, capacity, at_once=is_large(problem))
+    loaded, capacity_gbps = both(load, capacity, at_once=is_large(problem))
+    carried_gbps, supergradient = loaded
     with watch("update"):
         supergradient -= capacity_gbps
         value_gbps = carried_gbps - np.multiply(prices, supergradient, out=capacity_gbps).sum()

@@ -55,12 +55,12 @@ def observe_horizon(horizon: Horizon, space: spaces.Dict) -> Observation:
     """A horizon's observation: its links first, then zeros."""
     shape: dict[str, Any] = {key: box.shape for key, box in space.items()}
     (max_links,), (satellites, width) = shape["mask"], shape["sources"]
-    for what, found, room, argument in (
-        ("satellites", len(horizon.sources), satellites, "satellites={}"),
-        ("terminals", len(horizon.terminal_satellite), *shape["terminal_satellite"], ""),
+    count, (terminals,) = len(horizon.sources), shape["terminal_satellite"]
+    for what, found, room, advice in (
+        ("satellites", count, satellites, f"with satellites={count}"),
+        ("terminals", len(horizon.terminal_satellite), terminals, "on the problem's scenario"),
     ):
         if found != room:
-            advice = f"with {argument.format(found)}" if argument else "on the problem's scenario"
             raise dujo.InputError(
                 f"the problem has {found} {what} and the observation holds {room}; "
                 f"make the environment {advice}"

@@ -126,7 +126,8 @@ def _convergence(experiment: Experiment, means: Sequence[Row], looks: Looks) -> 
         panel.set(xlabel="Iteration", ylabel=_LABELS["throughput_gbps"])
         panel.sharey(panels[0])
         for method, rows in levels.items():
-            look = style(looks[method]) | {"markevery": [1], "linewidth": 0.9, "clip_on": False}
+            look = style(looks[method])
+            look.update(markevery=[1], linewidth=0.9, clip_on=False)
             panel.axhline(rows[0]["throughput_gbps"], label=as_text(method), **look)
     for panel, (method, rows) in zip(panels, traced.items(), strict=False):
         panel.set_title(f"Converted: {as_text(method)}", size=10)
