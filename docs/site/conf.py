@@ -14,7 +14,7 @@ navigation = {
     "Learn": ["concepts", "tutorial", "glossary"],
     "Use": ["commands", "environments", "libraries", "own-graphs", "data", "clusters"],
     "Methods": ["model", "solver", "chains", "temporal", "training", "drl", "model-card"],
-    "Compare": ["suites", "leaderboard", "results"],
+    "Compare": ["suites", "leaderboard", "results", "speed"],
     "Reference": ["reference", "architecture"],
 }
 

@@ -85,7 +85,7 @@ def prefer_held(
     """Prices with a preference for the held links, given as indices into ``problem.links``.
 
     Each held link's matching weight rises by ``strength`` times the greatest weight of any link.
-    At 2 every held link is kept; below 1, a held link can give way to a much dearer one.
+    At 2 every held link is kept; below 1, a held link can give way to one priced much higher.
     """
     prices = numbers("prices", prices, (problem.n_arcs,))
     held = indices("held_links", held_links, (None,), problem.n_links)

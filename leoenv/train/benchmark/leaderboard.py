@@ -19,7 +19,7 @@ _OWN, _PUBLISHED = "this run", "published"
 _INTRODUCTION = """\
 # Leaderboard
 
-`leoenv benchmark --suite` made this page, and verified every plan behind it. Each figure is a mean
+`leoenv benchmark --suite` made this page, and verified every plan behind it. Each number is a mean
 over a suite's problems, and a problem that a method did not plan counts as zero.
 
 | column | meaning |

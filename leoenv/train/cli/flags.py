@@ -19,7 +19,7 @@ Overwrite = Annotated[
     bool, Option("--overwrite", help="Start again, replacing the run that is in the folder.")
 ]
 Workers = Annotated[
-    int | None, Option(min=1, metavar="N", help="Local processes; by default one a core.")
+    int | None, Option(min=1, metavar="N", help="Local processes; by default one per core.")
 ]
 Publish = Annotated[
     bool,

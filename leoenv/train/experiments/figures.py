@@ -17,7 +17,7 @@ _LABELS = {
     "served_share": "Demand served",
     "seconds": "Time for a plan (s)",
     "retention": "Planned throughput retained",
-    "new_links": "New links a step",
+    "new_links": "New links per step",
     "usable_share": "Held links that are usable",
 }
 _SHARES = ("served_share", "retention", "usable_share")
