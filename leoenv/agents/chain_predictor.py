@@ -1,5 +1,6 @@
 """The chain predictor: a network on the graph of terminals, as a function of problems."""
 
+import math
 from typing import Any
 
 import torch
@@ -19,7 +20,7 @@ KIND = "chains"
 # Scores of zero start near a typical rent and a typical value.
 _RENT_SCALE = 0.25
 _VALUE_OFFSET = 2.5
-_SUPPLY_SLOPE = 0.1
+_VALUE_SLOPE, _RENT_SLOPE = 0.1, 0.3  # the least that gradients are given
 _FLAT = 8.0  # a score past which its sigmoid no longer moves
 
 
@@ -46,11 +47,15 @@ class ChainPredictor:
         mean = scores.new_zeros(problem.n_satellites).scatter_reduce(
             0, satellite, scores[:, 1], "mean", include_self=False
         )
-        graph, logits = graph_of(problem), mean - _VALUE_OFFSET
-        values = torch.where(
-            torch.tensor(graph.serving), _SupplyValue.apply(logits), logits.sigmoid()
-        )
-        return _RENT_SCALE * graph.unit_gbps * nn.functional.softplus(scores[:, 0]), values
+        graph, logits, raw = graph_of(problem), mean - _VALUE_OFFSET, scores[:, 0]
+        with torch.no_grad():
+            values, rents = logits.sigmoid(), nn.functional.softplus(raw)
+            value_slope = (values * (1 - values)).clamp(min=_VALUE_SLOPE)
+            value_slope[torch.tensor(graph.serving)] = _VALUE_SLOPE
+            rent_slope = raw.sigmoid().clamp(min=_RENT_SLOPE)
+        rents = _WithSlope.apply(raw, rents, rent_slope, math.inf)
+        values = _WithSlope.apply(logits, values, value_slope, _FLAT)
+        return _RENT_SCALE * graph.unit_gbps * rents, values
 
     def multipliers(self, problem: Problem) -> ChainMultipliers:
         """The multipliers, from one forward pass."""
@@ -58,23 +63,24 @@ class ChainPredictor:
             return ChainMultipliers(*(tensor.numpy() for tensor in self.tensors(problem)))
 
 
-class _SupplyValue(torch.autograd.Function):
-    """A sigmoid whose gradient does not vanish, as in mirror descent.
+class _WithSlope(torch.autograd.Function):
+    """Outputs of scores, with a given slope that does not vanish, as in mirror descent.
 
-    Supply seldom binds, so early training drives all its values to zero. With the true gradient,
-    the few that should be near 1 would stay there.
+    Early training drives the values of supply to zero. Under a light load it also drives those of
+    demand to 1 and rents to zero, where the bound is total demand. With the true gradient they
+    would all stay there. No score is pushed below ``-_FLAT`` or above ``highest``.
     """
 
     @staticmethod
-    def forward(ctx: Any, logits: Tensor) -> Tensor:
-        ctx.save_for_backward(logits)
-        return logits.sigmoid()
+    def forward(ctx: Any, scores: Tensor, outputs: Tensor, slope: Tensor, highest: float) -> Tensor:
+        ctx.save_for_backward(slope, scores < -_FLAT, scores > highest)
+        return outputs.clone()
 
     @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> Tensor:
-        (logits,) = ctx.saved_tensors
-        further_out = (logits.abs() > _FLAT) & (gradient * logits < 0)
-        return _SUPPLY_SLOPE * gradient.masked_fill(further_out, 0)
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None, None]:
+        slope, too_low, too_high = ctx.saved_tensors
+        further_out = torch.where(gradient > 0, too_low, too_high)
+        return slope * gradient.masked_fill(further_out, 0), None, None, None
 
 
 def load_chain_predictor(

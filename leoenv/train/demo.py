@@ -124,9 +124,8 @@ def _predictor(flags: Mapping[str, Any], seed: int, begun: Mapping[str, Any]) ->
     asked = {key.split(".")[0] for key in flags["overrides"]} & _ARC_SETTINGS
     covered = all(each.settings.terminals.count <= 2 for each in Mix(arcs.scenarios).scenarios)
     if CHAINS in arcs.objective or (covered and not asked):
-        _, *heavier = load_training("chains-demo", {}, seed).scenarios
         chains: Any = load_training("chains-demo", flags, seed)
-        return chains.model_copy(update={"scenarios": (*arcs.scenarios, *heavier)})
+        return chains
     return arcs
 
 

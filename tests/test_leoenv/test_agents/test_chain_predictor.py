@@ -93,3 +93,21 @@ def test_a_value_of_supply_can_rise_from_zero(problem, sign, moves):
     _, values = agents.ChainPredictor(network).tensors(problem)
     (sign * values[torch.tensor(problem.supply_gbps > 0)].sum()).backward()
     assert (network.scores.grad.abs().max() > 0.01) == moves
+
+
+def test_training_leaves_the_bound_of_total_demand(problem):
+    """Values of 1 and no rents prove that bound, and there the true gradient vanishes."""
+    network = torch.nn.Module()
+    network.scores = torch.nn.Parameter(torch.tensor([-15.0, 15.0]).repeat(problem.n_terminals, 1))
+    network.forward = lambda data: network.scores
+    predictor, bounds_gbps = agents.ChainPredictor(network), []
+    optimizer = torch.optim.SGD(network.parameters(), momentum=0.8)
+    for rate in np.linspace(3, 0, 250):
+        optimizer.param_groups[0]["lr"] = rate
+        optimizer.zero_grad()
+        bound_gbps = leoenv.train.chain_bound(problem, *predictor.tensors(problem))
+        bound_gbps.backward()
+        optimizer.step()
+        bounds_gbps.append(bound_gbps.item())
+    assert bounds_gbps[0] == pytest.approx(problem.demand_gbps.sum(), rel=0.02)
+    assert min(bounds_gbps) < 0.95 * problem.demand_gbps.sum()
