@@ -1,13 +1,12 @@
 """How long links stay in view."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 import dujo
 from dujo.problem import find_checked
-from leoenv.world import Episode
-from leoenv.world.still import StillEpisode
 
 # The probes sweep forward as steps go by, and what earlier steps found fills the gaps between them.
 PROBES_S = (30.0, 60.0, 120.0)
@@ -27,17 +26,20 @@ class Outlook:
 
     def probe(
         self,
-        episode: Episode | StillEpisode,
+        connectable: Callable[[np.ndarray, float], np.ndarray],
         problem: dujo.Problem,
         links: np.ndarray,
         offset_s: float,
     ) -> "Outlook":
-        """The outlook for the links at these indices of the problem at ``offset_s``."""
+        """The outlook for the links at these indices of the problem at ``offset_s``.
+
+        ``connectable`` says which of (n, 2) terminal pairs can connect at a time.
+        """
         known_s = np.full(problem.n_links + 1, offset_s)  # the last takes links now out of view
         known_s[find_checked(problem, self.links)] = self.until_s
         pairs = problem.links.take(links, axis=0)
         probed_s, alive = np.full(len(links), offset_s), np.ones(len(links), bool)
         for ahead_s in PROBES_S:
-            alive &= episode._connectable(pairs, offset_s + ahead_s)
+            alive &= connectable(pairs, offset_s + ahead_s)
             probed_s[alive] = offset_s + ahead_s
         return Outlook(pairs, np.maximum(known_s.take(links), probed_s))

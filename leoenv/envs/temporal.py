@@ -84,6 +84,6 @@ class TemporalEnv(TimedEnv, PricingEnv):
         link = problem.arc_link[::2].copy()
         held_pairs, held = problem.link_arcs[held_links, 0] >> 1, np.zeros(len(link))
         link[held_pairs], held[held_pairs] = held_links, 1
-        outlook = (memory or Outlook()).probe(scene.episode, problem, link, offset_s)
+        outlook = (memory or Outlook()).probe(scene.episode._connectable, problem, link, offset_s)
         columns = held, situation.wait_s.take(link) / 60, (outlook.until_s - offset_s) / 60
         return self._observe(scene, *(column.repeat(2) for column in columns)), outlook

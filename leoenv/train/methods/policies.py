@@ -4,7 +4,6 @@ import contextlib
 import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from types import SimpleNamespace
 from typing import Any
 
 import gymnasium
@@ -14,13 +13,13 @@ from gymnasium import spaces
 import dujo
 from dujo.routing.conversion import link_weights
 from leoenv.envs.actions import action_to_prices, clip_action
-from leoenv.envs.episodes import StillEpisode
 from leoenv.envs.horizons import horizon_space, observe_horizon
 from leoenv.envs.observations import Observation, observe, pad
 from leoenv.envs.outlook import Outlook
 from leoenv.temporal import Situation
 from leoenv.temporal.routing import route_links
 from leoenv.world import Scenario, load_scenario
+from leoenv.world.still import StillEpisode
 
 PRICES, PRICES_OVER_TIME, LINKS = "LeoSnapshot-v0", "LeoTemporal-v0", "LeoTemporal-v1"
 ASCENT, CHAINS, DESCENT = "LeoDualAscent-v0", "LeoChainSnapshot-v0", "LeoChainDescent-v0"
@@ -66,12 +65,11 @@ class Policy:
         pair, link = problem.link_arcs[:, 0] // 2, problem.arc_link[::2].copy()
         link[pair[held]] = held
 
-        def link_rates(pairs: np.ndarray, time_s: float) -> np.ndarray:
-            return StillEpisode(situation.forecast(time_s - offset_s)).link_rates(pairs, time_s)
+        def connectable(pairs: np.ndarray, time_s: float) -> np.ndarray:
+            return StillEpisode(situation.forecast(time_s - offset_s)).link_rates(pairs, 0) > 0
 
-        future: Any = SimpleNamespace(link_rates=link_rates)
         known = self._outlook if situation.last_step else Outlook()
-        self._outlook = known.probe(future, problem, link, offset_s)
+        self._outlook = known.probe(connectable, problem, link, offset_s)
         left_s = self._outlook.until_s - offset_s
         state = np.column_stack([np.isin(link, held), situation.wait_s[link] / 60, left_s / 60])
         observation = self._observe(problem)

@@ -23,9 +23,10 @@ def test_dataset_train_and_benchmark_in_turn(leoenv):
         f"--checkpoint {drl['checkpoint']} --checkpoint runs/train/default"
     )
     problem = dujo.Problem.load("problem.npz")
-    models = load_predictor(gnn["checkpoint"]), load_policy(drl["checkpoint"])
+    predictor, policy = load_predictor(gnn["checkpoint"]), load_policy(drl["checkpoint"])
     assert [row["throughput_gbps"] for row in compared["methods"]] == [
-        dujo.convert(problem, model.prices(problem)).throughput_gbps for model in models
+        predictor.plan(problem).throughput_gbps,
+        dujo.convert(problem, policy.prices(problem)).throughput_gbps,
     ]
     assert "--overwrite" in leoenv.refusal(f"train drl-demo {SHORT}")
     assert "predictor" in leoenv.refusal(f"solve --method gnn --checkpoint {drl['checkpoint']}")

@@ -192,7 +192,7 @@ def test_the_shipped_weights_come_from_the_shipped_config():
 
 
 def test_a_network_trained_on_candidates_is_asked_about_them(whole, tmp_path):
-    best = train_predictor(config(candidates=2), tmp_path, dataset=whole / "dataset")
+    best = train_predictor(config(candidates=2, scenarios=[{"name": "small"}]), tmp_path, workers=1)
     assert agents.load_predictor(best).candidates == 2
     assert max(row["over_mrate"] for row in curve(tmp_path)) > curve(tmp_path)[0]["over_mrate"]
     assert agents.load_predictor(whole / "best.safetensors").candidates is None
