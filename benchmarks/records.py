@@ -31,18 +31,20 @@ from leoenv.temporal.routing import route_links
 
 TRIAL_SHARE = 0.03  # of a plan's time, for each start
 SMALL_RESTARTS = 6
+SLOW_DESCENT = 12  # times as much for a bound that chains cannot give
 LEAST_SHARE_LEFT = 0.1  # with less of its time left, a record is done
 BITS = 8  # of a stored multiplier: it costs a bound about a thousandth, and halves its file
 
 
 def parts(instance: suites.Instance) -> tuple[float, float]:
-    """A problem's parts of the budget, for its plan and its bound. All add up to about 2,000."""
-    return {
+    """A problem's parts of the budget, for its plan and its bound."""
+    for_plan, for_bound = {
         "small-v1": (1 if instance.optimum_gbps else 12, 2),
         "snapshot-v1": (instance.satellites / 10, 11),
         "large-v1": (60 + instance.satellites / 80, 15 + instance.satellites / 300),
         "temporal-v1": (60 + instance.satellites / 20, 20),
     }[instance.suite]
+    return for_plan, for_bound * (SLOW_DESCENT if instance.terminals > 2 else 1)
 
 
 def search_snapshot(
