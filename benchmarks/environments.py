@@ -27,7 +27,7 @@ TARGETS = {
     "LeoSnapshot-v0": 2.5,
     "LeoTemporal-v0": 2.5,
 }
-ROUNDS, ROUND_S, OTHER_S = 6, 0.3, 0.7
+ROUNDS, ROUND_S, OTHER_S = 20, 0.4, 1.5
 PPO_STEPS = 96
 
 # Runs in either tree. For each line "ID SECONDS" it takes at least one random step, with a reset

@@ -12,6 +12,7 @@ import numpy as np
 import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
+from dujo.plan import revised
 from dujo.verification.feasibility import check_feasible
 from leoenv.temporal import Lookahead, Planner, Situation
 from leoenv.train.methods.declaration import Declaration, Weights
@@ -89,7 +90,7 @@ class Method:
         """The plan before refinement."""
         refuse_over_time(self)
         with dujo.use_threads(self.options.threads):
-            return replace(self.declaration.plan(problem, self), method=self.label)
+            return revised(self.declaration.plan(problem, self), method=self.label)
 
     def refine(self, problem: dujo.Problem, plan: dujo.Plan, **keywords: Any) -> dujo.Plan:
         """The plan after refinement. The keywords go to `dujo.refine`."""
@@ -157,7 +158,7 @@ class _OverTime:
             if method.refines:
                 method.verify(situation.problem, plan)
                 plan = method.search().plan_step(situation, start=plan)
-        return replace(plan, method=method.label)
+        return revised(plan, method=method.label)
 
 
 def make_method(
