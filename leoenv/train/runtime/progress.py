@@ -27,7 +27,8 @@ def progress(total: float, description: str) -> Iterator[Callable[..., None]]:
             bar.advance(task, amount)
             if not console.is_interactive and time.monotonic() - logged > _LOG_INTERVAL_S:
                 logged = time.monotonic()
-                console.print(f"{description}: {bar.tasks[0].percentage:.0f}%", markup=False)
+                line = f"{description}: {bar.tasks[0].percentage:.0f}%"
+                console.print(line, markup=False, highlight=False)
 
         yield advance
 
