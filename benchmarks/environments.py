@@ -5,6 +5,7 @@
 
 import functools
 import json
+import statistics
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -28,6 +29,7 @@ TARGETS = {
     "LeoTemporal-v0": 2.5,
 }
 ROUNDS, ROUND_S, OTHER_S = 20, 0.4, 1.5
+COLD_STARTS = 3
 PPO_STEPS = 96
 
 # Runs in either tree. For each line "ID SECONDS" it takes at least one random step, with a reset
@@ -82,7 +84,9 @@ def rates(players: list[Popen[str]], env_id: str, rounds: int, seconds: float) -
 
 def against_release() -> None:
     with ExitStack() as stack:
-        (old, old_s), (new, new_s) = (cold_player(stack, t) for t in (release_tree(), CURRENT_TREE))
+        starts = [cold_player(stack, tree) for tree in COLD_STARTS * [release_tree(), CURRENT_TREE]]
+        (old, _), (new, _) = starts[:2]
+        old_s, new_s = (statistics.median(s for _, s in starts[side::2]) for side in (0, 1))
         both = {env_id: rates([new, old], env_id, ROUNDS, ROUND_S) for env_id in TARGETS}
     print_table(
         ["", "now", "first release"],
