@@ -80,9 +80,8 @@ def run_demo(
                 train(out / method)
             methods.append(make_method(method, label=method + _OWN, checkpoint=out / method))
         pictures = {}
-        if by_chains:
-            curve = csv.DictReader((out / name / "curve.csv").read_text().splitlines())
-            save_figure(training_chart(list(curve)), out / "training.png")
+        if curve := _chain_curve(out):
+            save_figure(training_chart(curve), out / "training.png")
             pictures["What this demo's predictor learnt"] = out / "training.png"
         print("3/3  Compare all methods on unseen snapshots", file=sys.stderr)
         return complete(
@@ -91,13 +90,13 @@ def run_demo(
             cases,
             workers=workers,
             with_blind=True,
-            headline=headline,
+            headline=partial(headline, out=out),
             more_pictures=pictures,
         )
 
 
-def headline(summary: Sequence[Row]) -> str:
-    """How the predictor that the demo trained did, in a few sentences."""
+def headline(summary: Sequence[Row], out: Path) -> str:
+    """How the predictor that the demo in ``out`` trained did, in a few sentences."""
     own = next(row for row in summary if row["method"].endswith(_OWN))
     dujo = next(row for row in summary if row["method"] == "dujo")
     text = (
@@ -109,7 +108,19 @@ def headline(summary: Sequence[Row]) -> str:
         text += f" Its own certificates prove a mean gap of {own['proven_gap']:.1%}."
     if own.get("blind_gbps") is not None:
         text += f" Blind search carries {own['blind_gbps']:.1f} in the same time, with no proof."
+    if curve := _chain_curve(out):
+        bound, plan = (
+            f"from {float(curve[0][key]):.0f} to {float(curve[-1][key]):.0f}"
+            for key in ("bound_gbps", "throughput_gbps")
+        )
+        text += f" In training, its bound went {bound} Gbps, and its plan {plan}."
     return text
+
+
+def _chain_curve(out: Path) -> list[Row]:
+    """The chain predictor's validations; none if the demo trained the other predictor."""
+    path = out / "gnn-chains" / "curve.csv"
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
 
 
 def _predictor(flags: Mapping[str, Any], seed: int, begun: Mapping[str, Any]) -> PredictorConfig:

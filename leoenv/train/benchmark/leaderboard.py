@@ -29,6 +29,10 @@ over a suite's problems, and a problem that a method did not plan counts as zero
 | time | wall time for a problem or a whole episode, without compiling and loading weights |
 | blind search | for a learned or a user's method, the share that `mrate` and refinement reach \
 in its time on each problem, and the time that they took. Over time it is `lookahead` |
+
+Blind search needs some milliseconds to start. Given less, it is plain `mrate` and ends early; over
+time, it overruns. With over two terminals per satellite, `chains` and `gnn-chains` fall back on
+`dujo-avg` and `gnn`. *Annealing* below is refinement.
 """
 _PROOFS = """\
 A bound by `chains` or `arcs` has a certificate, which `leoenv suite verify` works out again. One by
@@ -177,7 +181,7 @@ def _problem_cells(instances: Sequence[Instance]) -> Cells:
     cells = [["Problem", "Best known, Gbps", "Bound, Gbps", "Bound by", "Gap", "The plan is from"]]
     for instance in instances:
         best = standing(instance)
-        effort = f"; {best.plan.search_s:.0f} s of search in all" * bool(best.plan.search_s)
+        effort = f"; {best.plan.search_s:.0f} s of search in all" * (best.plan.search_s >= 1)
         figures = f"{best.plan.gbps:.3f}", f"{best.bound_gbps:.3f}", best.proof
         gap = f"{best.gap(best.plan.gbps):.1%}"
         cells.append([instance.name, *figures, gap, best.plan.how + effort])

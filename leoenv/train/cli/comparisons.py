@@ -50,7 +50,7 @@ def demo(
         out, flags.arguments(), snapshots=snapshots, seed=seed, workers=workers, overwrite=overwrite
     )
     result = _comparison(rows, "dujo", out)
-    facts = {**result.facts, "headline": headline(result.facts["methods"])}
+    facts = {**result.facts, "headline": headline(result.facts["methods"], out)}
     return Result(facts, _narrowed(result.table))
 
 

@@ -137,7 +137,10 @@ class _AnyModule:
                 self._working = planner
                 return plan
         unfit = any(isinstance(error, Unfit) for error in faults.values())
-        tried = "; ".join(f"{form} ({error})" for form, error in faults.items())
+        ours = {form: each for form, each in faults.items() if isinstance(each, dujo.InputError)}
+        ran = any(not isinstance(error, Unfit) for error in ours.values())
+        # If it ran in one form and only its result was wrong, its failures in others say nothing.
+        tried = "; ".join(f"{form} ({error})" for form, error in (ours if ran else faults).items())
         raise (Unfit if unfit else dujo.InputError)(f"the module was tried {tried}")
 
     def _call(self, problem: dujo.Problem) -> dujo.Plan:

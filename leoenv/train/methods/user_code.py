@@ -176,4 +176,6 @@ def _describe(error: Exception) -> str:
     ]
     where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
     kind = "" if isinstance(error, dujo.InputError) and not frames else f"{type(error).__name__}: "
+    if isinstance(error, TypeError) and "'Problem' object is not subscriptable" in str(error):
+        where += "; if it takes an observation, name train.declare_model(function, name, env=ID)"
     return f"{kind}{error}{where}"

@@ -17,7 +17,7 @@ from leoenv.train.runtime.locks import Claim, claim, refuse_claimed
 
 RECORD_NAME = "run.json"
 
-_REMEDY = "choose another folder, or replace that run with --overwrite"
+_REMEDY = "choose another folder, or replace that run with --overwrite (in Python, overwrite=True)"
 _LIBRARIES = (
     "leoenv",
     "gymnasium",

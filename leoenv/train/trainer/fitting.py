@@ -1,6 +1,7 @@
 """The loop of every kind of training: budget, validation, logs, resume."""
 
 import contextlib
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +22,8 @@ from leoenv.train.runtime.runs import open_run
 from leoenv.train.runtime.tables import write_csv
 from leoenv.train.trainer.config import FitSettings, TrainingConfig
 from leoenv.train.trainer.mix import Mix, derive_seed
+
+logger = logging.getLogger(__name__)
 
 Figures = dict[str, float]
 
@@ -108,6 +111,13 @@ def fit(
                 if step % settings.validate_every == 0 or _spent(settings, step, seconds) == 1:
                     record_progress({name: fmean(values) for name, values in logged.items()})
                     logged.clear()
+        if all(merit(row) < merit(curve[0]) for row in curve[1:]):
+            logger.warning(
+                "training did not improve the validation score, so %s has the weights that it "
+                "began with; %s has the trained ones",
+                best,
+                last,
+            )
         run.finish()
         return best
 

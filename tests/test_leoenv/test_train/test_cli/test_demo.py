@@ -40,7 +40,8 @@ def test_it_proves_a_gap_resumes_and_starts_again_on_request(leoenv, monkeypatch
     assert float(own["blind_gbps"]) >= float(rows["mrate"]["throughput_gbps"])
     assert rows["drl"]["proven_gap"] == rows["dujo"]["blind_gbps"] == ""
     assert f"{gap:.1%}" in table and max(map(len, table.splitlines())) <= 80
-    assert f"gap of {gap:.1%}" in Path("runs/demo/report.html").read_text()
+    report = Path("runs/demo/report.html").read_text()
+    assert f"gap of {gap:.1%}" in report and "In training, its bound went from" in report
 
     assert "--overwrite" in leoenv.refusal(DEMO)
     interrupt(leoenv, monkeypatch, f"{DEMO} --overwrite")

@@ -90,8 +90,16 @@ def test_a_module_is_evaluated_and_left_in_its_mode():
 
 
 def test_a_module_of_the_wrong_shape():
-    with pytest.raises(dujo.InputError, match=r"method Scorer .* shape \(\d+, 3\) for \d+ arcs"):
+    with pytest.raises(
+        dujo.InputError, match=r"method Scorer .* shape \(\d+, 3\) for \d+ arcs"
+    ) as e:
         planned(Scorer(3))
+    assert "function of the problem" not in str(e.value)
+
+
+def test_a_policy_that_is_given_a_problem_is_told_how_to_get_observations():
+    with pytest.raises(dujo.InputError, match=r"declare_model\(function, name, env=ID\)"):
+        planned(lambda observation: observation["mask"])
 
 
 def test_chain_scores_do_not_fit_three_terminals():

@@ -213,3 +213,13 @@ def test_a_mix_may_include_other_mixes_but_not_itself(tmp_path):
     (tmp_path / "loop.toml").write_text(f"format = 1\nscenarios = ['{tmp_path / 'loop.toml'}']")
     with pytest.raises(dujo.InputError, match="includes itself"):
         load_config(PredictorConfig, tmp_path / "loop.toml")
+
+
+@pytest.mark.parametrize(("scores", "warns"), [([2, 1, 1], True), ([2, 3, 1], False)])
+def test_a_run_that_only_got_worse_says_so(whole, tmp_path, monkeypatch, caplog, scores, warns):
+    given = iter(scores)
+    monkeypatch.setattr(Validation, "score", lambda self, plan: {"over_mrate": next(given)})
+    short = config(training=SMALL["training"] | {"steps": 10})
+    best = train_predictor(short, tmp_path, dataset=whole / "dataset")
+    assert (load_checkpoint(best).progress["step"] == 0) == warns
+    assert ("did not improve" in caplog.text) == warns
