@@ -19,9 +19,10 @@ def unseen(name, **overrides):
     return leoenv.load_scenario(name, overrides=overrides).draw(0, "test").problem()
 
 
-@pytest.mark.parametrize("terminals", [2, 4])
-def test_the_order_of_satellites_links_and_flows_does_not_matter(predictor, terminals):
-    problem = unseen("small", **{"terminals.count": terminals})
+# Four terminals serve all of the usual load, and the right multipliers are then all zero.
+@pytest.mark.parametrize(("terminals", "load_gbps"), [(2, 0.4), (4, 1.2)])
+def test_the_order_of_satellites_links_and_flows_does_not_matter(predictor, terminals, load_gbps):
+    problem = unseen("small", **{"terminals.count": terminals, "traffic.even_gbps": load_gbps})
     random = np.random.default_rng(0)
     new_number = random.permutation(problem.n_satellites)
     old_number, links = np.argsort(new_number), random.permutation(problem.n_links)
