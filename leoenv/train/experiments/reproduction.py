@@ -80,7 +80,7 @@ def reproduce(
     # Runs over time are the longest tasks; started last, they would leave workers idle.
     prepared.sort(key=lambda each: each.experiment.kind != "acquisition")
     if not overwrite:
-        _keep_recorded_labels(prepared, Path(out))
+        _keep_recorded_captions(prepared, Path(out))
     with open_run(
         out,
         {"seed": lineup.seed, "experiments": {each.name: each.config for each in prepared}},
@@ -100,13 +100,13 @@ def reproduce(
         return results
 
 
-def _keep_recorded_labels(prepared: Sequence[_Prepared], out: Path) -> None:
-    """An axis's label decides no result, so a run that recorded another one may resume."""
+def _keep_recorded_captions(prepared: Sequence[_Prepared], out: Path) -> None:
+    """A title or an axis's label decides no result, so a run that recorded others may resume."""
     recorded = read_record(out / RECORD_NAME).get("config", {}).get("experiments")
     for each in prepared:
         with suppress(KeyError, TypeError):
-            label = recorded[each.name]["experiment"]["axis"]["label"]
-            each.config["experiment"]["axis"]["label"] = label
+            then, now = recorded[each.name]["experiment"], each.config["experiment"]
+            now["title"], now["axis"]["label"] = then["title"], then["axis"]["label"]
 
 
 def _prepare(

@@ -123,11 +123,13 @@ def test_elements_for_an_unknown_point(leoenv):
     assert "OneWeb" in leoenv.refusal("reproduce constellations --elements-for Oneweb=x.tle")
 
 
-def test_a_run_resumes_after_its_axis_is_labelled_anew(tmp_path):
+@pytest.mark.parametrize("caption", ['label = "', 'title = "'])
+def test_a_run_resumes_after_its_captions_are_reworded(tmp_path, caption):
     file, out = tmp_path / "mine.toml", tmp_path / "run"
     file.write_text(MINE.replace(', "dujo"', ""))
     first = reproduce([str(file)], out, preset="quick", workers=1)
     record = json.loads((out / "run.json").read_text())
     (out / "run.json").write_text(json.dumps(record | {"finished": None}))
-    file.write_text(file.read_text().replace('label = "Range"', 'label = "Reach"'))
+    assert caption in file.read_text()
+    file.write_text(file.read_text().replace(caption, f"{caption}New "))
     assert reproduce([str(file)], out, preset="quick", workers=1) == first
