@@ -84,8 +84,16 @@ def parse_certificate(record: Any, bound_gbps: float) -> Certificate:
 
 
 def fingerprint(problem: Problem) -> bytes:
-    """A hash of all that a bound depends on."""
-    digest = hashlib.sha256(repr(problem).encode())
-    for name in ("terminal_satellite", "links", "rate_gbps", "supply_gbps", "demand_gbps", "flows"):
-        digest.update(getattr(problem, name).tobytes())
+    """A hash of all that plans and bounds depend on, the same on every machine.
+
+    The splits of users' folders of problems follow from it, so it must never change.
+    """
+    counts = problem.n_satellites, problem.n_terminals, problem.n_links, problem.n_flows
+    digest = hashlib.sha256(repr(counts).encode())
+    for kind, arrays in (
+        ("<i8", (problem.terminal_satellite, problem.links, problem.flows)),
+        ("<f8", (problem.rate_gbps, problem.supply_gbps, problem.demand_gbps)),
+    ):
+        for array in arrays:
+            digest.update(array.astype(kind, copy=False).tobytes())
     return digest.digest()

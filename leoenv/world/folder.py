@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dujo import InputError, Problem
+from dujo.certificate import fingerprint
 from dujo.chains.graph import covers
 from dujo.files import FilePath
 from leoenv.world.clock import Time
@@ -37,7 +38,7 @@ class ProblemFolder:
         given = _find_files(self.path)
         self.has_subfolders = any(given.values())
         self.problems = {file: Problem.load(file) for file in given}
-        self._digests = {file: _digest(problem) for file, problem in self.problems.items()}
+        self._digests = {file: fingerprint(each).hex() for file, each in self.problems.items()}
         self._files: dict[str, list[Path]] = {split: [] for split in SPLITS}
         first: dict[str, Path] = {}
         for digest, file in sorted((digest, file) for file, digest in self._digests.items()):
@@ -127,15 +128,6 @@ def _find_files(folder: Path) -> dict[Path, str | None]:
                 f"{_SUBFOLDERS}"
             )
     return found
-
-
-def _digest(problem: Problem) -> str:
-    """Of all that a plan depends on. Users' splits follow from it, so it must never change."""
-    counts = problem.n_satellites, problem.n_terminals, problem.n_links, problem.n_flows
-    whole = problem.terminal_satellite, problem.links, problem.flows
-    real = problem.rate_gbps, problem.supply_gbps, problem.demand_gbps
-    arrays = [*(each.astype("<i8") for each in whole), *(each.astype("<f8") for each in real)]
-    return _sha256([repr(counts).encode(), *(array.tobytes() for array in arrays)])
 
 
 def _sha256(parts: Iterable[bytes]) -> str:
