@@ -10,7 +10,7 @@ from typing import Any
 
 import dujo
 import leoenv
-from leoenv.train.benchmark.summary import mean_interval
+from leoenv.benchmark.summary import mean_interval
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

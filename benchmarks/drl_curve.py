@@ -4,8 +4,8 @@ import argparse
 import csv
 from pathlib import Path
 
+from leoenv.benchmark.charts import new_figure
 from leoenv.drawing import save_figure
-from leoenv.train.benchmark.charts import new_figure
 
 
 def main() -> None:

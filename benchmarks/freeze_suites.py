@@ -20,9 +20,9 @@ import dujo
 import leoenv
 from dujo.files import FORMAT
 from leoenv.suites.catalogue import Instance, Origin
+from leoenv.suites.compact import narrowest
 from leoenv.suites.episode import FrozenEpisode
 from leoenv.suites.frozen import FIELD_SCALE, Drawing
-from leoenv.suites.packing import narrowest
 from leoenv.world.earth import EARTH_RADIUS_KM
 from leoenv.world.optics import link_rate_gbps
 from leoenv.world.settings import Settings

@@ -9,7 +9,7 @@ import leoenv
 from benchmarks import common
 from leoenv import agents
 from leoenv.agents.checkpoint import load_checkpoint
-from leoenv.train.benchmark.measuring import unseen_snapshots
+from leoenv.benchmark.measuring import unseen_snapshots
 from leoenv.train.drl import PolicyConfig, train_policy
 from leoenv.train.predictor.dataset import build_dataset
 from leoenv.train.predictor.training import PredictorConfig, train_predictor

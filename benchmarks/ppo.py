@@ -10,7 +10,7 @@ import dujo
 import leoenv
 from benchmarks.common import print_table, report, throughput
 from leoenv import agents
-from leoenv.train.benchmark.summary import mean_interval
+from leoenv.benchmark.summary import mean_interval
 from leoenv.train.drl import PolicyConfig, train_policy
 from leoenv.train.drl.training import untrained_policy
 from leoenv.train.trainer.config import load_config

@@ -16,10 +16,10 @@ import dujo
 from benchmarks.common import print_table, report, with_interval
 from examples.ppo_temporal import ENV_ID, make_model
 from leoenv import load_scenario
+from leoenv.benchmark.charts import new_figure
 from leoenv.drawing import save_figure
 from leoenv.temporal import Step, simulate, summarise
 from leoenv.train import make_method
-from leoenv.train.benchmark.charts import new_figure
 
 PAPER_METHODS = ("grid", "mrate", "sate", "rand", "dujo", "drl")
 STEPS = 37

@@ -16,7 +16,7 @@ from dujo.plan import Flow, History, Plan
 from dujo.problem import Problem
 from dujo.routing.conversion import convert, match, reroute, route
 from dujo.routing.statistics import Statistics, arc_load_gbps, statistics
-from dujo.search.ahead import refine_ahead
+from dujo.search.general.ahead import refine_ahead
 from dujo.search.refinement import refine
 from dujo.threads import use_threads
 from dujo.verification.proofs import bound_is_proven, verify

@@ -6,6 +6,7 @@ Importing the package registers the environments. Everything else, torch too, lo
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from leoenv.aliases import install as _install_aliases
 from leoenv.envs.registration import register as _register
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Episode", "Scenario", "__version__", "load_scenario"]
 
+_install_aliases()
 _register()
 
 

@@ -1,6 +1,6 @@
 """The launcher behind ``leoenv`` and ``python -m leoenv``."""
 
-from leoenv.train.cli import main
+from leoenv.cli import main
 
 if __name__ == "__main__":
     main()

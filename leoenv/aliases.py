@@ -1,7 +1,7 @@
-"""``agents`` and ``train`` as second names of ``leoenv.agents`` and ``leoenv.train``.
+"""Second names of modules: the short ``agents`` and ``train``, and the paths of earlier releases.
 
-Their modules have both names too, because pickles and Stable-Baselines3's models store a class by
-its module's path. Nothing here runs unless a program imports one of the short names, and gets ours.
+Pickles and Stable-Baselines3's models store a class by its module's path, so every such path still
+imports, and gives the very module that holds the class now.
 """
 
 import sys
@@ -13,6 +13,55 @@ from types import ModuleType
 
 SHORT_NAMES = ("agents", "train")
 
+# Under ``leoenv``: a released module or package, and its place now.
+MOVED = {
+    "agents.auction_kernels": "agents.graph_encoder.kernels",
+    "agents.bottlenecks": "agents.gnn_chains.widest_path",
+    "agents.candidates": "agents.gnn.candidates",
+    "agents.chain_network": "agents.gnn_chains.network",
+    "agents.chain_predictor": "agents.gnn_chains.predictor",
+    "agents.encoder": "agents.graph_encoder.encoder",
+    "agents.growing": "agents.gnn.greedy_decoder",
+    "agents.link_features": "agents.gnn_temporal.features",
+    "agents.link_network": "agents.gnn_temporal.network",
+    "agents.link_policy_sb3": "agents.gnn_temporal.sb3",
+    "agents.messages": "agents.graph_encoder.aggregation",
+    "agents.policy": "agents.drl.policy",
+    "agents.policy_sb3": "agents.drl.sb3",
+    "agents.predictor": "agents.gnn.predictor",
+    "agents.temporal_policy": "agents.gnn_temporal.policy",
+    "agents.terminals": "agents.gnn_chains.terminal_graph",
+    "agents.vectors": "agents.graph_encoder.simd",
+    "agents.wiring": "agents.graph_encoder.message_passing",
+    "envs.actions": "envs.common.actions",
+    "envs.base": "envs.common.base",
+    "envs.episodes": "envs.common.episodes",
+    "envs.failures": "envs.common.failures",
+    "envs.horizons": "envs.common.horizons",
+    "envs.observations": "envs.common.observations",
+    "envs.outlook": "envs.common.time_in_view",
+    "envs.pricing": "envs.common.pricing",
+    "envs.rewards": "envs.common.rewards",
+    "envs.threads": "envs.common.threads",
+    "envs.timed": "envs.common.timed",
+    "inputs.ground.doubts": "inputs.ground.ambiguous_columns",
+    "suites.packing": "suites.compact",
+    "suites.standing": "suites.best_known",
+    "temporal.layers": "temporal.general_search",
+    "temporal.lines": "temporal.two_terminal_search",
+    "train.benchmark": "benchmark",
+    "train.benchmark.benchmark": "benchmark.comparison",
+    "train.cli": "cli",
+    "train.demo": "cli.demo",
+    "train.experiments": "benchmark.experiments",
+    "train.methods": "methods",
+    "train.methods.proving": "methods.bounds",
+    "train.runtime": "runs",
+    "train.runtime.runs": "runs.folder",
+    "world.sight": "world.line_of_sight",
+    "world.still": "world.static_episode",
+}
+
 
 def is_alias(name: str) -> bool:
     """Whether a module's name now lies in one of our packages, under that package's short name."""
@@ -21,20 +70,31 @@ def is_alias(name: str) -> bool:
     return short in SHORT_NAMES and ours is not None and sys.modules.get(short) is ours
 
 
+def _real_name(name: str) -> str:
+    """The module that a name stands for, which is the name itself unless it is a second name."""
+    full = f"leoenv.{name}" if is_alias(name) else name
+    package, *parts = full.split(".")
+    if package == "leoenv":
+        for end in range(len(parts), 0, -1):
+            if moved := MOVED.get(".".join(parts[:end])):
+                return ".".join([package, moved, *parts[end:]])
+    return full
+
+
 class _Aliases(MetaPathFinder, Loader):
     def find_spec(self, fullname: str, *_: object, **__: object) -> ModuleSpec | None:
-        found = is_alias(fullname) and find_spec(f"leoenv.{fullname}")
-        return ModuleSpec(fullname, self) if found else None
+        real = _real_name(fullname)
+        return ModuleSpec(fullname, self) if real != fullname and find_spec(real) else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(f"leoenv.{module.__name__}")
+        sys.modules[module.__name__] = import_module(_real_name(module.__name__))
 
 
-_ALIASES = _Aliases()
+def install() -> None:
+    """Let ``import`` find modules by their second names."""
+    sys.meta_path.insert(0, _Aliases())
 
 
 def alias(short: str) -> None:
     """Put ``leoenv.SHORT`` in the place of the package ``SHORT`` that is being imported."""
     sys.modules[short] = import_module(f"leoenv.{short}")
-    if _ALIASES not in sys.meta_path:
-        sys.meta_path.insert(0, _ALIASES)

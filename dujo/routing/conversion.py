@@ -9,8 +9,8 @@ from dujo.kernels.matching import greedy_matching, matching_without_doubling
 from dujo.network import network_of
 from dujo.plan import Plan, Routing, revised, stored_flows
 from dujo.problem import Problem
+from dujo.routing.degree_two import paths_along_lines
 from dujo.routing.flows import plan_paths
-from dujo.routing.lines import paths_along_lines
 from dujo.routing.paths import HOP_COST, Paths, paths_over
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.stopwatch import Stopwatch

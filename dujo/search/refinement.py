@@ -19,11 +19,11 @@ from dujo.routing.conversion import (
 from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.search.cooling import Budget, cool, interruption
-from dujo.search.feeds import FeedSearch
-from dujo.search.lines import forms_lines
+from dujo.search.general.scales import typical_gain_gbps, with_floor
+from dujo.search.general.state import Layer, Search
+from dujo.search.over_time.state import forms_lines
 from dujo.search.regions import cool_regions
-from dujo.search.scales import typical_gain_gbps, with_floor
-from dujo.search.state import Layer, Search
+from dujo.search.two_terminals.state import FeedSearch
 from dujo.threads import check_threads, use_threads
 from dujo.verification.feasibility import check_feasible
 

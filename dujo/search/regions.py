@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 from dujo.network import network_of
 from dujo.problem import Problem
 from dujo.search.cooling import Budget
-from dujo.search.feeds import FeedSearch, Stage
-from dujo.search.state import Found
+from dujo.search.general.state import Found
+from dujo.search.two_terminals.state import FeedSearch, Stage
 from dujo.threads import in_threads
 
 REGION_SATELLITES = 1000  # roughly: a region's state then fits a core's cache

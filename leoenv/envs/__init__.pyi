@@ -1,12 +1,12 @@
-from .actions import action_to_prices as action_to_prices
-from .actions import prefer_held as prefer_held
-from .actions import prices_to_action as prices_to_action
 from .chains import ChainDescentEnv as ChainDescentEnv
 from .chains import ChainSnapshotEnv as ChainSnapshotEnv
+from .common.actions import action_to_prices as action_to_prices
+from .common.actions import prefer_held as prefer_held
+from .common.actions import prices_to_action as prices_to_action
+from .common.horizons import observed_horizon as observed_horizon
+from .common.observations import observe as observe
 from .dual_ascent import DualAscentEnv as DualAscentEnv
-from .horizons import observed_horizon as observed_horizon
 from .link_choice import LinkChoiceEnv as LinkChoiceEnv
-from .observations import observe as observe
 from .snapshot import SnapshotEnv as SnapshotEnv
 from .temporal import TemporalEnv as TemporalEnv
 from .wrappers import GraphObservation as GraphObservation

@@ -9,13 +9,13 @@ import dujo
 from dujo.arrays import scalar
 from dujo.chains.descent import MOST_EXCESS, Iterate, ceiling, joined, split
 from dujo.files import FilePath
-from leoenv.envs.base import Info, NetworkEnv, Scene, Transition, refuse_doubling
-from leoenv.envs.observations import Observation
-from leoenv.envs.rewards import Score
-from leoenv.envs.threads import on_one_thread
+from leoenv.envs.common.base import Info, NetworkEnv, Scene, Transition, refuse_doubling
+from leoenv.envs.common.observations import Observation
+from leoenv.envs.common.rewards import Score
+from leoenv.envs.common.threads import on_one_thread
 from leoenv.world import Episode, Scenario
 from leoenv.world.folder import ProblemFolder
-from leoenv.world.still import StillEpisode
+from leoenv.world.static_episode import StillEpisode
 
 # Useful multipliers are a few hundredths of their ceiling, which an action of zero stands for.
 _POWER = 5

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 import dujo
 from dujo.arrays import numbers, scalar
 from dujo.files import FilePath
-from leoenv.envs.base import Info, NetworkEnv, Scene, Transition
-from leoenv.envs.observations import Observation, pad
-from leoenv.envs.threads import on_one_thread
+from leoenv.envs.common.base import Info, NetworkEnv, Scene, Transition
+from leoenv.envs.common.observations import Observation, pad
+from leoenv.envs.common.threads import on_one_thread
 from leoenv.world import Episode, Scenario
-from leoenv.world.still import StillEpisode
+from leoenv.world.static_episode import StillEpisode
 
 _STATE_LIMIT = 1e4
 

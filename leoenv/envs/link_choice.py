@@ -12,16 +12,16 @@ import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
-from leoenv.envs.actions import clip_action
-from leoenv.envs.base import Info, Scene, Transition, refuse_doubling
-from leoenv.envs.horizons import horizon_space, observe_horizon
-from leoenv.envs.observations import Observation
-from leoenv.envs.threads import on_one_thread
-from leoenv.envs.timed import TimedEnv
+from leoenv.envs.common.actions import clip_action
+from leoenv.envs.common.base import Info, Scene, Transition, refuse_doubling
+from leoenv.envs.common.horizons import horizon_space, observe_horizon
+from leoenv.envs.common.observations import Observation
+from leoenv.envs.common.threads import on_one_thread
+from leoenv.envs.common.timed import TimedEnv
 from leoenv.temporal import Lookahead, Planner, Situation
 from leoenv.temporal.routing import route_links
 from leoenv.world import Episode, Scenario
-from leoenv.world.still import StillEpisode
+from leoenv.world.static_episode import StillEpisode
 
 
 class LinkChoiceEnv(TimedEnv):

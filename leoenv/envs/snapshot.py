@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 import dujo
-from leoenv.envs.base import Transition
-from leoenv.envs.observations import Observation
-from leoenv.envs.pricing import PricingEnv
-from leoenv.envs.threads import on_one_thread
+from leoenv.envs.common.base import Transition
+from leoenv.envs.common.observations import Observation
+from leoenv.envs.common.pricing import PricingEnv
+from leoenv.envs.common.threads import on_one_thread
 from leoenv.world import Episode
-from leoenv.world.still import StillEpisode
+from leoenv.world.static_episode import StillEpisode
 
 _EXPERT_MOVES_PER_SATELLITE = 200
 

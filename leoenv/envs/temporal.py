@@ -4,14 +4,14 @@ import numpy as np
 
 import dujo
 from dujo.routing.conversion import link_weights, match_checked, route_by
-from leoenv.envs.base import Scene, Transition
-from leoenv.envs.observations import Observation
-from leoenv.envs.outlook import PROBES_S, Outlook
-from leoenv.envs.pricing import PricingEnv
-from leoenv.envs.threads import on_one_thread
-from leoenv.envs.timed import TimedEnv
+from leoenv.envs.common.base import Scene, Transition
+from leoenv.envs.common.observations import Observation
+from leoenv.envs.common.pricing import PricingEnv
+from leoenv.envs.common.threads import on_one_thread
+from leoenv.envs.common.time_in_view import PROBES_S, Outlook
+from leoenv.envs.common.timed import TimedEnv
 from leoenv.temporal import Planner, Situation
-from leoenv.temporal.layers import MeanLoadSearch
+from leoenv.temporal.general_search import MeanLoadSearch
 
 
 class TemporalEnv(TimedEnv, PricingEnv):

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from dujo import InputError
-from leoenv.envs.observations import Observation, pad
+from leoenv.envs.common.observations import Observation, pad
 
 
 class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConstructorArgs):

@@ -18,7 +18,7 @@ from filelock import FileLock
 import dujo
 from dujo.arrays import scalar
 from dujo.files import FORMAT, FilePath, atomic_write, check_format, read_arrays
-from leoenv.suites import packing
+from leoenv.suites import compact
 from leoenv.suites.catalogue import Instance
 from leoenv.suites.scoring import MARGIN, carried_gbps, proven_gbps
 
@@ -43,17 +43,17 @@ class Record:
     how: str
     search_s: float
     file: Path
-    arrays: packing.Arrays = field(repr=False, compare=False)
+    arrays: compact.Arrays = field(repr=False, compare=False)
 
     def plans(self) -> list[dujo.Plan]:
         """A plan record's plan for each step."""
         with _reading(self.file):
-            return packing.unpack_plans(self.arrays, "best-known")
+            return compact.unpack_plans(self.arrays, "best-known")
 
     def certificates(self) -> list[dujo.Certificate]:
         """A bound record's certificate for each scored step."""
         with _reading(self.file):
-            return packing.unpack_certificates(self.arrays)
+            return compact.unpack_certificates(self.arrays)
 
 
 def own_folder() -> Path:
@@ -97,12 +97,12 @@ def submit(
     scalar("search_s", search_s)
     checked = {}
     if plans:
-        checked["plan"] = carried_gbps(instance, plans), packing.pack_plans(plans)
+        checked["plan"] = carried_gbps(instance, plans), compact.pack_plans(plans)
         own = [proof for step in instance.scored_steps if (proof := plans[step].certificate)]
         certificates = certificates or own * (len(own) == len(instance.scored_steps))
     if certificates:
         bound_gbps = proven_gbps(instance, certificates)
-        checked["bound"] = bound_gbps, packing.pack_certificates(certificates)
+        checked["bound"] = bound_gbps, compact.pack_certificates(certificates)
     folder, kept = Path(folder or own_folder()), []
     for kind, (gbps, arrays) in checked.items():
         file = _file(folder, instance, kind)

@@ -8,7 +8,7 @@ import numpy as np
 
 import dujo
 from dujo.routing.rates import arc_capacity
-from dujo.search.lines import Snapshots
+from dujo.search.over_time.state import Snapshots
 from leoenv.temporal.forecasts import Forecasts, Snapshot
 from leoenv.temporal.records import Step
 from leoenv.temporal.timers import Timers

@@ -7,12 +7,12 @@ import numpy as np
 import dujo
 from dujo.arrays import indices, scalar
 from dujo.search.cooling import Budget
-from dujo.search.lines import forms_lines
+from dujo.search.over_time.state import forms_lines
+from leoenv.temporal.general_search import search_layers
 from leoenv.temporal.horizon import Horizon
-from leoenv.temporal.layers import search_layers
-from leoenv.temporal.lines import search_lines
 from leoenv.temporal.routing import route_links
 from leoenv.temporal.situation import Situation
+from leoenv.temporal.two_terminal_search import search_lines
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import dujo
-from dujo.search.lines import forms_lines
+from dujo.search.over_time.state import forms_lines
 
 _MOVES_PER_SATELLITE = 2
 

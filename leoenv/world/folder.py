@@ -11,7 +11,7 @@ from dujo.chains.graph import covers
 from dujo.files import FilePath
 from leoenv.world.clock import Time
 from leoenv.world.scenario import SPLITS
-from leoenv.world.still import StillEpisode
+from leoenv.world.static_episode import StillEpisode
 
 _SPLIT_OF_TENTH = ("train",) * 8 + ("validation", "test")
 _SUBFOLDERS = "subfolders train, validation and test"

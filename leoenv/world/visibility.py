@@ -9,7 +9,7 @@ import numpy as np
 from dujo import InputError
 from dujo.kernels.grouping import pair_order
 from dujo.problem import MAX_LINKS
-from leoenv.world import sight
+from leoenv.world import line_of_sight
 from leoenv.world.earth import EARTH_RADIUS_KM, dot
 from leoenv.world.estimate import Estimate
 from leoenv.world.optics import link_rate_gbps
@@ -58,7 +58,7 @@ class Visibility:
 
     def _ranges_km(self, links: np.ndarray) -> np.ndarray:
         range_km = np.empty(len(links))
-        sight.measure(*self._view, links.astype(np.int64, order="C"), range_km)
+        line_of_sight.measure(*self._view, links.astype(np.int64, order="C"), range_km)
         return range_km
 
     @cached_property
@@ -89,7 +89,7 @@ class Visibility:
         room = min(_TERMINAL_PAIRS_PER_BATCH, 16 * self.working.size)
         while True:
             ends, range_km = np.empty((2, room), np.int64), np.empty(room)
-            end, found = sight.sweep(
+            end, found = line_of_sight.sweep(
                 *self._view, reach_km, order, sorted_km, start, near, ends, range_km
             )
             yield ends[:, :found], range_km[:found]

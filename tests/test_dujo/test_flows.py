@@ -13,8 +13,8 @@ import dujo
 from benchmarks.small_problems import geometric
 from dujo.network import group
 from dujo.plan import stored_flows
+from dujo.routing.degree_two import paths_along_lines
 from dujo.routing.flows import plan_paths
-from dujo.routing.lines import paths_along_lines
 from dujo.routing.paths import Paths, paths_over
 from dujo.routing.rates import best_rates
 

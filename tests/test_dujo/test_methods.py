@@ -141,11 +141,11 @@ def test_a_second_process_compiles_nothing():
     program = """
 import dujo
 from benchmarks.small_problems import geometric
-from dujo.search import annealing
+from dujo.search.general import kernel
 from dujo.kernels import dijkstra, matching, transport
 problem = geometric(0, 40)
 dujo.refine(problem, dujo.solve(problem, iterations=2), moves=1)
-kernels = annealing.load, annealing.anneal, dijkstra.dijkstra_paths
+kernels = kernel.load, kernel.anneal, dijkstra.dijkstra_paths
 kernels += matching._propose, transport._add_sinks
 print(all(k.stats.cache_hits and not k.stats.cache_misses for k in kernels))
 """

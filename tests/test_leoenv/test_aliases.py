@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from leoenv.aliases import MOVED
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -27,11 +29,24 @@ def project(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", ["agents", "agents.policy_sb3", "train", "train.cli.flags"])
+@pytest.mark.parametrize("name", ["agents", "agents.drl.sb3", "train", "train.drl.ppo"])
 def test_both_names_give_one_module(name):
     module = importlib.import_module(name)
     assert module is importlib.import_module(f"leoenv.{name}")
     assert module.__spec__.name == f"leoenv.{name}"
+
+
+@pytest.mark.parametrize(
+    ("old", "now"),
+    [
+        *((f"leoenv.{old}", now) for old, now in MOVED.items()),
+        ("agents.policy_sb3", "agents.drl.sb3"),
+        ("train.cli.flags", "cli.flags"),
+        ("train.experiments.tasks", "benchmark.experiments.tasks"),
+    ],
+)
+def test_a_released_path_gives_the_module_that_moved(old, now):
+    assert importlib.import_module(old).__spec__.name == f"leoenv.{now}"
 
 
 def test_a_missing_module_is_missing_under_its_short_name():
@@ -68,5 +83,5 @@ def test_mypy_resolves_the_new_names_there(project):
     flags = ["--follow-imports=silent", "--ignore-missing-imports", "--no-site-packages"]
     lines = run("-m", "mypy", *flags, "use.py", cwd=project, MYPYPATH=str(ROOT)).stdout.splitlines()
     assert "methods.method.Method" in lines[0]
-    assert "policy_sb3.GraphPolicy" in lines[1]
+    assert "sb3.GraphPolicy" in lines[1]
     assert 'no attribute "absent"' in lines[2]

@@ -10,10 +10,10 @@ import numpy as np
 from dujo import InputError
 from dujo.files import FilePath
 from leoenv.inputs.foreign import refuse_text
+from leoenv.inputs.ground.ambiguous_columns import Doubts
 from leoenv.inputs.ground.angles import AXES, NOT_DEGREES, PACKED, may_be_packed
 from leoenv.inputs.ground.cells import Point
 from leoenv.inputs.ground.columns import bare_part, column_name, has_axes, has_cells, layout_of
-from leoenv.inputs.ground.doubts import Doubts
 from leoenv.inputs.ground.entry import entry_points
 from leoenv.inputs.limits import Limit
 from leoenv.inputs.table import Row, Tables, warn_left_out

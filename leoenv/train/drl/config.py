@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from leoenv.agents.policy import NOISE
+from leoenv.agents.drl.policy import NOISE
 from leoenv.inputs.configs import Table
 from leoenv.train.trainer.config import TrainingConfig
 

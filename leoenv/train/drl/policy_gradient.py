@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch.distributions import Normal
 
+from leoenv.agents.drl.policy import PolicyNetwork
 from leoenv.agents.observations import observation_to_data
-from leoenv.agents.policy import PolicyNetwork
 from leoenv.train.drl.config import PolicyConfig
 from leoenv.train.drl.rollouts import MAX_GRADIENT_NORM, advantages
 

@@ -12,8 +12,8 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from leoenv.agents.policy import PolicyNetwork
-from leoenv.agents.policy_sb3 import GraphPolicy
+from leoenv.agents.drl.policy import PolicyNetwork
+from leoenv.agents.drl.sb3 import GraphPolicy
 from leoenv.train.drl.config import PolicyConfig
 from leoenv.train.drl.rollouts import MAX_GRADIENT_NORM, advantages
 

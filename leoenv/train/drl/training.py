@@ -5,7 +5,7 @@ from pathlib import Path
 import dujo
 from dujo import InputError
 from dujo.files import FilePath
-from leoenv.agents.policy import PolicyNetwork
+from leoenv.agents.drl.policy import PolicyNetwork
 from leoenv.train.drl import policy_gradient, ppo
 from leoenv.train.drl.config import PolicyConfig
 from leoenv.train.drl.divergence import DivergenceError, watched

@@ -9,8 +9,8 @@ from torch import nn
 import dujo
 from dujo.chains.graph import covers, graph_of
 from dujo.files import FilePath
-from leoenv.agents.chain_network import ChainNetwork
-from leoenv.agents.chain_predictor import KIND, ChainPredictor
+from leoenv.agents.gnn_chains.network import ChainNetwork
+from leoenv.agents.gnn_chains.predictor import KIND, ChainPredictor
 from leoenv.train.predictor.chain_objective import chain_bound
 from leoenv.train.predictor.config import PredictorConfig
 from leoenv.train.predictor.shards import SnapshotDataset

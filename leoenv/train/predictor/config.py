@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_serializer
 
-from leoenv.agents.candidates import MAX_CANDIDATES
+from leoenv.agents.gnn.candidates import MAX_CANDIDATES
 from leoenv.inputs.configs import Table
 from leoenv.train.predictor.objectives import OBJECTIVES
 from leoenv.train.trainer.config import TrainingConfig

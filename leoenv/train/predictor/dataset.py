@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dujo.files import FilePath
+from leoenv.runs.executor import open_executor, run_tasks
+from leoenv.runs.folder import open_run
+from leoenv.runs.progress import progress
 from leoenv.train.predictor.config import MAX_SNAPSHOTS, DatasetSettings, PredictorConfig
 from leoenv.train.predictor.labels import label
 from leoenv.train.predictor.shards import (
@@ -14,13 +17,10 @@ from leoenv.train.predictor.shards import (
     write_manifest,
     write_shard,
 )
-from leoenv.train.runtime.executor import open_executor, run_tasks
-from leoenv.train.runtime.progress import progress
-from leoenv.train.runtime.runs import open_run
 from leoenv.train.trainer.mix import Mix, derive_seed
 from leoenv.world import Episode
 from leoenv.world.scenario import SPLITS
-from leoenv.world.still import StillEpisode
+from leoenv.world.static_episode import StillEpisode
 
 DATASET_OUTPUTS = (MANIFEST, *(f"{split}-[0-9][0-9][0-9][0-9][0-9]*.npz" for split in SPLITS))
 

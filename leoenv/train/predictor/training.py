@@ -12,8 +12,9 @@ from torch import nn
 import dujo
 from dujo.files import FilePath
 from leoenv.agents import Predictor, PriceNetwork, Scores, to_data
-from leoenv.agents.candidates import Candidates
-from leoenv.agents.predictor import by_arc, convert_edges, interpret, score
+from leoenv.agents.gnn.candidates import Candidates
+from leoenv.agents.gnn.predictor import by_arc, convert_edges, interpret, score
+from leoenv.runs.folder import RECORD_NAME, read_record, refuse_finished
 from leoenv.train.predictor.chain_training import train_chain_predictor
 from leoenv.train.predictor.config import CHAINS, PredictorConfig
 from leoenv.train.predictor.dataset import build_dataset
@@ -21,7 +22,6 @@ from leoenv.train.predictor.labels import relabel
 from leoenv.train.predictor.objectives import OBJECTIVES
 from leoenv.train.predictor.shards import Example, SnapshotDataset
 from leoenv.train.predictor.updates import descend, shuffled
-from leoenv.train.runtime.runs import RECORD_NAME, read_record, refuse_finished
 from leoenv.train.trainer.fitting import Figures, fit, seeded, torch_device
 from leoenv.train.trainer.mix import Mix, derive_seed
 from leoenv.train.trainer.optimizer import Muon

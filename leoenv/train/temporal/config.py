@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from leoenv.agents.link_network import LinkNetworkSettings
+from leoenv.agents.gnn_temporal.network import LinkNetworkSettings
 from leoenv.inputs.configs import Table
 from leoenv.train.trainer.config import TrainingConfig
 

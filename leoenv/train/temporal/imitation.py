@@ -11,13 +11,13 @@ import torch
 from torch import Tensor
 
 from dujo.search.cooling import Budget
-from dujo.search.lines import forms_lines
-from leoenv.agents.link_features import link_graph
-from leoenv.agents.link_network import Bids
-from leoenv.agents.temporal_policy import TemporalPolicy, match_scores
+from dujo.search.over_time.state import forms_lines
+from leoenv.agents.gnn_temporal.features import link_graph
+from leoenv.agents.gnn_temporal.network import Bids
+from leoenv.agents.gnn_temporal.policy import TemporalPolicy, match_scores
+from leoenv.temporal.general_search import search_layers
 from leoenv.temporal.horizon import Horizon
-from leoenv.temporal.layers import search_layers
-from leoenv.temporal.lines import search_lines
+from leoenv.temporal.two_terminal_search import search_lines
 from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.temporal.rollouts import Rollout
 from leoenv.train.trainer.fitting import Figures

@@ -13,8 +13,8 @@ import torch
 from scipy.sparse import coo_array
 
 import dujo
-from leoenv.agents.link_features import link_graph
-from leoenv.agents.temporal_policy import TemporalPolicy, match_scores
+from leoenv.agents.gnn_temporal.features import link_graph
+from leoenv.agents.gnn_temporal.policy import TemporalPolicy, match_scores
 from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.temporal.rollouts import Rollout
 from leoenv.train.trainer.fitting import Figures

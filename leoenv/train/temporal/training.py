@@ -7,9 +7,9 @@ from typing import Any
 
 import dujo
 from dujo.files import FilePath
-from leoenv.agents.temporal_policy import TemporalPolicy, load_temporal_policy
+from leoenv.agents.gnn_temporal.policy import TemporalPolicy, load_temporal_policy
+from leoenv.methods.method import find_checkpoint
 from leoenv.temporal import simulate, summarise
-from leoenv.train.methods.method import find_checkpoint
 from leoenv.train.temporal import imitation, reward
 from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.temporal.rollouts import acquisition_s, begin

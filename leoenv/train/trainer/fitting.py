@@ -17,9 +17,9 @@ from torch.utils.tensorboard import SummaryWriter
 from dujo import InputError
 from dujo.files import FilePath
 from leoenv.agents.checkpoint import Checkpoint, load_checkpoint, restore_weights, save_checkpoint
-from leoenv.train.runtime.progress import progress
-from leoenv.train.runtime.runs import open_run
-from leoenv.train.runtime.tables import write_csv
+from leoenv.runs.folder import open_run
+from leoenv.runs.progress import progress
+from leoenv.runs.tables import write_csv
 from leoenv.train.trainer.config import FitSettings, TrainingConfig
 from leoenv.train.trainer.mix import Mix, derive_seed
 

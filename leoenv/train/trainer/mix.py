@@ -12,7 +12,7 @@ from leoenv.train.trainer.config import ScenarioEntry
 from leoenv.world import Episode, Scenario, load_scenario
 from leoenv.world.folder import ProblemFolder
 from leoenv.world.scenario import SPLITS
-from leoenv.world.still import StillEpisode
+from leoenv.world.static_episode import StillEpisode
 
 logger = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from benchmarks.common import throughput
 from benchmarks.small_problems import arbitrary, geometric
 from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate
-from dujo.search.state import Layer, Search
+from dujo.search.general.state import Layer, Search
 
 
 @pytest.fixture(scope="module")

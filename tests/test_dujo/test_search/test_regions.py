@@ -10,10 +10,10 @@ from benchmarks.common import throughput
 from benchmarks.small_problems import geometric, two_terminals
 from dujo.routing.rates import allocate
 from dujo.search import refinement, regions
-from dujo.search.feeds import FeedSearch, Stage
+from dujo.search.general.scales import typical_gain_gbps
+from dujo.search.general.state import Layer
 from dujo.search.regions import Atlas
-from dujo.search.scales import typical_gain_gbps
-from dujo.search.state import Layer
+from dujo.search.two_terminals.state import FeedSearch, Stage
 
 
 @pytest.fixture(scope="module")

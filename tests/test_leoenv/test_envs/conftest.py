@@ -4,7 +4,7 @@ import gymnasium
 import pytest
 
 import leoenv
-from leoenv.envs.observations import padded_size
+from leoenv.envs.common.observations import padded_size
 
 
 @functools.cache

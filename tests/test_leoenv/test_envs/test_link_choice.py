@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 import dujo
 import leoenv
 from leoenv.envs import GraphObservation
-from leoenv.envs.horizons import observed_horizon
+from leoenv.envs.common.horizons import observed_horizon
 from leoenv.temporal import Lookahead, simulate
 
 QUICK = Lookahead(moves=1000)

@@ -6,8 +6,8 @@ from typer.testing import CliRunner
 
 import dujo
 from leoenv import suites
+from leoenv.cli import app
 from leoenv.suites import catalogue, records
-from leoenv.train.cli import app
 
 
 @pytest.fixture(autouse=True)

@@ -7,11 +7,11 @@ import pytest
 
 import dujo
 from leoenv import suites
+from leoenv.benchmark.blind import simulated
 from leoenv.suites import records
 from leoenv.suites.catalogue import select
 from leoenv.suites.scoring import carried_gbps, check_optimum, share_of_best
 from leoenv.temporal import simulate, summarise
-from leoenv.train.benchmark.blind import simulated
 
 KEPT = Path(__file__).parents[2] / "formats" / "v1" / "records"
 

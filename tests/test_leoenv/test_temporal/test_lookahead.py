@@ -5,9 +5,9 @@ import pytest
 
 import dujo
 import leoenv
-from leoenv.envs.episodes import StillEpisode
+from leoenv.envs.common.episodes import StillEpisode
 from leoenv.temporal import Lookahead, replay, simulate, summarise
-from leoenv.temporal.layers import MeanLoadSearch
+from leoenv.temporal.general_search import MeanLoadSearch
 
 QUICK = Lookahead(moves=1000)
 

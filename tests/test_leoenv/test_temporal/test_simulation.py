@@ -7,7 +7,7 @@ import pytest
 
 import dujo
 import leoenv
-from leoenv.envs.episodes import StillEpisode
+from leoenv.envs.common.episodes import StillEpisode
 from leoenv.temporal import replay, simulate, summarise
 
 mrate = functools.partial(dujo.solve, method="mrate")

@@ -6,8 +6,8 @@ import torch
 
 import dujo
 from leoenv.agents.checkpoint import load_checkpoint
-from leoenv.agents.link_features import link_graph
-from leoenv.agents.temporal_policy import TemporalPolicy
+from leoenv.agents.gnn_temporal.features import link_graph
+from leoenv.agents.gnn_temporal.policy import TemporalPolicy
 from leoenv.inputs.configs import config_names
 from leoenv.temporal import Lookahead, simulate
 from leoenv.train.recipes import load_training

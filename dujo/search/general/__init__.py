@@ -1,0 +1,1 @@
+"""The annealer for any number of terminals, which routes flows after each move."""

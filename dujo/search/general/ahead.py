@@ -1,0 +1,83 @@
+"""Local search for one matching that serves several snapshots."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dujo.arrays import numbers, scalar
+from dujo.errors import InputError
+from dujo.problem import Problem
+from dujo.routing.conversion import (
+    checked_matching,
+)
+from dujo.routing.paths import Paths
+from dujo.search.cooling import Budget, cool
+from dujo.search.general.scales import typical_gain_gbps, with_floor
+from dujo.search.general.state import Layer, Search
+
+
+def refine_ahead(
+    problems: Sequence[Problem],
+    weights: ArrayLike,
+    usable: ArrayLike,
+    start_links: ArrayLike,
+    *,
+    seconds: float | None = None,
+    moves: int | None = None,
+    link_bonus_gbps: ArrayLike | None = None,
+    temperature: float | None = None,
+    seed: int = 0,
+) -> np.ndarray:
+    """Anneal one matching for K snapshots of the same satellites, and return its link indices.
+
+    The score is the weighted sum of the snapshots' throughputs, plus the held links' bonuses.
+
+    Args:
+        problems: the snapshots. Candidate links and their indices are the first one's.
+        weights: (K,) each snapshot's weight.
+        usable: (K, E) which links may carry traffic in each snapshot, at their rate there.
+        start_links: indices of the matching to start from.
+        seconds: how long to search.
+        moves: how many moves to try.
+        link_bonus_gbps: (E,) a reward for holding each link; a charge if negative.
+        temperature: the first temperature, as a share of a typical flow's weighted rate. By
+            default it rises with the budget, from 0.02 to 0.6.
+        seed: the seed of the search.
+    """
+    budget = Budget(seconds, moves)
+    scalar("seed", seed, whole=True)
+    if temperature is not None:
+        scalar("temperature", temperature)
+    layers = _layers(problems, weights, usable)
+    problem = problems[0]
+    links = checked_matching(problem, start_links)
+    bonus = np.zeros(problem.n_links) if link_bonus_gbps is None else link_bonus_gbps
+    bonus_gbps = numbers("link_bonus_gbps", bonus, (problem.n_links,), signed=True)
+    scale_gbps = typical_gain_gbps(layers)
+    if not scale_gbps:
+        return links
+    mean_gbps = sum(layer.weight * layer.rate_gbps for layer in layers)
+    search = Search(layers, with_floor(np.asarray(mean_gbps)), bonus_gbps, seed)
+    none = np.zeros(0, np.int64)
+    search.load(links, Paths(none, np.zeros(1, np.int64), none), none)
+    return cool(search, budget, scale_gbps, hot=temperature).links
+
+
+def _layers(problems: Sequence[Problem], weights: ArrayLike, usable: ArrayLike) -> list[Layer]:
+    if not problems:
+        raise InputError("'problems' is empty; give at least one snapshot")
+    first = problems[0]
+    shape = len(problems), first.n_links
+    open_links = numbers("usable", np.asarray(usable) * 1, shape) > 0
+    layers = []
+    for problem, weight, is_open in zip(
+        problems, numbers("weights", weights, shape[:1]), open_links, strict=True
+    ):
+        if problem.n_satellites != first.n_satellites or not np.array_equal(
+            problem.terminal_satellite, first.terminal_satellite
+        ):
+            raise InputError("the snapshots must have the same satellites and terminals")
+        rate_gbps = np.append(problem.rate_gbps, 0.0)[problem.find_links(first.links)]
+        layers.append(Layer(problem, weight, rate_gbps * is_open))
+    return layers

@@ -1,0 +1,1 @@
+"""The annealer that scores one matching on sixteen snapshots at once, with two terminals."""

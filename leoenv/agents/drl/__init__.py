@@ -1,0 +1,1 @@
+"""The method ``drl``: a Gaussian policy over the arcs' prices."""

@@ -1,0 +1,125 @@
+"""The network that predicts chain multipliers, on a graph of terminals."""
+
+import torch
+from torch import Tensor, nn
+from torch_geometric.data import Data
+
+from leoenv.agents.gnn_chains.terminal_graph import TERMINAL_FEATURES, TERMINAL_LINK_FEATURES
+from leoenv.agents.gnn_chains.widest_path import widest
+from leoenv.agents.graph_encoder.aggregation import Routes
+from leoenv.agents.graph_encoder.encoder import EncoderSettings, limit_bids, perceptron
+
+_LINK_CODE = 8  # numbers that describe a link to its terminals; the first is the constant 1
+
+
+class ChainNetwork(nn.Module):
+    r"""From `to_terminal_data`'s graph to (N, 2) scores: for each terminal's rent, and its value.
+
+    It does what the relaxation does, softly. Each terminal :math:`t` bids :math:`b` for its links
+    to terminals :math:`u`, and so shares one unit of choice :math:`p` among them and ending the
+    chain. What lies ahead, :math:`a`, comes back along that choice, as profit does in the table.
+    The choice itself goes forward, and :math:`w` tells a terminal who wants it. Bottlenecks
+    :math:`g` travel apart, column by column.
+
+    A link has a code :math:`c` from its features, and limits :math:`l` from its rate. In each
+    round, a linear map of a terminal's normalised state :math:`h` gives a key :math:`k`, queries
+    :math:`q` and :math:`s`, messages :math:`m` and :math:`f`, and room :math:`r`:
+
+    .. math::
+
+        b_{tu} &\leftarrow \alpha b_{tu} + q_t \cdot k_u / 2 + s_t \cdot c_{tu} \\
+        Z_t &= 1 + \sum_u \exp(b_{tu}) \\
+        p_{tu} &= \exp(b_{tu}) / Z_t \\
+        a_t &= \sum_u p_{tu} [m_u, c_{tu}] \\
+        w_u &= \sum_t p_{tu} [f_t, c_{tu}] \\
+        g_t &= \max(0, \max_u \min(r_u, l_{tu})) \\
+        h_t &\leftarrow h_t + W [a_t, w_t, g_t, \log(Z_t)] \\
+        h_t &\leftarrow h_t + \text{MLP}[h_t, h_{\text{sibling}}]
+
+    The scores are a last perceptron of a terminal's state and its sibling's.
+
+    ============================== ======================================
+    tensor                         shape, with N terminals and E links
+    ============================== ======================================
+    ``data.x``                     (N, 11)
+    ``data.edge_index``            (2, 2 E)
+    ``data.edge_attr``             (2 E, 3)
+    ``data.sibling_index``         (N,)
+    :math:`h`                      (N, ``terminal_width``)
+    :math:`k, q, s`; :math:`c`     (N, 8); (2 E, 8)
+    :math:`m, f, r`                (N, ``message_width``)
+    result                         (N, 2)
+    ============================== ======================================
+
+    Args:
+        settings: of these it reads ``rounds``, ``terminal_width`` and ``message_width``.
+    """
+
+    def __init__(self, settings: EncoderSettings) -> None:
+        super().__init__()
+        width = settings.terminal_width
+        self.embed_terminal = perceptron(TERMINAL_FEATURES, width, width)
+        self.embed_link = perceptron(TERMINAL_LINK_FEATURES, 16, _LINK_CODE - 1)
+        self.limit = nn.Linear(1, settings.message_width)
+        nn.init.uniform_(self.limit.weight, 0.5, 3)
+        nn.init.uniform_(self.limit.bias, -1, 2)
+        self.rounds = nn.ModuleList(_Round(settings) for _ in range(settings.rounds))
+        self.read = perceptron(2 * width, width, 2)
+
+    def forward(self, data: Data) -> Tensor:
+        count, edges = len(data.x), data.edge_index.shape[1]
+        tail, head = data.edge_index.int()
+        edge = torch.arange(edges, dtype=torch.int32, device=tail.device)
+        routes = (
+            Routes(head, tail, edge, count, count, edges),
+            Routes(edge, tail, edge, edges, count, edges),
+            Routes(edge, head, edge, edges, count, edges),
+        )
+        codes = nn.functional.pad(self.embed_link(data.edge_attr), (1, 0), value=1.0)
+        limits = self.limit(data.edge_attr[:, :1])
+        states, bids = self.embed_terminal(data.x), codes.new_zeros(edges)
+        for step in self.rounds:
+            states, bids = step(routes, data.sibling_index, codes, limits, states, bids)
+        states = _normal(states)
+        return self.read(torch.cat([states, states.index_select(0, data.sibling_index)], 1))
+
+
+class _Round(nn.Module):
+    def __init__(self, settings: EncoderSettings) -> None:
+        super().__init__()
+        width, message = settings.terminal_width, settings.message_width
+        self.splits = [_LINK_CODE, _LINK_CODE, _LINK_CODE, message, message, message]
+        self.speak = nn.Linear(width, sum(self.splits))
+        self.carry = nn.Parameter(torch.tensor(0.8))
+        self.hear = nn.Linear(3 * message + 2 * _LINK_CODE + 1, width)
+        self.update = perceptron(2 * width, width, width)
+
+    def forward(
+        self,
+        routes: tuple[Routes, Routes, Routes],
+        sibling: Tensor,
+        codes: Tensor,
+        limits: Tensor,
+        states: Tensor,
+        bids: Tensor,
+    ) -> tuple[Tensor, Tensor]:
+        from_head, to_tail, to_head = routes
+        spoken = self.speak(_normal(states)).split(self.splits, 1)
+        query, key, taste, back, forth, room = (part.contiguous() for part in spoken)
+        bids = self.carry * bids + from_head.score(key, query) / 2 + to_tail.score(codes, taste)
+        weights = limit_bids(bids).exp()
+        chosen = to_tail.send(codes, weights)
+        totals = 1 + chosen[:, :1]  # the 1 is the bid for ending the chain
+        shares = weights / totals[:, 0].index_select(0, to_tail.target.long())
+        wanted = torch.cat(
+            [from_head.reversed().send(forth, shares), to_head.send(codes, shares)], 1
+        )
+        news = [from_head.send(back, shares), chosen / totals, totals.log() / 4, wanted / 2]
+        news.append(widest(room + 0.5, limits, from_head.target, from_head.source))
+        states = states + self.hear(torch.cat(news, 1))
+        normal = _normal(states)
+        return states + self.update(torch.cat([normal, normal.index_select(0, sibling)], 1)), bids
+
+
+def _normal(states: Tensor) -> Tensor:
+    return nn.functional.layer_norm(states, states.shape[1:])

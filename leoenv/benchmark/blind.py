@@ -1,0 +1,112 @@
+"""What search with no learning carries in a given wall time, all its overheads included."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import dujo
+from leoenv.benchmark.measuring import timed
+from leoenv.methods.method import Method, make_method, warm_up
+from leoenv.runs.tables import Row
+from leoenv.suites import Instance
+from leoenv.suites.scoring import carried_gbps
+from leoenv.temporal import Lookahead, Situation, Step, simulate
+
+_LATE = 1.2
+_FIRST_STEP_SHARES = 3  # of the time, as in `Lookahead`'s own budget: it has no links to start from
+FIRST_STEPS = 2  # enough to run the code of the first step, and that of later ones
+
+_overhead_s: dict[str, float] = {}
+_warm: set[tuple[str, bool]] = set()
+
+
+def blind_figures(instance: Instance, seconds: float, options: dujo.Options) -> Row:
+    """``mrate`` and then refinement or, over time, ``lookahead``: its throughput and its time.
+
+    Its time is near the one given, except where that is too short for any search.
+    """
+    with dujo.use_threads(options.threads):
+        _warm_up(instance)
+        if instance.over_time:
+            steps = simulated(instance, _Paced(instance, seconds, options.seed), instance.steps)
+            plans, taken_s = [step.plan for step in steps], sum(step.planning_s for step in steps)
+        else:
+            if instance.id not in _overhead_s:
+                _overhead_s[instance.id] = _least_s(instance.problem())
+            overhead_s = _overhead_s[instance.id]
+            plan, taken_s = _refined(instance.problem, seconds, overhead_s, options.seed)
+            plans = [plan]
+    return {"blind_gbps": carried_gbps(instance, plans), "blind_seconds": taken_s}
+
+
+def snapshot_figures(problem: dujo.Problem, seconds: float, options: dujo.Options) -> Row:
+    """`blind_figures` for a problem that is in no suite."""
+    with dujo.use_threads(options.threads):
+        warm_up(make_method("mrate", refine_moves=100), problem)
+        plan, taken_s = _refined(lambda: problem, seconds, _least_s(problem), options.seed)
+    return {"blind_gbps": float(plan.throughput_gbps), "blind_seconds": taken_s}
+
+
+def is_compared(method: Method) -> bool:
+    """Whether a method is set beside blind search: a learned one, or a user's."""
+    return bool(method.user or method.declaration.weights)
+
+
+def simulated(instance: Instance, planner: Any, steps: int) -> list[Step]:
+    """The first steps of an episode, under its rules."""
+    episode: Any = instance.episode()
+    rules = {"interval_s": instance.interval_s, "acquisition_s": instance.acquisition_s}
+    return list(simulate(episode, planner, steps=steps, **rules))
+
+
+def forget_overheads() -> None:
+    """Measure them again in the next run, which may have other threads."""
+    _overhead_s.clear()
+
+
+def _least_s(problem: dujo.Problem) -> float:
+    return timed(make_method("mrate", refine_moves=1), problem)[1]
+
+
+def _refined(
+    problem: Callable[[], dujo.Problem], seconds: float, overhead_s: float, seed: int
+) -> tuple[dujo.Plan, float]:
+    """MRate, refined for what the overhead leaves. A run that ends late is made once more."""
+    left_s = seconds - overhead_s
+    for _ in range(2):
+        search = make_method("mrate", refine_s=max(left_s, 0), seed=seed)
+        plan, taken_s = timed(search, problem())
+        if left_s <= 0 or taken_s <= _LATE * seconds:
+            break
+        left_s -= taken_s - seconds
+    return plan, taken_s
+
+
+def _warm_up(instance: Instance) -> None:
+    if (key := (instance.suite, instance.terminals > 2)) not in _warm:
+        if instance.over_time:
+            simulated(instance, Lookahead(moves=100), FIRST_STEPS)
+        else:
+            make_method("mrate", refine_moves=100)(instance.problem())
+        _warm.add(key)
+
+
+class _Paced:
+    """`Lookahead` on a budget for the whole episode. A step expects the last one's overhead."""
+
+    def __init__(self, instance: Instance, seconds: float, seed: int) -> None:
+        self._left_s, self._seed, self._overhead_s = seconds, seed, 0.0
+        self._shares_left = instance.steps - 1 + _FIRST_STEP_SHARES
+
+    def plan_step(self, situation: Situation) -> dujo.Plan:
+        start, shares = time.perf_counter(), 1 if situation.last_step else _FIRST_STEP_SHARES
+        holds_links = situation.horizon.held.any()  # the forecasts are made here, on the clock
+        step_s = self._left_s * shares / self._shares_left - (time.perf_counter() - start)
+        search_s, searching = max(step_s - self._overhead_s, 0), time.perf_counter()
+        links = None if holds_links or search_s else dujo.solve(situation.problem, "mrate")
+        plan = Lookahead(seconds=search_s, seed=self._seed).plan_step(situation, start=links)
+        end = time.perf_counter()
+        self._overhead_s = max(end - searching - search_s, 0)
+        self._left_s -= end - start
+        self._shares_left -= shares
+        return plan

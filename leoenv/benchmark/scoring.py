@@ -1,0 +1,131 @@
+"""One method on one problem of a suite: warmed up, timed, verified, and set beside blind search."""
+
+import inspect
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+
+import dujo
+from leoenv.benchmark.blind import (
+    FIRST_STEPS,
+    blind_figures,
+    forget_overheads,
+    is_compared,
+    simulated,
+)
+from leoenv.benchmark.measuring import figures, timed
+from leoenv.methods.method import Method
+from leoenv.methods.policies import LINKS, PRICES, PRICES_OVER_TIME, Unfit
+from leoenv.methods.user_code import UserMethod
+from leoenv.runs.tables import Row
+from leoenv.suites import Instance, best_bound, best_plan
+from leoenv.suites.scoring import MARGIN, carried_gbps, share_of_best
+
+_warm: set[tuple[object, ...]] = set()
+_forms: dict[tuple[UserMethod, bool], UserMethod] = {}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A row or the error in its place, and the plans if they or their bounds may be a record."""
+
+    row: Row = field(default_factory=dict)
+    plans: list[dujo.Plan] = field(default_factory=list)
+    error: Exception | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A task of the sweep."""
+
+    instance: Instance
+    method: Method
+
+    def __call__(self) -> Outcome:
+        try:
+            return self._score()
+        except (dujo.InputError, dujo.VerificationError) as error:
+            return Outcome(error=error)
+
+    def _score(self) -> Outcome:
+        instance = self.instance
+        instance.episode()  # a broken file is no fault of the method
+        best_gbps, least_gbps = best_plan(instance).gbps, best_bound(instance).gbps
+        if self.method.looks_ahead and not instance.over_time:
+            raise Unfit(f"method {self.method.label} plans over time; give it temporal-v1")
+        method = _ready(self.method, instance)
+        if instance.over_time:
+            steps = simulated(instance, method.over_time(), instance.steps)
+            plans, seconds = [step.plan for step in steps], sum(step.planning_s for step in steps)
+            demand_gbps = fmean(steps[k].problem.demand_gbps.sum() for k in instance.scored_steps)
+            del steps  # problems that live on would lend their cached work to blind search
+        else:
+            plan, seconds = timed(method, instance.problem())
+            plans, demand_gbps = [plan], instance.problem().demand_gbps.sum()
+        throughput_gbps = carried_gbps(instance, plans)
+        proofs = [proof for k in instance.scored_steps if (proof := plans[k].certificate)]
+        proven = len(proofs) == len(instance.scored_steps)
+        bound_gbps = fmean(proof.bound_gbps for proof in proofs) if proven else None
+        row = {"suite": instance.suite, "snapshot": instance.name}
+        row |= figures(
+            method, instance.satellites, throughput_gbps, demand_gbps, bound_gbps, seconds
+        )
+        if is_compared(method):
+            row |= blind_figures(instance, seconds, method.options)
+        tighter = bound_gbps is not None and bound_gbps < least_gbps * (1 - MARGIN)
+        return Outcome(
+            row, plans if tighter or share_of_best(throughput_gbps, best_gbps) > 1 else []
+        )
+
+
+def forget() -> None:
+    """Let go of what this process has learnt of one run's methods."""
+    _warm.clear()
+    _forms.clear()
+    forget_overheads()
+
+
+def _ready(method: Method, instance: Instance) -> Method:
+    """The method, warmed up. A plain function is tried in each form until one works."""
+    user = method.user
+    if user and (user, instance.over_time) in _forms:
+        return _warmed(replace(method, own=_forms[user, instance.over_time]), instance)
+    envs = _possible_envs(user, instance) if user and user.is_plain_function else [None]
+    if not user or envs == [None]:
+        return _warmed(method, instance)
+    faults = []
+    for env in envs:
+        form = user.observing(env)
+        try:
+            ready = _warmed(replace(method, own=form), instance)
+        except dujo.InputError as error:
+            given = f"an observation of {env}" if env else "a problem"
+            faults.append(f"given {given}, it{str(error).removeprefix(f'method {method.name}')}")
+        else:
+            _forms[user, instance.over_time] = form
+            return ready
+    raise dujo.InputError(f"method {method.name}: {'. And '.join(faults)}")
+
+
+def _possible_envs(user: UserMethod, instance: Instance) -> list[str | None]:
+    """None stands for a function of a problem. A parameter's name may settle that."""
+    try:
+        first = next(iter(inspect.signature(user.model).parameters), "")
+    except (TypeError, ValueError):
+        first = ""
+    envs: list[str | None] = [LINKS, PRICES, PRICES_OVER_TIME] if instance.over_time else [PRICES]
+    return [None] if first == "problem" else envs if first.startswith("obs") else [None, *envs]
+
+
+def _warmed(method: Method, instance: Instance) -> Method:
+    """Compile and load before the clock starts. Over two terminals, other kernels run."""
+    key = method.label, method.user, instance.suite, instance.terminals > 2
+    if key not in _warm:
+        rehearsal = method.rehearsal()
+        if method.declaration.is_search:
+            rehearsal = replace(rehearsal, refine_moves=100)
+        if instance.over_time:
+            simulated(instance, rehearsal.over_time(), FIRST_STEPS)
+        else:
+            rehearsal(instance.problem())
+        _warm.add(key)
+    return method

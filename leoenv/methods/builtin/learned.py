@@ -1,0 +1,74 @@
+"""The learned methods that plan one snapshot. Torch is imported only when weights are loaded."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import leoenv.agents as agents
+from leoenv.methods.declaration import Declaration, Look, Weights
+
+if TYPE_CHECKING:
+    from dujo import Plan, Problem
+
+
+def _predicted_plan(problem: Problem, method: Any) -> Plan:
+    return method.model().plan(problem)
+
+
+def _convert_prices(problem: Problem, method: Any) -> Plan:
+    from dujo import convert
+
+    return convert(problem, method.model().prices(problem), doubling=False)
+
+
+def _multipliers(problem: Problem, method: Any) -> Any:
+    return method.model().multipliers(problem)
+
+
+def _convert_chains(problem: Problem, method: Any) -> Plan:
+    import dujo
+    from dujo.chains.graph import covers
+    from dujo.chains.method import warn_of_fallback
+
+    if covers(problem):
+        multipliers = _multipliers(problem, method)
+        plan = dujo.convert_chains(problem, multipliers)
+    else:
+        warn_of_fallback("the shipped gnn")
+        predictor = _shipped_predictor()
+        multipliers, plan = predictor.multipliers(problem), predictor.plan(problem)
+    return plan.with_certificate(dujo.certify(problem, multipliers))
+
+
+@cache
+def _shipped_predictor() -> agents.Predictor:
+    return agents.load_predictor()
+
+
+DECLARATIONS = (
+    Declaration(
+        name="gnn",
+        description="prices from a graph network, in one forward pass",
+        plan=_predicted_plan,
+        weights=Weights(lambda path: agents.load_predictor(path), "predictor"),
+        multipliers=_multipliers,
+        look=Look("#e69f00", "s", refined=Look("#d1351b", "D")),
+    ),
+    Declaration(
+        name="gnn-chains",
+        description="chain multipliers from a graph network: a plan and a proven bound in one pass",
+        plan=_convert_chains,
+        weights=Weights(lambda path: agents.load_chain_predictor(path), "chains"),
+        multipliers=_multipliers,
+        relaxation="chains",
+        look=Look("#7fbc41", "8"),
+    ),
+    Declaration(
+        name="drl",
+        description="prices from a policy that learnt by reinforcement",
+        plan=_convert_prices,
+        weights=Weights(lambda path: agents.load_policy(path), "drl"),
+        look=Look("#cc79a7", "d", dashed=True),
+    ),
+)

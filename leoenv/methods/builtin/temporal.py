@@ -1,0 +1,48 @@
+"""The methods that plan over time. Torch is imported only when weights are loaded."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from leoenv.methods.declaration import Declaration, Look, Weights
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from dujo import Plan
+    from leoenv.temporal import Situation
+
+
+def _lookahead(situation: Situation, method: Any) -> Plan:
+    return method.search().plan_step(situation)
+
+
+def _policy(situation: Situation, method: Any) -> Plan:
+    return method.model().plan_step(situation)
+
+
+def _load_policy(path: Path | None) -> Any:
+    from leoenv.agents.gnn_temporal.policy import load_temporal_policy
+
+    return load_temporal_policy(path)
+
+
+DECLARATIONS = (
+    Declaration(
+        name="gnn-temporal",
+        description="links from a graph network that reads forecasts, in one pass per step",
+        plan=_policy,
+        over_time=True,
+        weights=Weights(_load_policy, "temporal"),
+        look=Look("#7b3294", "h", refined=Look("#40004b", "H")),
+    ),
+    Declaration(
+        name="lookahead",
+        description="a search over forecasts, for links that take time to acquire",
+        plan=_lookahead,
+        over_time=True,
+        is_search=True,
+        options=("seed",),
+        look=Look("#111111", "*"),
+    ),
+)

@@ -1,0 +1,42 @@
+"""The gateways and people under a problem. Problem files lack them, so run records carry them."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import dujo
+from leoenv.inputs import read_population
+from leoenv.runs.folder import RECORD_NAME, read_record
+from leoenv.world import Episode
+
+logger = logging.getLogger(__name__)
+
+
+def ground_record(episode: Episode) -> dict[str, Any]:
+    """What to add to the config of a run that writes an episode's problems."""
+    people = episode.scenario.settings.traffic.population
+    return {
+        "gateways_deg": episode.gateways_deg.tolist(),
+        "population": people and str(people.resolve()),
+    }
+
+
+def read_ground(problem_path: Path, problem: dujo.Problem) -> dict[str, Any]:
+    """Keywords for `leoenv.drawing`, from the record of the run that wrote a problem, if any."""
+    config = _config(problem_path, problem)
+    ground = {"gateways_deg": config.get("gateways_deg")}
+    if isinstance(people := config.get("population"), str):
+        if Path(people).is_file():
+            ground["population"] = read_population(people)
+        else:
+            logger.warning("%s is gone, so the map shows the built-in cities", people)
+    return ground
+
+
+def _config(path: Path, problem: dujo.Problem) -> dict[str, Any]:
+    beside = read_record(path.with_name(f"{path.name}.{RECORD_NAME}")).get("config", {})
+    # A record outlives a problem that something else has replaced.
+    if beside.get("demand_gbps") == problem.demand_gbps.sum():
+        return beside
+    run = read_record(path.with_name(RECORD_NAME))
+    return run["config"] if path.name in run.get("files", ()) else {}
