@@ -6,7 +6,7 @@ from typing import Any
 
 import dujo
 from leoenv.benchmark.measuring import timed
-from leoenv.methods.method import Method, make_method, warm_up
+from leoenv.methods.method import Method, make_method, warm_up, warm_up_with
 from leoenv.runs.tables import Row
 from leoenv.suites import Instance
 from leoenv.suites.scoring import carried_gbps
@@ -14,10 +14,9 @@ from leoenv.temporal import Lookahead, Situation, Step, simulate
 
 _LATE = 1.2
 _FIRST_STEP_SHARES = 3  # of the time, as in `Lookahead`'s own budget: it has no links to start from
-FIRST_STEPS = 2  # enough to run the code of the first step, and that of later ones
+_WARM_UP_STEPS = 2  # enough to run the code of the first step, and that of later ones
 
 _overhead_s: dict[str, float] = {}
-_warm: set[tuple[str, bool]] = set()
 
 
 def blind_figures(instance: Instance, seconds: float, options: dujo.Options) -> Row:
@@ -26,7 +25,8 @@ def blind_figures(instance: Instance, seconds: float, options: dujo.Options) -> 
     Its time is near the one given, except where that is too short for any search.
     """
     with dujo.use_threads(options.threads):
-        _warm_up(instance)
+        search = "lookahead" if instance.over_time else "mrate"
+        warmed_up(make_method(search, refine_moves=100), instance)
         if instance.over_time:
             steps = simulated(instance, _Paced(instance, seconds, options.seed), instance.steps)
             plans, taken_s = [step.plan for step in steps], sum(step.planning_s for step in steps)
@@ -59,6 +59,18 @@ def simulated(instance: Instance, planner: Any, steps: int) -> list[Step]:
     return list(simulate(episode, planner, steps=steps, **rules))
 
 
+def warmed_up(method: Method, instance: Instance) -> Method:
+    """The method, compiled and loaded for such instances. Over two terminals, other kernels run."""
+
+    def run(quick: Method) -> object:
+        if instance.over_time:
+            return simulated(instance, quick.over_time(), _WARM_UP_STEPS)
+        return quick(instance.problem())
+
+    warm_up_with(method, run, kind=(instance.suite, instance.terminals > 2))
+    return method
+
+
 def forget_overheads() -> None:
     """Measure them again in the next run, which may have other threads."""
     _overhead_s.clear()
@@ -80,15 +92,6 @@ def _refined(
             break
         left_s -= taken_s - seconds
     return plan, taken_s
-
-
-def _warm_up(instance: Instance) -> None:
-    if (key := (instance.suite, instance.terminals > 2)) not in _warm:
-        if instance.over_time:
-            simulated(instance, Lookahead(moves=100), FIRST_STEPS)
-        else:
-            make_method("mrate", refine_moves=100)(instance.problem())
-        _warm.add(key)
 
 
 class _Paced:

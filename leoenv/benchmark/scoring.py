@@ -6,11 +6,11 @@ from statistics import fmean
 
 import dujo
 from leoenv.benchmark.blind import (
-    FIRST_STEPS,
     blind_figures,
     forget_overheads,
     is_compared,
     simulated,
+    warmed_up,
 )
 from leoenv.benchmark.measuring import figures, timed
 from leoenv.methods.method import Method
@@ -20,7 +20,6 @@ from leoenv.runs.tables import Row
 from leoenv.suites import Instance, best_bound, best_plan
 from leoenv.suites.scoring import MARGIN, carried_gbps, share_of_best
 
-_warm: set[tuple[object, ...]] = set()
 _forms: dict[tuple[UserMethod, bool], UserMethod] = {}
 
 
@@ -79,7 +78,6 @@ class Entry:
 
 def forget() -> None:
     """Let go of what this process has learnt of one run's methods."""
-    _warm.clear()
     _forms.clear()
     forget_overheads()
 
@@ -88,15 +86,15 @@ def _ready(method: Method, instance: Instance) -> Method:
     """The method, warmed up. A plain function is tried in each form until one works."""
     user = method.user
     if user and (user, instance.over_time) in _forms:
-        return _warmed(replace(method, own=_forms[user, instance.over_time]), instance)
+        return warmed_up(replace(method, own=_forms[user, instance.over_time]), instance)
     envs = _possible_envs(user, instance) if user and user.is_plain_function else [None]
     if not user or envs == [None]:
-        return _warmed(method, instance)
+        return warmed_up(method, instance)
     faults = []
     for env in envs:
         form = user.observing(env)
         try:
-            ready = _warmed(replace(method, own=form), instance)
+            ready = warmed_up(replace(method, own=form), instance)
         except dujo.InputError as error:
             given = f"an observation of {env}" if env else "a problem"
             faults.append(f"given {given}, it{str(error).removeprefix(f'method {method.name}')}")
@@ -114,18 +112,3 @@ def _possible_envs(user: UserMethod, instance: Instance) -> list[str | None]:
         first = ""
     envs: list[str | None] = [LINKS, PRICES, PRICES_OVER_TIME] if instance.over_time else [PRICES]
     return [None] if first == "problem" else envs if first.startswith("obs") else [None, *envs]
-
-
-def _warmed(method: Method, instance: Instance) -> Method:
-    """Compile and load before the clock starts. Over two terminals, other kernels run."""
-    key = method.label, method.user, instance.suite, instance.terminals > 2
-    if key not in _warm:
-        rehearsal = method.rehearsal()
-        if method.declaration.is_search:
-            rehearsal = replace(rehearsal, refine_moves=100)
-        if instance.over_time:
-            simulated(instance, rehearsal.over_time(), FIRST_STEPS)
-        else:
-            rehearsal(instance.problem())
-        _warm.add(key)
-    return method

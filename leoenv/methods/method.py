@@ -1,6 +1,6 @@
 """A method with its settings, as the commands and the comparisons run it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from os import PathLike
@@ -11,6 +11,7 @@ import numpy as np
 
 import dujo
 from dujo.arrays import scalar
+from dujo.chains.graph import covers
 from dujo.files import FilePath
 from dujo.plan import revised
 from dujo.verification.feasibility import check_feasible
@@ -29,7 +30,7 @@ _LOAD_IT = (
     "the model or its name, as package.module:model"
 )
 
-_rehearsed: set[tuple[str, bool, Path | None]] = set()
+_warmed_up: set[Hashable] = set()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,9 +121,9 @@ class Method:
         return Lookahead(seconds=self.refine_s, moves=self.refine_moves, seed=self.options.seed)
 
     def rehearsal(self) -> "Method":
-        """The same code paths on a tiny budget, to compile kernels and load weights."""
+        """The method for a warm-up: the same code paths on a tiny budget."""
         options = replace(self.options, iterations=2, time_limit_s=1.0, progress=None)
-        moves = 100 if self.refine_s or self.refine_moves else None
+        moves = 100 if self.refines or self.declaration.is_search else None
         return replace(self, options=options, refine_s=None, refine_moves=moves)
 
     def record(self) -> dict[str, Any]:
@@ -211,12 +212,19 @@ def make_method(
 
 def warm_up(method: Method, problem: dujo.Problem) -> None:
     """Get compilation and the loading of weights out of the way, once in each process."""
-    key = (method.name, method.refines, method.checkpoint)
     if method.declaration.weights:
         method.model()
-    if key not in _rehearsed and not method.looks_ahead:
-        method.rehearsal()(problem)
-        _rehearsed.add(key)
+    if not method.looks_ahead:
+        warm_up_with(method, lambda quick: quick(problem), kind=covers(problem))
+
+
+def warm_up_with(method: Method, run: Callable[[Method], object], *, kind: Hashable) -> None:
+    """Call ``run`` with the method on a tiny budget, once for each ``kind`` of problem."""
+    version = method.own and method.own.version
+    key = method.name, method.folder, version, method.refines, method.checkpoint, kind
+    if key not in _warmed_up:
+        run(method.rehearsal())
+        _warmed_up.add(key)
 
 
 def find_checkpoint(path: FilePath) -> Path:

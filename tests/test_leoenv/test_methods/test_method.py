@@ -63,7 +63,7 @@ def test_a_first_slow_call_is_not_timed(problem, own, monkeypatch):
         "    return dujo.solve(problem, 'mrate')\n"
     )
     method = make_method("own:plan")
-    monkeypatch.setattr("leoenv.methods.method._rehearsed", set())
+    monkeypatch.setattr("leoenv.methods.method._warmed_up", set())
     monkeypatch.setattr(measuring.time, "perf_counter", lambda: sys.modules["own"].clock[0])
     assert measuring.measure(method, problem)[1]["seconds"] == 1
 
