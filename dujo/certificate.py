@@ -16,6 +16,7 @@ from dujo.records import list_of, typed
 MULTIPLIERS = {
     "arcs": ("price", "supply_value", "terminal_value", "toll", "toll_target", "toll_arc"),
     "chains": ("rent_gbps", "value"),
+    "rents": ("rent_gbps", "send_weight", "supply_value"),
 }
 
 
@@ -26,13 +27,14 @@ class Certificate:
     Only its form is checked here. Whether it proves anything is `dujo.verify`'s job.
 
     Attributes:
-        kind: ``arcs`` for the paper's relaxation, or ``chains``.
+        kind: ``arcs`` for the paper's relaxation, ``chains``, or ``rents``.
         bound_gbps: the bound that it is said to prove.
         multipliers: lists of numbers by name, none negative. For ``chains`` they are the fields
             of `ChainMultipliers`. For ``arcs`` they are a ``price`` for each arc, a
             ``supply_value`` for each satellite, a ``terminal_value`` for each terminal, and any
             number of ``toll``, each on the traffic to a ``toll_target`` across a ``toll_arc`` in
-            either direction.
+            either direction. For ``rents`` they are a ``rent_gbps`` and a ``send_weight`` for
+            each terminal, and a ``supply_value`` for each satellite.
         load_step_gbps: for ``chains``, the step to which rates and demands are rounded up.
         made_for: the `fingerprint` of its problem. It is not saved.
     """
@@ -46,8 +48,8 @@ class Certificate:
     def __post_init__(self) -> None:
         if self.kind not in MULTIPLIERS:
             raise InputError(
-                f"'certificate.kind' is {self.kind!r:.40}; it must be {' or '.join(MULTIPLIERS)}. "
-                "If a newer release wrote it, upgrade leoenv"
+                f"'certificate.kind' is {self.kind!r:.40}; it must be one of "
+                f"{', '.join(MULTIPLIERS)}. If a newer release wrote it, upgrade leoenv"
             )
         names = MULTIPLIERS[self.kind]
         if set(self.multipliers) != set(names):
@@ -96,4 +98,6 @@ def fingerprint(problem: Problem) -> bytes:
     ):
         for array in arrays:
             digest.update(array.astype(kind, copy=False).tobytes())
+    if problem.flow_demand_gbps is not None:
+        digest.update(b"flow demands" + problem.flow_demand_gbps.astype("<f8").tobytes())
     return digest.digest()

@@ -48,15 +48,16 @@ def write_text(path: FilePath, text: str) -> None:
         file.write(text.encode())
 
 
-def check_format(path: FilePath, found: object, kind: str) -> None:
+def check_format(path: FilePath, found: object, kind: str, newest: int = FORMAT) -> None:
     """Refuse a stored file whose format version this release does not read."""
     if found is None:
         raise InputError(f"{path} has no 'format' key, so it is not a {kind} file")
     if isinstance(found, np.ndarray) and found.size == 1:
         found = found.item()
-    if isinstance(found, bool | np.ndarray) or found != FORMAT:
+    if isinstance(found, bool | np.ndarray) or found not in range(FORMAT, newest + 1):
+        known = FORMAT if newest == FORMAT else f"{FORMAT} to {newest}"
         raise InputError(
-            f"{path}: this release reads {kind} format {FORMAT}, but 'format' is {found!r}; "
+            f"{path}: this release reads {kind} format {known}, but 'format' is {found!r}; "
             "if a newer release wrote the file, upgrade leoenv"
         )
 

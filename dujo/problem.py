@@ -14,6 +14,7 @@ from dujo.files import FORMAT, FilePath, atomic_write, check_format, read_arrays
 
 MAX_SATELLITES = 500_000
 MAX_LINKS = 200_000_000
+PAIR_FORMAT = 2  # of a file with flow demands, which a reader of format 1 would ignore
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +32,8 @@ class Problem:
         flows: (F, 2) allowed (serving, demanding) satellite pairs.
         position_km: (I, 3) optional, in any Earth-centred frame.
         terminal_direction: (N, 3) optional unit vectors, in the same frame.
+        flow_demand_gbps: (F,) optional: the most that each flow wants. With it the problem has
+            *pair traffic*, and supply and demand are a satellite's uplink and downlink.
 
     The arrays are checked, copied and made read-only.
     """
@@ -43,6 +46,7 @@ class Problem:
     flows: np.ndarray
     position_km: np.ndarray | None = None
     terminal_direction: np.ndarray | None = None
+    flow_demand_gbps: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self._keep("supply_gbps", numbers, (None,))
@@ -57,6 +61,8 @@ class Problem:
             self._keep("position_km", numbers, (self.n_satellites, 3), signed=True)
         if self.terminal_direction is not None:
             self._keep("terminal_direction", numbers, (self.n_terminals, 3), signed=True)
+        if self.flow_demand_gbps is not None:
+            self._keep("flow_demand_gbps", numbers, (self.n_flows,))
         _check_pairs(
             "links", self.terminal_satellite.take(self.links), _keys(self.links, self.n_terminals)
         )
@@ -85,6 +91,12 @@ class Problem:
     @property
     def n_arcs(self) -> int:
         return len(self.arcs)
+
+    @property
+    def total_demand_gbps(self) -> float:
+        """All the traffic that is wanted: by the flows if they have demands, else by satellites."""
+        wanted_gbps = self.demand_gbps if self.flow_demand_gbps is None else self.flow_demand_gbps
+        return float(wanted_gbps.sum())
 
     @property
     def arcs(self) -> np.ndarray:
@@ -148,17 +160,22 @@ class Problem:
     def save(self, path: FilePath) -> None:
         """Write ``problem.npz``, atomically."""
         arrays = {name: array for name, array in self._fields().items() if array is not None}
+        version = FORMAT if self.flow_demand_gbps is None else PAIR_FORMAT
         with atomic_write(path) as file:
-            np.savez(file, format=FORMAT, **arrays)
+            np.savez(file, format=version, **arrays)
 
     @classmethod
     def load(cls, path: FilePath) -> "Problem":
         """Read and check a ``problem.npz``."""
         arrays = read_arrays(path)
-        check_format(path, arrays.get("format"), "problem")
+        check_format(path, arrays.get("format"), "problem", newest=PAIR_FORMAT)
         for field in fields(cls):
             if field.default is MISSING and field.name not in arrays:
                 raise InputError(f"{path} lacks the key '{field.name}', which a problem needs")
+        if arrays["format"] == PAIR_FORMAT and "flow_demand_gbps" not in arrays:
+            raise InputError(
+                f"{path} lacks the key 'flow_demand_gbps', which format {PAIR_FORMAT} needs"
+            )
         try:
             return cls(**{f.name: arrays[f.name] for f in fields(cls) if f.name in arrays})
         except InputError as error:
@@ -196,6 +213,24 @@ def trusted_problem(**arrays: np.ndarray | None) -> Problem:
     for name, array in arrays.items():
         object.__setattr__(problem, name, None if array is None else read_only(array))
     return problem
+
+
+def flow_limit_gbps(problem: Problem) -> np.ndarray:
+    """(F,) the most that each flow may carry, were it alone and its path wide enough."""
+    source, target = problem.flows.T
+    ends_gbps = np.minimum(problem.supply_gbps.take(source), problem.demand_gbps.take(target))
+    if problem.flow_demand_gbps is None:
+        return ends_gbps
+    return np.minimum(ends_gbps, problem.flow_demand_gbps)
+
+
+def refuse_pair_traffic(problem: Problem, what: str) -> None:
+    """Raise if the problem has flow demands, which ``what`` would ignore."""
+    if problem.flow_demand_gbps is not None:
+        raise InputError(
+            f"{what} cannot honour a demand for each flow ('flow_demand_gbps'); "
+            "for traffic between pairs, use the method dive or auto"
+        )
 
 
 def find_checked(problem: Problem, terminals: np.ndarray) -> np.ndarray:

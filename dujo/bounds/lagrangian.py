@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csr_array
 
+from dujo.bounds.capped_rates import capped_rates
 from dujo.bounds.relaxation import Limits, flow_profits, is_large, relaxed_rates
 from dujo.certificate import Certificate, fingerprint
 from dujo.kernels.transport import transport
@@ -114,6 +115,9 @@ def both_terms(
 
 def rate_term(problem: Problem, profit: np.ndarray, limits: Limits) -> Term:
     """A bound on what flows of (F,) profits can earn together, and (F,) rates that earn it."""
+    if problem.flow_demand_gbps is not None:
+        rate_gbps, value, bound_gbps = capped_rates(problem, profit, *limits)
+        return Term(bound_gbps, rate_gbps, value)
     rate_gbps, value = relaxed_rates(problem, profit, limits)
     source, target = problem.flows.T
     return Term(_dual_objective(source, target, profit, *limits, value), rate_gbps, value)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dujo.arrays import numbers, scalar
+from dujo.bounds.capped_rates import capped_rates
 from dujo.kernels.transport import transport
 from dujo.network import network_of
 from dujo.options import Options
@@ -108,6 +109,8 @@ def relaxed_rates(
     problem: Problem, profit: np.ndarray, limits: Limits
 ) -> tuple[np.ndarray, np.ndarray]:
     """The most profitable (F,) rates within the limits, and the (I,) value of supply."""
+    if problem.flow_demand_gbps is not None:
+        return capped_rates(problem, profit, *limits)[:2]
     network = network_of(problem)
     first, flow = network.flows_in
     amount, value = transport(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import block_array, coo_array, diags_array, eye_array
 
 from dujo.plan import Plan
-from dujo.problem import Problem
+from dujo.problem import Problem, flow_limit_gbps
 from dujo.routing.conversion import completed, match_checked, paths_by
 from dujo.routing.paths import Paths
 from dujo.routing.rates import allocate, arc_capacity
@@ -32,8 +32,7 @@ class Program:
     """
 
     def __init__(self, problem: Problem, ceiling_gbps: float) -> None:
-        source, target = problem.flows.T
-        flow_gbps = np.minimum(problem.supply_gbps[source], problem.demand_gbps[target])
+        flow_gbps = flow_limit_gbps(problem)
         rate, supply, demand, flow_most = (
             np.minimum(gbps, ceiling_gbps) / ceiling_gbps
             for gbps in (problem.rate_gbps, problem.supply_gbps, problem.demand_gbps, flow_gbps)
@@ -54,6 +53,7 @@ class Program:
             supply_gbps=np.where(supply < LEAST_SHARE, 0, supply),
             demand_gbps=np.where(demand < LEAST_SHARE, 0, demand),
             flows=problem.flows[~small],
+            flow_demand_gbps=flow_most[~small],
         )
         self._flow, self._arc = _flow_arcs(self._scaled)
         self.arguments = _arguments(self._scaled, self._flow, self._arc) if len(self._arc) else ()
@@ -95,7 +95,7 @@ def _arguments(problem: Problem, flow: np.ndarray, arc: np.ndarray) -> tuple:
     rate, supply, demand = problem.rate_gbps, problem.supply_gbps, problem.demand_gbps
     pair_links = _ones(problem.link_arcs[:, 0] >> 1, n_pairs).tocsr()
     capacity = (pair_links @ diags_array(rate))[np.arange(problem.n_arcs) >> 1]
-    flow_most = np.minimum(supply[source], demand[target])
+    flow_most = flow_limit_gbps(problem)
     most = np.minimum(flow_most[flow], capacity.sum(axis=1)[arc])
 
     n_stops, stop = n_flows * n_satellites, np.arange(n_flows) * n_satellites

@@ -7,7 +7,7 @@ import numpy as np
 
 from dujo import highs
 from dujo.plan import Plan
-from dujo.problem import Problem
+from dujo.problem import Problem, flow_limit_gbps
 from dujo.routing.flows import path_flows
 from dujo.routing.paths import Paths
 
@@ -20,7 +20,7 @@ def arc_capacity(problem: Problem, links: np.ndarray) -> np.ndarray:
 
 
 def best_rates(problem: Problem, paths: Paths, capacity_gbps: np.ndarray) -> np.ndarray:
-    """The rate of each path that maximises their sum within supply, demand and capacity.
+    """The rate of each path that maximises their sum within supply, demands and capacity.
 
     Many rates are equally good, and the order of the program's rows decides which are found:
     demands from the last satellite down, then arcs, then supplies.
@@ -30,8 +30,7 @@ def best_rates(problem: Problem, paths: Paths, capacity_gbps: np.ndarray) -> np.
         return np.zeros(0)
     source, target = problem.flows.take(paths.flow, axis=0).T
     narrowest_gbps = np.minimum.reduceat(capacity_gbps.take(paths.arcs), paths.first[:-1])
-    ends_gbps = np.minimum(problem.supply_gbps.take(source), problem.demand_gbps.take(target))
-    upper = np.minimum(narrowest_gbps, ends_gbps)
+    upper = np.minimum(narrowest_gbps, flow_limit_gbps(problem).take(paths.flow))
     if not (unit := upper.max()):
         return upper
     each = np.arange(n_paths)

@@ -7,14 +7,11 @@ duality, any values of supply bound the first sum, and any values of terminals t
 """
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
 
 from dujo.certificate import Certificate
 from dujo.problem import Problem
+from dujo.verification.flow_term import kept_gbps, path_costs
 from dujo.verification.sizes import one_each, places
-
-_CELLS_PER_SEARCH = 2**22
 
 
 def arc_bound_gbps(problem: Problem, certificate: Certificate) -> float:
@@ -35,15 +32,13 @@ def arc_bound_gbps(problem: Problem, certificate: Certificate) -> float:
     demand_gbps = np.minimum(problem.demand_gbps, most_gbps)
 
     source, target = problem.flows.T
-    cost = _costs(problem, price, source, target)
+    cost = path_costs(problem, price, source, target)
     for tolled in np.unique(toll_target):
         own, mine = target == tolled, toll_target == tolled
         more = np.bincount(toll_pair[mine], toll[mine], len(price) // 2).repeat(2)
         backward = (price + more).reshape(-1, 2)[:, ::-1].ravel()
-        cost[own] = _costs(problem, backward, target[own], source[own])
-    demand_value = np.zeros(count)
-    np.maximum.at(demand_value, target, 1 - cost - supply_value[source])
-    kept_gbps = supply_gbps @ supply_value + demand_gbps @ demand_value
+        cost[own] = path_costs(problem, backward, target[own], source[own])
+    flows_gbps = kept_gbps(problem, cost, supply_value, supply_gbps, demand_gbps)
 
     pair = problem.find_arcs(problem.terminal_satellite[problem.links]) // 2
     tolls_gbps = np.bincount(toll_pair, toll * demand_gbps[toll_target], len(price) // 2)
@@ -53,24 +48,4 @@ def arc_bound_gbps(problem: Problem, certificate: Certificate) -> float:
     for one, other in (problem.links.T, problem.links.T[::-1]):
         np.maximum.at(added, one, earns_gbps - terminal_value[other])
     earned_gbps = (terminal_value.sum() + added.sum()) / 2
-    return float(min(kept_gbps + earned_gbps, supply_gbps.sum(), demand_gbps.sum()))
-
-
-def _costs(problem: Problem, price: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """The price of the cheapest path from each start to its end; infinity from 1 on."""
-    count = problem.n_satellites
-    cost = np.full(len(start), np.inf)
-    if not len(price):
-        return cost
-    tail, head = problem.arcs.T.astype(np.int32)
-    graph = csr_array((price, (tail, head)), shape=(count, count))  # a stored zero is a free arc
-    if not price.any():
-        _, part = connected_components(graph)
-        return np.where(part[start] == part[end], 0.0, cost)
-    starts, row = np.unique(start, return_inverse=True)
-    batch = max(_CELLS_PER_SEARCH // count, 1)
-    for first in range(0, len(starts), batch):
-        distance = dijkstra(graph, indices=starts[first : first + batch], limit=1.0)
-        here = (row >= first) & (row < first + batch)
-        cost[here] = distance[row[here] - first, end[here]]
-    return cost
+    return float(min(flows_gbps + earned_gbps, supply_gbps.sum(), demand_gbps.sum()))

@@ -42,8 +42,9 @@ def check_feasible(problem: Problem, plan: Plan) -> None:
             "which is too short or visits a satellite twice"
         )
     source, target = satellites[last - lengths + 1], satellites[last]
-    allowed = np.sort(problem.flows[:, 0] * base + problem.flows[:, 1])
-    if (number := _first(_places(allowed, source * base + target) < 0)) is not None:
+    allowed = problem.flows[:, 0] * base + problem.flows[:, 1]
+    place = _places(np.sort(allowed), source * base + target)
+    if (number := _first(place < 0)) is not None:
         path = plan.flows[number].path
         raise VerificationError(f"allowed flows: satellite {path[0]} may not serve {path[-1]}")
     if (number := _first(_repeats(source * base + target))) is not None:
@@ -59,6 +60,10 @@ def check_feasible(problem: Problem, plan: Plan) -> None:
             f"path over links: flow {number} goes from {i} to {j}, which no link joins"
         )
 
+    if problem.flow_demand_gbps is not None:
+        wanted_gbps = problem.flow_demand_gbps[np.argsort(allowed)[place]]
+        ends = np.column_stack([source, target])
+        _at_most(rate_gbps, wanted_gbps, "flow demand: satellite {} sends satellite {}", ends)
     names = np.arange(count)[:, None]
     sent_gbps, received_gbps = (np.bincount(end, rate_gbps, count) for end in (source, target))
     _at_most(sent_gbps, problem.supply_gbps, "supply: satellite {} sends", names)

@@ -9,10 +9,11 @@ from dujo.problem import Problem
 from dujo.verification.arc_bound import arc_bound_gbps
 from dujo.verification.chain_bound import chain_bound_gbps
 from dujo.verification.feasibility import check_feasible
+from dujo.verification.rent_bound import rent_bound_gbps
 
 TOLERANCE = 1e-9  # for sums taken in another order; relative, so that it holds at every scale
 
-_BOUNDS = {"arcs": arc_bound_gbps, "chains": chain_bound_gbps}
+_BOUNDS = {"arcs": arc_bound_gbps, "chains": chain_bound_gbps, "rents": rent_bound_gbps}
 _WORKED_OUT: WeakKeyDictionary[Certificate, tuple[bytes, float]] = WeakKeyDictionary()
 
 

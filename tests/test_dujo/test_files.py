@@ -41,7 +41,8 @@ def test_problems_and_plans_come_back_equal(tmp_path):
 @pytest.mark.parametrize(
     ("key", "change", "message"),
     [
-        ("format", lambda a: a + 1, "'format' is 2"),
+        ("format", lambda a: a + 2, "'format' is 3"),
+        ("format", lambda a: a + 1, "lacks the key 'flow_demand_gbps'"),
         ("format", None, "no 'format' key"),
         ("flows", None, "lacks the key 'flows'"),
         ("links", lambda a: a + 1000, r"'links'\[0, 0\] is 10"),
