@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from dujo import InputError
 from dujo.arrays import scalar
-from dujo.kernels.compiling import Turns, new_turns, take_turns
+from dujo.kernels.turns import Turns, new_turns, take_turns
 from dujo.threads import free_cores
 
 Task = TypeVar("Task")
