@@ -13,9 +13,11 @@ _CELL = (0.05, 5.0)  # degrees and km: the histogram in which shells are looked 
 _CELLS_TRIED = 8
 
 
-def coherent_block(orbits: Orbits, count: int, unix_s: float) -> np.ndarray:
+def coherent_block(orbits: Orbits, count: int, unix_s: float, *, tightest: bool) -> np.ndarray:
     """The indices of ``count`` satellites, in the order of their ascending nodes.
 
+    The block starts after the widest gap between nodes, which keeps the planes of a star pattern
+    together; or, if ``tightest``, where its nodes span the least angle.
     A shell with too few is taken whole, and the next largest shell goes on from there.
     """
     states = orbits.states(unix_s)
@@ -27,9 +29,13 @@ def coherent_block(orbits: Orbits, count: int, unix_s: float) -> np.ndarray:
         in_shell = _dominant_shell(orbits.elements, free)
         shell = free[in_shell]
         shell = shell[np.argsort(node[shell], kind="stable")]
-        gaps = np.diff(node[shell], prepend=node[shell[-1]] - 2 * np.pi)
-        # Starting after the widest gap keeps the planes of a star pattern together.
-        chosen += np.roll(shell, -int(gaps.round(6).argmax())).tolist()
+        if tightest:
+            twice = np.concatenate([node[shell], node[shell] + 2 * np.pi])
+            last = np.arange(len(shell)) + min(count - len(chosen), len(shell)) - 1
+            start = (twice[last] - node[shell]).round(6).argmin()
+        else:
+            start = np.diff(node[shell], prepend=node[shell[-1]] - 2 * np.pi).round(6).argmax()
+        chosen += np.roll(shell, -int(start)).tolist()
         free = free[~in_shell]
     return np.array(chosen[:count])
 

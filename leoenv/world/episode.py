@@ -169,6 +169,8 @@ class Episode:
 
         knot = partial(_recall, self._knots, 2, new_knot)
         normal = traffic.smooth_normal(knot, unix_s / settings.correlation_s)
+        if settings.poisson_in == "people":
+            return traffic.scaled_poisson_users(mean, normal, settings.active_share)
         return traffic.poisson_users(mean, normal)
 
     def _problem(self, offset_s: float, expected: bool) -> Problem:
@@ -177,19 +179,25 @@ class Episode:
         position_km = visibility.position_km
         links, rate_gbps = visibility.candidate_links()
         self.scenario._warn_if_sparse(visibility, links)
-        covered = traffic.has_gateway(position_km, self._gateways, settings.gateways.range_km)
+        range_km, slant = settings.gateways.range_km, settings.gateways.distance == "slant"
+        covered = traffic.has_gateway(position_km, self._gateways, range_km, slant=slant)
         supply_gbps, demand_gbps = traffic.supply_and_demand(
             flying * self._users(position_km, unix_s, expected) * settings.traffic.user_gbps,
             (flying & covered) * settings.gateways.capacity_gbps,
         )
         sources = settings.traffic.sources
+        if settings.traffic.source_distance == "path":
+            pairs = links // settings.terminals.count
+            flows = traffic.flows_by_path(position_km, pairs, supply_gbps, demand_gbps, sources)
+        else:
+            flows = traffic.nearest_flows(position_km, supply_gbps, demand_gbps, sources)
         return trusted_problem(
             terminal_satellite=np.arange(len(flying)).repeat(settings.terminals.count),
             links=links,
             rate_gbps=rate_gbps,
             supply_gbps=supply_gbps,
             demand_gbps=numbers("demand_gbps", demand_gbps, (None,)),  # no setting limits it
-            flows=traffic.nearest_flows(position_km, supply_gbps, demand_gbps, sources),
+            flows=flows,
             position_km=position_km,
             terminal_direction=visibility.direction.reshape(-1, 3),
         )

@@ -59,8 +59,9 @@ class Scenario:
                 f"{source}: {self.n_satellites:,} satellites are past the limit of "
                 f"{MAX_SATELLITES:,}; ask for fewer, or filter them"
             )
-        if constellation.selection == "block" and self.n_satellites < len(self._orbits):
-            block = coherent_block(self._orbits, self.n_satellites, self.time.timestamp())
+        if constellation.selection != "sample" and self.n_satellites < len(self._orbits):
+            unix_s, tightest = self.time.timestamp(), constellation.selection == "tightest-block"
+            block = coherent_block(self._orbits, self.n_satellites, unix_s, tightest=tightest)
             self._orbits = self._orbits.take(block)
 
         sites, people = settings.gateways.file, settings.traffic.population
@@ -135,8 +136,11 @@ class Scenario:
 
     def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray:
         sites_deg = city_sites_deg() if self._sites_deg is None else self._sites_deg
-        count = self.settings.gateways.count
-        return sites_deg.take(sample(rng, len(sites_deg), None if count == "all" else count), 0)
+        gateways, size = self.settings.gateways, len(sites_deg)
+        count = size if gateways.count == "all" else min(gateways.count, size)
+        if gateways.fixed:  # the draw of the paper's simulator
+            return sites_deg[np.sort(np.random.default_rng(0).choice(size, count, replace=False))]
+        return sites_deg.take(sample(rng, size, count), 0)
 
 
 def _key(seed: int, split: int) -> tuple[int, int]:

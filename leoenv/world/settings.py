@@ -1,15 +1,17 @@
 """Everything that a scenario file can say, with its default and its allowed range."""
 
+from collections.abc import Callable
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -46,6 +48,16 @@ Elevation = Annotated[float, Field(ge=-90, le=90)]
 
 
 class _Section(Table):
+    # Keys that the first releases lacked. A dump leaves them out while they have their defaults,
+    # so that those releases' run records still match, and their runs resume.
+    _later_keys: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unused_later_keys(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        fields = type(self).model_fields
+        unused = [key for key in self._later_keys if getattr(self, key) == fields[key].default]
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
     @field_validator("*", mode="before")
     @classmethod
     def _switch_is_no_number(cls, value: Any, info: Any) -> Any:
@@ -75,7 +87,7 @@ class Constellation(_Section):
     shells: tuple[Shell, ...] = ()
     elements: Path | None = None
     satellites: CountOrAll = "all"
-    selection: Literal["sample", "block"] = "sample"
+    selection: Literal["sample", "block", "tightest-block"] = "sample"
     shrink: bool = False
     name: str | None = None
     inclination_deg: Interval | None = None
@@ -145,14 +157,20 @@ class Links(_Section):
 class Gateways(_Section):
     """The ground stations through which traffic enters."""
 
+    _later_keys = ("fixed", "distance")
+
     file: Path | None = None
     count: CountOrAll = 100
+    fixed: bool = False
     range_km: float = Field(default=560.0, ge=0)
+    distance: Literal["ground", "slant"] = "ground"
     capacity_gbps: float = Field(default=20.0, ge=0, le=1e6)
 
 
 class Traffic(_Section):
     """The users under each satellite."""
+
+    _later_keys = ("poisson_in", "source_distance")
 
     model: Literal["even", "population"] = "even"
     even_gbps: float = Field(default=0.4, ge=0, le=1e4)
@@ -160,8 +178,10 @@ class Traffic(_Section):
     active_share: float = Field(default=1e-4, ge=0, le=1)
     coverage_km: float = Field(default=200.0, gt=0, le=10_000)
     user_gbps: float = Field(default=0.1, ge=1e-6, le=1e4)
+    poisson_in: Literal["users", "people"] = "users"
     correlation_s: float = Field(default=300.0, ge=1e-3)
     sources: int = Field(default=5, ge=1, le=100)
+    source_distance: Literal["straight", "path"] = "straight"
 
 
 class Splits(_Section):

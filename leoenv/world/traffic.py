@@ -7,10 +7,11 @@ import numpy as np
 from scipy.special import ndtr, pdtr
 
 from leoenv.world.earth import EARTH_RADIUS_KM, normalised
-from leoenv.world.nearest import any_within, nearest
+from leoenv.world.nearest import any_within, nearest, nearest_by_path
 
 _MAX_DEVIATIONS = 7.0
 _MOST_TABULATED = 1000.0  # mean users
+_MOST_PEOPLE = 1e10  # in a Poisson count, so that adding one still changes a float
 _RESOLUTION_DIGITS = 9  # so that 200 users of 0.1 Gbps leave exactly nothing of 20 Gbps
 
 
@@ -42,14 +43,27 @@ def poisson_users(mean: np.ndarray, normal: np.ndarray) -> np.ndarray:
     return users
 
 
+def scaled_poisson_users(mean: np.ndarray, normal: np.ndarray, active_share: float) -> np.ndarray:
+    """Mean users, varied as the active share of a Poisson count of people: far less than users'."""
+    share = max(active_share, mean.max() / _MOST_PEOPLE)
+    return share * poisson_users(mean / share, normal) if share else mean
+
+
 @lru_cache(maxsize=16)
 def _poisson_table(mean: float) -> np.ndarray:
     """The chance of at most 0, 1, 2, ... users, past the greatest quantile that is asked for."""
     return pdtr(np.arange(int(mean + (_MAX_DEVIATIONS + 1) * mean**0.5) + 40), mean)
 
 
-def has_gateway(position_km: np.ndarray, gateways: np.ndarray, range_km: float) -> np.ndarray:
-    """Whether a gateway, of (n, 3) unit vectors, is in range of the point below each satellite."""
+def has_gateway(
+    position_km: np.ndarray, gateways: np.ndarray, range_km: float, *, slant: bool = False
+) -> np.ndarray:
+    """Whether a gateway, of (n, 3) unit vectors, is in range of the point below each satellite.
+
+    With ``slant``, the range is from the satellite itself.
+    """
+    if slant:
+        return any_within(EARTH_RADIUS_KM * gateways, position_km, range_km)
     chord = 2 * np.sin(min(range_km / EARTH_RADIUS_KM, np.pi) / 2)
     return any_within(gateways, normalised(position_km), chord)
 
@@ -74,3 +88,19 @@ def nearest_flows(
     flows = np.empty((len(demanding), sources, 2), np.int64)
     flows[..., 0], flows[..., 1] = serving.take(found), demanding[:, None]
     return flows.reshape(-1, 2)
+
+
+def flows_by_path(
+    position_km: np.ndarray,
+    pairs: np.ndarray,
+    supply_gbps: np.ndarray,
+    demand_gbps: np.ndarray,
+    sources: int,
+) -> np.ndarray:
+    """`nearest_flows` by the length of paths over ``pairs`` (E, 2) of satellites that can link.
+
+    A satellite has no flow from a source that no path reaches.
+    """
+    demanding = demand_gbps.nonzero()[0]
+    found = nearest_by_path(position_km, pairs, supply_gbps.nonzero()[0], sources)[demanding]
+    return np.column_stack([found.ravel(), demanding.repeat(sources)])[found.ravel() >= 0]
