@@ -50,6 +50,12 @@ class FitSettings(Table):
     learning_rate: float = Field(default=3e-3, gt=0, le=1e30)
     validate_every: int = Field(default=100, ge=1)
     validation_snapshots: int = Field(default=8, ge=1)
+    weight_decay: float = Field(default=0.0, ge=0, le=10)
+
+    @model_serializer(mode="wrap")
+    def _without_unset_decay(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        """So that the records of runs without the setting still match, and resume."""
+        return {k: v for k, v in dump(self).items() if k != "weight_decay" or v}
 
 
 class TrainingConfig(Table):

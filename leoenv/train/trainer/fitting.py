@@ -102,6 +102,7 @@ def fit(
             while (spent := _spent(settings, step, seconds)) < 1:
                 for group in optimizer.param_groups:
                     group["lr"] = settings.learning_rate * _pace(spent)
+                    group["weight_decay"] = settings.weight_decay
                 start = time.perf_counter()
                 with seeded(config.seed, step):
                     for name, value in take_step(step).items():

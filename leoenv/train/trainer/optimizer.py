@@ -15,10 +15,13 @@ _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 class Muon(torch.optim.Optimizer):
     """Gives every direction of a matrix's update the same length, which small networks learn from
     in far fewer steps. Torch's own takes only matrices, and works in a type that CPUs do slowly.
+
+    A step is as long when the gradient is mere noise, so matrices grow without end in a long or
+    noisy run, unless a group's ``weight_decay`` shrinks them by that times the learning rate.
     """
 
     def __init__(self, parameters: Iterable[Tensor], learning_rate: float) -> None:
-        super().__init__(parameters, {"lr": learning_rate})
+        super().__init__(parameters, {"lr": learning_rate, "weight_decay": 0.0})
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
@@ -45,6 +48,7 @@ class Muon(torch.optim.Optimizer):
                 for parameter, update in zip(
                     parameters, _flatten(torch.stack(updates)), strict=True
                 ):
+                    parameter.mul_(1 - group["lr"] * group["weight_decay"])
                     parameter.sub_(update, alpha=size)
 
 
