@@ -1,6 +1,5 @@
 """One method on one problem of a suite: warmed up, timed, verified, and set beside blind search."""
 
-import inspect
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 
@@ -14,13 +13,10 @@ from leoenv.benchmark.blind import (
 )
 from leoenv.benchmark.measuring import figures, timed
 from leoenv.methods.method import Method
-from leoenv.methods.policies import LINKS, PRICES, PRICES_OVER_TIME, Unfit
-from leoenv.methods.user_code import UserMethod
+from leoenv.methods.policies import Unfit
 from leoenv.runs.tables import Row
 from leoenv.suites import Instance, best_bound, best_plan
 from leoenv.suites.scoring import MARGIN, carried_gbps, share_of_best
-
-_forms: dict[tuple[UserMethod, bool], UserMethod] = {}
 
 
 @dataclass(frozen=True)
@@ -78,37 +74,15 @@ class Entry:
 
 def forget() -> None:
     """Let go of what this process has learnt of one run's methods."""
-    _forms.clear()
     forget_overheads()
 
 
 def _ready(method: Method, instance: Instance) -> Method:
     """The method, warmed up. A plain function is tried in each form until one works."""
-    user = method.user
-    if user and (user, instance.over_time) in _forms:
-        return warmed_up(replace(method, own=_forms[user, instance.over_time]), instance)
-    envs = _possible_envs(user, instance) if user and user.is_plain_function else [None]
-    if not user or envs == [None]:
-        return warmed_up(method, instance)
-    faults = []
-    for env in envs:
-        form = user.observing(env)
-        try:
-            ready = warmed_up(replace(method, own=form), instance)
-        except dujo.InputError as error:
-            given = f"an observation of {env}" if env else "a problem"
-            faults.append(f"given {given}, it{str(error).removeprefix(f'method {method.name}')}")
-        else:
-            _forms[user, instance.over_time] = form
-            return ready
-    raise dujo.InputError(f"method {method.name}: {'. And '.join(faults)}")
-
-
-def _possible_envs(user: UserMethod, instance: Instance) -> list[str | None]:
-    """None stands for a function of a problem. A parameter's name may settle that."""
-    try:
-        first = next(iter(inspect.signature(user.model).parameters), "")
-    except (TypeError, ValueError):
-        first = ""
-    envs: list[str | None] = [LINKS, PRICES, PRICES_OVER_TIME] if instance.over_time else [PRICES]
-    return [None] if first == "problem" else envs if first.startswith("obs") else [None, *envs]
+    if (user := method.user) and user.is_plain_function:
+        own = user.settled(
+            lambda form: warmed_up(replace(method, own=form), instance),
+            over_time=instance.over_time,
+        )
+        method = replace(method, own=own)
+    return warmed_up(method, instance)

@@ -86,10 +86,7 @@ class LinkChoiceEnv(TimedEnv):
     @on_one_thread
     def convert(self, action: ArrayLike) -> dujo.Plan:
         """The plan that an action would make, as if all were acquired. No step is taken."""
-        problem = self.problem
-        scores = clip_action(action, self.max_links)[: problem.n_links]
-        links = dujo.match(problem, scores)
-        return route_links(problem, links[scores[links] > 0], "links")
+        return convert_scores(self.problem, clip_action(action, self.max_links))
 
     @on_one_thread
     def oracle(self, planner: Planner | None = None) -> dujo.Plan:
@@ -122,6 +119,13 @@ class LinkChoiceEnv(TimedEnv):
 
     def _size(self, problem: dujo.Problem) -> Info:
         return {"n_links": problem.n_links}
+
+
+def convert_scores(problem: dujo.Problem, action: np.ndarray) -> dujo.Plan:
+    """The plan over the links that a clipped action chooses."""
+    scores = action[: problem.n_links]
+    links = dujo.match(problem, scores)
+    return route_links(problem, links[scores[links] > 0], "links")
 
 
 def _room_for_links(scenario: Scenario) -> int:

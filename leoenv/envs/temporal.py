@@ -8,7 +8,7 @@ from leoenv.envs.common.base import Scene, Transition
 from leoenv.envs.common.observations import Observation
 from leoenv.envs.common.pricing import PricingEnv
 from leoenv.envs.common.threads import on_one_thread
-from leoenv.envs.common.time_in_view import PROBES_S, Outlook
+from leoenv.envs.common.time_in_view import PROBES_S, Connectable, Outlook
 from leoenv.envs.common.timed import TimedEnv
 from leoenv.temporal import Planner, Situation
 from leoenv.temporal.general_search import MeanLoadSearch
@@ -66,24 +66,37 @@ class TemporalEnv(TimedEnv, PricingEnv):
         self._add_arc_state([0, 0, 0], [1, max(self.acquisition_s / 60, 1), PROBES_S[-1] / 60])
 
     def _convert(self, prices: np.ndarray) -> dujo.Plan:
-        if not (self.acquisition_s or self.switch_charge):  # then holding a link is worth nothing
-            return super()._convert(prices)
-        problem, held = self.problem, self.held_links
-        pair = problem.link_arcs[:, 0] >> 1
-        beside_held = np.bincount(pair.take(held), minlength=problem.n_arcs // 2).take(pair) > 0
-        beside_held[held] = False
-        weights = np.where(beside_held, -1.0, link_weights(problem, prices))
-        links = match_checked(problem, weights, doubling=self.doubling)
-        return route_by(problem, links, "prices", "prices", prices)
+        return convert_with_held(self.situation, prices, doubling=self.doubling)
 
     def _look(
         self, scene: Scene, situation: Situation, memory: Outlook | None
     ) -> tuple[Observation, Outlook]:
-        problem, offset_s, held_links = scene.problem, situation.offset_s, situation.held_links
-        # Each pair of satellites is described by its held link, or else by its fastest.
-        link = problem.arc_link[::2].copy()
-        held_pairs, held = problem.link_arcs[held_links, 0] >> 1, np.zeros(len(link))
-        link[held_pairs], held[held_pairs] = held_links, 1
-        outlook = (memory or Outlook()).probe(scene.episode._connectable, problem, link, offset_s)
-        columns = held, situation.wait_s.take(link) / 60, (outlook.until_s - offset_s) / 60
-        return self._observe(scene, *(column.repeat(2) for column in columns)), outlook
+        columns, in_view = held_state(situation, scene.episode._connectable, memory)
+        return self._observe(scene, *columns), in_view
+
+
+def held_state(
+    situation: Situation, connectable: Connectable, known: Outlook | None
+) -> tuple[list[np.ndarray], Outlook]:
+    """The columns of ``arc_state``, and what is ``known`` for the next step; None at the first."""
+    problem, offset_s, held_links = situation.problem, situation.offset_s, situation.held_links
+    # Each pair of satellites is described by its held link, or else by its fastest.
+    link = problem.arc_link[::2].copy()
+    held_pairs, held = problem.link_arcs[held_links, 0] >> 1, np.zeros(len(link))
+    link[held_pairs], held[held_pairs] = held_links, 1
+    in_view = (known or Outlook()).probe(connectable, problem, link, offset_s)
+    columns = held, situation.wait_s.take(link) / 60, (in_view.until_s - offset_s) / 60
+    return [column.repeat(2) for column in columns], in_view
+
+
+def convert_with_held(situation: Situation, prices: np.ndarray, *, doubling: bool) -> dujo.Plan:
+    """`dujo.convert`, where the price of an arc with a held link counts for that link alone."""
+    problem, held = situation.problem, situation.held_links
+    if not (situation.acquisition_s or situation.switch_charge):  # holding a link is worth nothing
+        return dujo.convert(problem, prices, doubling=doubling)
+    pair = problem.link_arcs[:, 0] >> 1
+    beside_held = np.bincount(pair.take(held), minlength=problem.n_arcs // 2).take(pair) > 0
+    beside_held[held] = False
+    weights = np.where(beside_held, -1.0, link_weights(problem, prices))
+    links = match_checked(problem, weights, doubling=doubling)
+    return route_by(problem, links, "prices", "prices", prices)

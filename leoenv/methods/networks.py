@@ -12,18 +12,21 @@ from stable_baselines3.common.policies import BasePolicy
 from torch import nn
 
 import dujo
-from dujo.chains.graph import covers
 from leoenv.agents.drl.policy import PolicyNetwork
 from leoenv.agents.drl.sb3 import PaddedPolicy
 from leoenv.agents.gnn.predictor import Predictor
 from leoenv.agents.gnn_chains.predictor import ChainPredictor
 from leoenv.envs.common.observations import Observation
-from leoenv.methods.policies import ASCENT, PRICES, PRICES_OVER_TIME, Policy, Unfit, env_of
+from leoenv.methods.conventions import (
+    ENV_BY_STATE_COLUMNS,
+    GuessedModule,
+    env_of_spaces,
+    plan_chains,
+)
+from leoenv.methods.policies import PRICES, Policy
 from leoenv.temporal import Planner
 
 Planning = Callable[[Any], dujo.Plan]
-
-_ENV_BY_STATE_COLUMNS = {3: PRICES_OVER_TIME, 4: ASCENT}
 
 
 def module_of(model: object) -> nn.Module | None:
@@ -46,7 +49,7 @@ def weights_digest(module: nn.Module) -> str:
 
 def planning(model: Any, module: nn.Module, env: str | None) -> tuple[Planning, bool]:
     """How a model plans, in evaluation mode, and whether that is over time."""
-    found = _way(model, env)
+    found = _planner(model, env)
     plan = found.plan if isinstance(found, Policy) else found
 
     def evaluated(given: Any) -> dujo.Plan:
@@ -61,7 +64,7 @@ def planning(model: Any, module: nn.Module, env: str | None) -> tuple[Planning, 
     return evaluated, found.over_time if isinstance(found, Policy) else isinstance(model, Planner)
 
 
-def _way(model: Any, env: str | None) -> Policy | Planning:
+def _planner(model: Any, env: str | None) -> Policy | Planning:
     if isinstance(model, BaseAlgorithm | BasePolicy):
         return _baselines_policy(model, env)
     if isinstance(model, Planner):
@@ -69,25 +72,17 @@ def _way(model: Any, env: str | None) -> Policy | Planning:
     if isinstance(model, Predictor):
         return model.plan
     if isinstance(model, ChainPredictor):
-        return partial(_plan_chains, model)
+        return partial(plan_chains, model)
     if isinstance(model, PolicyNetwork):
-        return Policy(model.act, env or _ENV_BY_STATE_COLUMNS.get(model.arc_state_columns, PRICES))
+        return Policy(model.act, env or ENV_BY_STATE_COLUMNS.get(model.arc_state_columns, PRICES))
     if env:
         return Policy(lambda observation: _without_gradient(model, _tensors(observation)), env)
-    return _AnyModule(model)
-
-
-def _plan_chains(predictor: ChainPredictor, problem: dujo.Problem) -> dujo.Plan:
-    if not covers(problem):
-        raise Unfit("chains need at most two terminals per satellite")
-    multipliers = predictor.multipliers(problem)
-    plan = dujo.convert_chains(problem, multipliers)
-    return plan.with_certificate(dujo.certify(problem, multipliers))
+    return GuessedModule(model)
 
 
 def _baselines_policy(model: BaseAlgorithm | BasePolicy, env: str | None) -> Policy:
     policy: Any = module_of(model)
-    own_env = env_of(policy.observation_space, policy.action_space)
+    own_env = env_of_spaces(policy.observation_space, policy.action_space)
     normaliser = model.get_vec_normalize_env() if isinstance(model, BaseAlgorithm) else None
 
     def act_at_any_size(observation: Observation) -> torch.Tensor:
@@ -110,40 +105,3 @@ def _tensors(observation: Observation) -> dict[str, torch.Tensor]:
 @torch.no_grad()
 def _without_gradient(function: Callable[[Any], Any], argument: Any) -> Any:
     return function(argument)
-
-
-class _AnyModule:
-    """A module is tried in each form until one works, and keeps to that one."""
-
-    def __init__(self, module: nn.Module) -> None:
-        self._module = module
-        self._forms: dict[str, Planning] = {
-            "for arc scores on to_data's graph": Predictor(module).plan,
-            "for chain scores on to_terminal_data's": partial(_plan_chains, ChainPredictor(module)),
-            "as a function of the problem": self._call,
-        }
-        self._working: Planning | None = None
-
-    def __call__(self, problem: dujo.Problem) -> dujo.Plan:
-        if self._working:
-            return self._working(problem)
-        faults = {}
-        for form, planner in self._forms.items():
-            try:
-                plan = planner(problem)
-            except Exception as error:
-                faults[form] = error
-            else:
-                self._working = planner
-                return plan
-        unfit = any(isinstance(error, Unfit) for error in faults.values())
-        ours = {form: each for form, each in faults.items() if isinstance(each, dujo.InputError)}
-        ran = any(not isinstance(error, Unfit) for error in ours.values())
-        # If it ran in one form and only its result was wrong, its failures in others say nothing.
-        tried = "; ".join(f"{form} ({error})" for form, error in (ours if ran else faults).items())
-        raise (Unfit if unfit else dujo.InputError)(f"the module was tried {tried}")
-
-    def _call(self, problem: dujo.Problem) -> dujo.Plan:
-        if not isinstance(plan := self._module(problem), dujo.Plan):
-            raise dujo.InputError(f"it returned {type(plan).__name__}, not a dujo.Plan")
-        return plan

@@ -11,13 +11,14 @@ import numpy as np
 from gymnasium import spaces
 
 import dujo
-from dujo.routing.conversion import link_weights
 from leoenv.envs.common.actions import action_to_prices, clip_action
 from leoenv.envs.common.horizons import horizon_space, observe_horizon
-from leoenv.envs.common.observations import Observation, observe, pad
+from leoenv.envs.common.observations import Observation, padded_graph
 from leoenv.envs.common.time_in_view import Outlook
+from leoenv.envs.link_choice import convert_scores
+from leoenv.envs.temporal import convert_with_held, held_state
+from leoenv.features import graph_features
 from leoenv.temporal import Situation
-from leoenv.temporal.routing import route_links
 from leoenv.world import Scenario, load_scenario
 from leoenv.world.static_episode import StillEpisode
 
@@ -43,42 +44,31 @@ class Policy:
     def __init__(
         self, act: Callable[[Observation], Any], env: str, space: spaces.Dict | None = None
     ) -> None:
-        ways: dict[str, Callable[[Any], dujo.Plan]] = {
+        planners: dict[str, Callable[[Any], dujo.Plan]] = {
             PRICES: self._price,
             PRICES_OVER_TIME: self._price_over_time,
             LINKS: self._choose_links,
             **dict.fromkeys((ASCENT, CHAINS, DESCENT), self._play),
         }
         self._act, self._env, self._space = act, re.sub("^leoenv:|Small", "", str(env)), space
-        if self._env not in ways:
-            raise dujo.InputError(f"'env' is {env!r}; it must be one of {', '.join(ways)}")
-        self.plan = ways[self._env]
+        if self._env not in planners:
+            raise dujo.InputError(f"'env' is {env!r}; it must be one of {', '.join(planners)}")
+        self.plan = planners[self._env]
         self.over_time = self._env in (PRICES_OVER_TIME, LINKS)
-        self._outlook = Outlook()
+        self._in_view: Outlook | None = None
 
     def _price(self, problem: dujo.Problem) -> dujo.Plan:
-        prices = action_to_prices(self._action(self._observe(problem)), problem)
-        return dujo.convert(problem, prices, doubling=False)
+        return dujo.convert(problem, self._prices(problem), doubling=_doubles(problem))
 
     def _price_over_time(self, situation: Situation) -> dujo.Plan:
-        problem, offset_s, held = situation.problem, situation.offset_s, situation.held_links
-        pair, link = problem.link_arcs[:, 0] // 2, problem.arc_link[::2].copy()
-        link[pair[held]] = held
-
         def connectable(pairs: np.ndarray, time_s: float) -> np.ndarray:
-            return StillEpisode(situation.forecast(time_s - offset_s)).link_rates(pairs, 0) > 0
+            forecast = situation.forecast(time_s - situation.offset_s)
+            return StillEpisode(forecast).link_rates(pairs, 0) > 0
 
-        known = self._outlook if situation.last_step else Outlook()
-        self._outlook = known.probe(connectable, problem, link, offset_s)
-        left_s = self._outlook.until_s - offset_s
-        state = np.column_stack([np.isin(link, held), situation.wait_s[link] / 60, left_s / 60])
-        observation = self._observe(problem)
-        observation["arc_state"] = pad(state.repeat(2, axis=0), len(observation["mask"]))
-        prices = action_to_prices(self._action(observation), problem)
-        weights = link_weights(problem, prices)
-        if situation.acquisition_s:  # an arc's price counts for its held link alone
-            weights[np.setdiff1d(np.flatnonzero(np.isin(pair, pair[held])), held)] = -1.0
-        return dujo.route(problem, dujo.match(problem, weights, doubling=False), prices)
+        known = self._in_view if situation.last_step else None
+        columns, self._in_view = held_state(situation, connectable, known)
+        prices = self._prices(situation.problem, *columns)
+        return convert_with_held(situation, prices, doubling=_doubles(situation.problem))
 
     def _choose_links(self, situation: Situation) -> dujo.Plan:
         problem, horizon = situation.problem, situation.horizon
@@ -87,26 +77,26 @@ class Policy:
         )
         with _fitting():
             observation = observe_horizon(horizon, space)
-        scores = self._action(observation)[: problem.n_links]
-        links = dujo.match(problem, scores)
-        return route_links(problem, links[scores[links] > 0], "links")
+        return convert_scores(problem, self._action(observation))
 
     def _play(self, problem: dujo.Problem) -> dujo.Plan:
         """The plan at the end of an episode of the default length."""
+        arguments = {"doubling": _doubles(problem)} if self._env == ASCENT else {}
         max_arcs = self._size(problem)
         with _fitting():
-            env: Any = gymnasium.make(self._env, scenario=_stand_in(problem), max_arcs=max_arcs)
-            env, over = env.unwrapped, False
-            observation, _ = env.reset(seed=0, options={"problem": problem})
+            made = gymnasium.make(
+                self._env, scenario=_stand_in(problem), max_arcs=max_arcs, **arguments
+            )
+            env: Any = made.unwrapped
+            observation, over = env.reset(seed=0, options={"problem": problem})[0], False
         while not over:
             observation, _, terminated, truncated, _ = env.step(self._act(observation))
             over = terminated or truncated
-        if self._env == ASCENT:
-            return dujo.convert(problem, env.prices, doubling=False)
         return env.plan
 
-    def _observe(self, problem: dujo.Problem) -> Observation:
-        return observe(problem, self._size(problem))
+    def _prices(self, problem: dujo.Problem, *arc_state: np.ndarray) -> np.ndarray:
+        observation = padded_graph(graph_features(problem), self._size(problem), *arc_state)
+        return action_to_prices(self._action(observation), problem)
 
     def _size(self, problem: dujo.Problem) -> int:
         """The padded number of arcs."""
@@ -127,21 +117,9 @@ class Policy:
         return clip_action(action.detach().cpu() if hasattr(action, "detach") else action, length)
 
 
-def env_of(observation_space: spaces.Space, action_space: spaces.Space) -> str:
-    """The id of the environment that has these spaces."""
-    boxes: Any = getattr(observation_space, "spaces", {})
-    if "mask" not in boxes or not ("nodes" in boxes or "link_state" in boxes):
-        raise dujo.InputError(
-            "the model was not trained on a leoenv environment's own observations; give a "
-            "function that changes an observation as your wrappers do, and returns the action"
-        )
-    if "link_state" in boxes:
-        return LINKS
-    if "arc_state" in boxes:
-        return PRICES_OVER_TIME if boxes["arc_state"].shape[1] == 3 else ASCENT
-    if "multiplier_state" in boxes:
-        return DESCENT
-    return PRICES if action_space.shape == boxes["mask"].shape else CHAINS
+def _doubles(problem: dujo.Problem) -> bool:
+    """An environment's default: links double on a scenario, and not on a user's own graphs."""
+    return problem.position_km is not None
 
 
 def _stand_in(problem: dujo.Problem, sources: int = 0) -> Scenario:

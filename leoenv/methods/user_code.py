@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 import dujo
 from dujo.certificate import fingerprint
 from leoenv.aliases import SHORT_NAMES, is_alias
+from leoenv.methods.conventions import envs_of_function, first_working
 from leoenv.methods.declaration import Declaration
 from leoenv.methods.models import declare_model, torch_module, weights_digest
 from leoenv.methods.policies import Unfit
@@ -39,6 +40,7 @@ class UserMethod:
         self._name, self._folder = name, str(folder)
         self._own_modules: dict[str, ModuleType] = {}
         self._own_names = [short for short in SHORT_NAMES if _holds_code(folder, short)]
+        self._settled: dict[bool, UserMethod] = {}
         self.file: Path | None = None
         self._mark = None if model is None else uuid.uuid4().hex
         self.model = self._import() if model is None else model
@@ -61,9 +63,19 @@ class UserMethod:
         """What tells it from an earlier self, beside its file. One in memory is always new."""
         return self._mark or weights_digest(self.model)
 
-    def observing(self, env: str | None) -> "UserMethod":
-        """The same function, given this environment's observations; with None, problems."""
-        return UserMethod(self._name, Path(self._folder), self.model, env)
+    def settled(self, run: Callable[["UserMethod"], object], *, over_time: bool) -> "UserMethod":
+        """A plain function in the first form that ``run`` accepts, which is then remembered."""
+        if over_time not in self._settled:
+            forms = {
+                description: UserMethod(self._name, Path(self._folder), self.model, env)
+                for description, env in envs_of_function(self.model, over_time=over_time).items()
+            }
+            try:
+                self._settled[over_time], _ = first_working(forms, run)
+            except dujo.InputError as error:
+                reasons = str(error).replace(f"method {self._name} ", "it ")
+                raise dujo.InputError(f"method {self._name}: {reasons}") from None
+        return self._settled[over_time]
 
     def __reduce__(self) -> NoReturn:
         raise dujo.InputError(

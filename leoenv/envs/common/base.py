@@ -212,12 +212,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
     def _observe(self, scene: Scene, *arc_state: np.ndarray) -> Observation:
         """New arrays for the caller to keep, with any columns of ``arc_state``."""
         assert scene.features is not None
-        observation = padded_graph(scene.features, self.max_arcs)
-        if arc_state:
-            state = observation["arc_state"] = np.zeros((self.max_arcs, len(arc_state)), np.float32)
-            for column, values in enumerate(arc_state):
-                state[: len(values), column] = values
-        return observation
+        return padded_graph(scene.features, self.max_arcs, *arc_state)
 
     def _info(self) -> Info:
         """Python's own numbers, with the same keys and types after a reset and after a step."""

@@ -51,17 +51,22 @@ def fitting_features(problem: dujo.Problem, size: int) -> GraphFeatures:
     return graph_features(problem)
 
 
-def padded_graph(features: GraphFeatures, size: int) -> Observation:
-    """New arrays, with zeros up to so many arcs."""
+def padded_graph(features: GraphFeatures, size: int, *arc_state: np.ndarray) -> Observation:
+    """New arrays, with zeros up to so many arcs, and with any columns of ``arc_state``."""
     mask = np.zeros(size, np.float32)
     mask[: len(features.arcs)] = 1
-    return {
+    observation = {
         "nodes": features.nodes.copy(),
         "arcs": pad(features.arcs, size),
         "arc_index": pad(features.arc_index, size, axis=1, dtype=np.int32),
         "arc_terminals": pad(features.arc_terminals, size, axis=1, dtype=np.int32),
         "mask": mask,
     }
+    if arc_state:
+        state = observation["arc_state"] = np.zeros((size, len(arc_state)), np.float32)
+        for column, values in enumerate(arc_state):
+            state[: len(values), column] = values
+    return observation
 
 
 def pad(array: np.ndarray, size: int, *, axis: int = 0, dtype: type = np.float32) -> np.ndarray:

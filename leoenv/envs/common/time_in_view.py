@@ -11,6 +11,8 @@ from dujo.problem import find_checked
 # The probes sweep forward as steps go by, and what earlier steps found fills the gaps between them.
 PROBES_S = (30.0, 60.0, 120.0)
 
+Connectable = Callable[[np.ndarray, float], np.ndarray]  # which (n, 2) terminal pairs, at a time
+
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
@@ -26,15 +28,12 @@ class Outlook:
 
     def probe(
         self,
-        connectable: Callable[[np.ndarray, float], np.ndarray],
+        connectable: Connectable,
         problem: dujo.Problem,
         links: np.ndarray,
         offset_s: float,
     ) -> "Outlook":
-        """The outlook for the links at these indices of the problem at ``offset_s``.
-
-        ``connectable`` says which of (n, 2) terminal pairs can connect at a time.
-        """
+        """The outlook for the links at these indices of the problem at ``offset_s``."""
         known_s = np.full(problem.n_links + 1, offset_s)  # the last takes links now out of view
         known_s[find_checked(problem, self.links)] = self.until_s
         pairs = problem.links.take(links, axis=0)

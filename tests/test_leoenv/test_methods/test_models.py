@@ -134,6 +134,22 @@ def test_a_stable_baselines_model_plans_as_in_its_environment(env_id, policy, ar
         assert next(larger).plan.throughput_gbps > 0
 
 
+@pytest.mark.parametrize(
+    ("env_id", "arguments"),
+    [("LeoSnapshot-v0", {}), ("LeoTemporal-v0", {"steps": 3}), ("LeoDualAscent-v0", {})],
+)
+def test_with_four_terminals_a_policy_scores_as_in_its_environment(env_id, arguments):
+    def act(observation):
+        return observation["arcs"][:, 0] / 8
+
+    overrides = {"terminals.count": 4, "terminals.field_of_regard_deg": 120}
+    scenario = leoenv.load_scenario("tiny", overrides=overrides)
+    env = gymnasium.make(env_id, scenario=scenario, max_arcs=552, **arguments).unwrapped
+    assert_plays_alike(train.make_method(train.declare_model(act, "mine", env=env_id)), env, act)
+    pairs = np.sort(env.plan.links // 4)
+    assert len(np.unique(pairs, axis=0)) < len(pairs)
+
+
 def test_a_function_sees_what_the_environment_shows():
     seen = []
 
