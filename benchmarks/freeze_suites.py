@@ -22,7 +22,7 @@ from dujo.files import FORMAT
 from leoenv.suites.catalogue import Instance, Origin
 from leoenv.suites.compact import narrowest
 from leoenv.suites.episode import FrozenEpisode
-from leoenv.suites.frozen import FIELD_SCALE, Drawing
+from leoenv.suites.frozen import FIELD_SCALE, StoredDraw
 from leoenv.world.earth import EARTH_RADIUS_KM
 from leoenv.world.optics import link_rate_gbps
 from leoenv.world.settings import Settings
@@ -134,7 +134,7 @@ RECIPES = {
 
 
 def draw(recipe: Recipe) -> dict[str, np.ndarray]:
-    """The generator's episode, as the arrays of a `Drawing`."""
+    """The generator's episode, as the arrays of a `StoredDraw`."""
     origin = recipe.origin
     scenario = leoenv.load_scenario(
         origin.scenario, satellites=origin.satellites, overrides=origin.overrides
@@ -184,7 +184,7 @@ def freeze(suite: str, recipe: Recipe, folder: Path) -> Instance:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("xb") as file:
         np.savez_compressed(file, **arrays)
-    episode, optimum_gbps = FrozenEpisode(Drawing.from_arrays(arrays)), None
+    episode, optimum_gbps = FrozenEpisode(StoredDraw.from_arrays(arrays)), None
     if recipe.exact:
         plan = dujo.solve(episode.problem(), "milp", time_limit_s=20)
         assert plan.gap < 1e-6, f"{recipe.name} is not solved"

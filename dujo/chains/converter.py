@@ -6,7 +6,7 @@ import numpy as np
 
 from dujo.arrays import scalar
 from dujo.chains.graph import graph_of
-from dujo.chains.packing import MAX_HOPS, Packing, choose_again
+from dujo.chains.packing import MAX_HOPS, Packing, reroute_chains
 from dujo.chains.relaxation import ChainMultipliers, by_port
 from dujo.chains.slack import link_slack_gbps
 from dujo.chains.table import best_starts, fill
@@ -14,24 +14,24 @@ from dujo.plan import Plan
 from dujo.problem import Problem
 from dujo.routing.conversion import match_checked, route_by
 
-# Charges are in typical deliveries.
-_CROWDING = 0.06, 0.8  # for sharing a port, in the first round and in the last
-_BARRED = 1e9
+# Penalties and rents are in typical deliveries.
+_CONGESTION_PENALTY = 0.06, 0.8  # for sharing a port, in the first round and in the last
+_PROHIBITIVE = 1e9
 _RISE = 0.05  # of a port's rent in a round, for each chain too many
-_LEAST_RENT = 1e-3  # short chains leave room for others
+_MIN_RENT = 1e-3  # short chains leave capacity for others
 _SLACK = 0.05  # a link that falls this far short is proposed e times less often
 
 _FALL = 2.4  # the shares of its rent that an unused port loses, summed over the rounds
-_MOST_FALL = 0.4  # in one round
-_SCALES = 0.7, 0.35, 0.0  # how the multipliers fade
+_MAX_FALL = 0.4  # in one round
+_SCALES = 0.7, 0.35, 0.0  # of the multipliers, in the last rounds
 
 
 def convert_chains(problem: Problem, multipliers: ChainMultipliers, *, rounds: int = 4) -> Plan:
     """The plan that chain multipliers suggest. It is feasible whatever they are.
 
     Serving terminals, the most profitable first, each take their best chain to the satellites that
-    they may serve. For some ``rounds`` chains may share terminals at a rising charge, while rents
-    follow their use. Then sharing is barred, and the multipliers fade so that chains take what is
+    they may serve. For some ``rounds`` chains may share terminals at a rising penalty, while rents
+    follow their use. Then sharing is barred, and the multipliers shrink so that chains take what is
     left over. Free terminals are matched by rate, and a linear program sets the rates.
 
     The plan's ``prices`` guide `dujo.refine` toward the links that nearly pay their rent.
@@ -46,24 +46,24 @@ def convert_chains(problem: Problem, multipliers: ChainMultipliers, *, rounds: i
     slack_gbps = link_slack_gbps(graph, grid, table, profit_gbps, problem.n_links)
     packing = Packing.empty(grid, starts[np.argsort(-profit_gbps[starts], kind="stable")])
 
-    def choose(scale: float, crowding: float) -> None:
+    def reroute(scale: float, penalty: float) -> None:
         table = fill(
             grid,
-            scale * rent_gbps + _LEAST_RENT * unit_gbps * graph.rented,
+            scale * rent_gbps + _MIN_RENT * unit_gbps * graph.rented,
             scale * value * ~graph.serving,
         )
         supply_price = scale * value * grid.step_gbps
-        choose_again(grid, table, *graph.allowed, packing, supply_price, crowding * unit_gbps)
+        reroute_chains(grid, table, *graph.allowed, packing, supply_price, penalty * unit_gbps)
 
-    for crowding in np.geomspace(*_CROWDING, rounds):
-        choose(1.0, crowding)
-        rent_gbps = rent_gbps * (1 - min(_FALL / rounds, _MOST_FALL) * (packing.users == 0))
+    for penalty in np.geomspace(*_CONGESTION_PENALTY, rounds):
+        reroute(1.0, penalty)
+        rent_gbps = rent_gbps * (1 - min(_FALL / rounds, _MAX_FALL) * (packing.users == 0))
         rent_gbps += _RISE * unit_gbps * np.maximum(packing.users - 1, 0)
     for scale in _SCALES:
-        choose(scale, _BARRED)
+        reroute(scale, _PROHIBITIVE)
 
     weights = problem.rate_gbps.copy()
-    weights[graph.link[packing.place[np.arange(MAX_HOPS) < packing.hops[:, None]]]] = np.inf
+    weights[graph.link[packing.entry[np.arange(MAX_HOPS) < packing.hops[:, None]]]] = np.inf
     prices = np.zeros(problem.n_arcs)
     np.maximum.at(prices, problem.link_arcs, np.exp(-slack_gbps / (_SLACK * unit_gbps))[:, None])
     plan = route_by(problem, match_checked(problem, weights), "chains", "capacity")

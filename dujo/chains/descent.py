@@ -36,32 +36,32 @@ class Iterate:
     Attributes:
         point: the multipliers.
         relaxation: what the best chains do at them.
-        pull: the running mean of the supergradient, with each excess as a share of its limit.
+        momentum: the running mean of the supergradient, with each excess as a share of its limit.
     """
 
     problem: Problem
     point: np.ndarray
     relaxation: ChainRelaxation
-    pull: np.ndarray
+    momentum: np.ndarray
 
     @classmethod
     def at(
-        cls, problem: Problem, point: np.ndarray, pull: np.ndarray | float = 0.0, finer: int = 1
+        cls, problem: Problem, point: np.ndarray, momentum: np.ndarray | float = 0.0, finer: int = 1
     ) -> "Iterate":
-        """The iterate at a point, after earlier ones that had this pull."""
+        """The iterate at a point, after earlier ones that had this momentum."""
         graph = graph_of(problem)
         step_gbps = graph.coarse_gbps / finer
         found = relax_chains(problem, split(problem, point), load_step_gbps=step_gbps)
         shares = found.excess_gbps / np.maximum(graph.limit_gbps, 1e-280)
         excess = np.concatenate([found.excess_uses, shares]).clip(-MOST_EXCESS, MOST_EXCESS)
-        return cls(problem, point, found, MOMENTUM * pull + (1 - MOMENTUM) * excess)
+        return cls(problem, point, found, MOMENTUM * momentum + (1 - MOMENTUM) * excess)
 
-    def moved(self, direction: np.ndarray, pace: float) -> np.ndarray:
+    def moved(self, direction: np.ndarray, step_share: float) -> np.ndarray:
         """The point after a step along ``direction``, at a share of the full step."""
         problem = self.problem
         counts = problem.n_terminals, problem.n_satellites
         step = np.repeat([RENT_STEP * graph_of(problem).unit_gbps, VALUE_STEP], counts)
-        return np.clip(self.point + pace * step * direction, 0, ceiling(problem))
+        return np.clip(self.point + step_share * step * direction, 0, ceiling(problem))
 
 
 def ceiling(problem: Problem) -> np.ndarray:
@@ -116,12 +116,12 @@ def descend(problem: Problem, options: Options) -> tuple[ChainBound, int]:
     first = joined(problem, ChainMultipliers.zeros(problem) if start is None else start)
     mean = np.minimum(first, ceiling(problem))
     iterate = Iterate.at(problem, mean)  # compiling is not charged to the budget
-    pace = WARM_SHARE if first.any() else 1.0
+    step_share = WARM_SHARE if first.any() else 1.0
     began, done, spent = time.monotonic(), 0, float(not iterations or time_limit_s == 0)
     while spent < 1:
-        point = iterate.moved(iterate.pull, pace * (1 - spent) ** 2)
+        point = iterate.moved(iterate.momentum, step_share * (1 - spent) ** 2)
         finer = 2 if spent > 0.5 and done / spent >= LONG_ITERATIONS else 1
-        iterate, done, before = Iterate.at(problem, point, iterate.pull, finer), done + 1, spent
+        iterate, done, before = Iterate.at(problem, point, iterate.momentum, finer), done + 1, spent
         by_time = (time.monotonic() - began) / (time_limit_s or np.inf)
         spent = min(max(done / iterations, by_time), 1.0)
         mean = mean + min((spent - before) / AVERAGED_SHARE, 1.0) * (point - mean)

@@ -31,19 +31,19 @@ class Grid(NamedTuple):
     level: np.ndarray
     top: np.ndarray
     row: np.ndarray
-    rank: np.ndarray  # each port's place in tallest
-    tallest: np.ndarray  # the ports, by falling top
+    rank: np.ndarray  # each port's index in by_top
+    by_top: np.ndarray  # the ports, by falling top
     demand: np.ndarray  # (I,) in steps
     supply: np.ndarray  # (I,) in steps
     serving: np.ndarray  # (I,)
 
 
 class ChainGraph:
-    """Satellite ``i`` has ports ``2 i`` and ``2 i + 1``: its terminals that have a link, in order.
+    """Satellite ``i`` has *ports* ``2 i`` and ``2 i + 1``: its terminals with a link, in order.
 
     Attributes:
         terminal: (2 I,) each port's terminal, or -1.
-        link: the problem's link at each place of `Grid.far`.
+        link: the problem's link at each index of `Grid.far`.
         serving: (I,) whether a satellite has supply, and a flow to one that has demand.
         demand_gbps: (I,) the demand that chains may serve: zero at serving satellites, and where
             no flow brings supply.
@@ -54,7 +54,7 @@ class ChainGraph:
         allowed: the satellites that each one may serve, as `Groups` of satellites.
         rented: (2 I,) whether a port has a terminal, and so a rent.
         most_gbps, load_gbps: the largest load that a chain can start with, and a typical one.
-        unit_gbps: what a chain typically hands to one satellite; the scale of rents.
+        unit_gbps: what a chain typically delivers to one satellite; the scale of rents.
         coarse_gbps, fine_gbps, finest_gbps: steps of load for the descent, for a proof, and the
             least that is allowed.
     """
@@ -68,19 +68,19 @@ class ChainGraph:
         self.allowed = first, target[live][members]
 
         linked = _linked_terminals(problem)
-        carrier = problem.terminal_satellite[linked]
+        satellite = problem.terminal_satellite[linked]
         self.terminal = np.full(2 * count, -1)
-        self.terminal[2 * carrier[::-1]] = linked[::-1]
-        second = self.terminal[2 * carrier] != linked
-        self.terminal[2 * carrier[second] + 1] = linked[second]
+        self.terminal[2 * satellite[::-1]] = linked[::-1]
+        second = self.terminal[2 * satellite] != linked
+        self.terminal[2 * satellite[second] + 1] = linked[second]
         port = np.zeros(problem.n_terminals, np.int64)
-        port[linked] = 2 * carrier + second
+        port[linked] = 2 * satellite + second
 
         usable = np.flatnonzero(problem.rate_gbps > 0)
         by_rate = usable[np.argsort(-problem.rate_gbps[usable], kind="stable")]
         ends = port[problem.links[by_rate]].ravel()
-        self._first, places = group(ends, 2 * count)
-        self._far, self.link = ends[places ^ 1], by_rate[places >> 1]
+        self._first, entries = group(ends, 2 * count)
+        self._far, self.link = ends[entries ^ 1], by_rate[entries >> 1]
         self._rate_gbps = problem.rate_gbps[self.link]
         top_gbps = np.zeros(2 * count)
         np.maximum.at(top_gbps, self._far, self._rate_gbps)
@@ -94,13 +94,13 @@ class ChainGraph:
         self.limit_gbps = self.demand_gbps + self.supply_gbps * (self.supply_gbps < carried_gbps)
 
         # No chain starts with more than its first satellite can keep or pass on.
-        starts = self.serving[ends[places] >> 1]
+        starts = self.serving[ends[entries] >> 1]
         entered = self._far[starts]
         start_gbps = np.minimum(
             self._rate_gbps[starts], self.demand_gbps[entered >> 1] + top_gbps[entered ^ 1]
         ).clip(max=min(self.demand_gbps.sum(), self.supply_gbps.sum()))
-        cut_gbps = _reachable(self._first, self._far, self._rate_gbps, self.serving)
-        order = np.lexsort((-cut_gbps, ends[places]))
+        cut_gbps = _widest_path_rates(self._first, self._far, self._rate_gbps, self.serving)
+        order = np.lexsort((-cut_gbps, ends[entries]))
         self._far, self.link, self._rate_gbps = self._far[order], self.link[order], cut_gbps[order]
         self.most_gbps = float(start_gbps.max(initial=0.0))
         self.load_gbps, self.unit_gbps, self.coarse_gbps = _scales(start_gbps, self.demand_gbps)
@@ -116,7 +116,7 @@ class ChainGraph:
             level = np.maximum(self._steps(self._rate_gbps, step_gbps), 1)
             top = np.zeros(len(self.terminal), np.int64)
             np.maximum.at(top, self._far, level)
-            tallest = np.argsort(-top, kind="stable")
+            by_top = np.argsort(-top, kind="stable")
             reaching = np.bincount(top, minlength=1)[::-1].cumsum()[::-1]
             self._grids[step_gbps] = Grid(
                 step_gbps,
@@ -125,8 +125,8 @@ class ChainGraph:
                 level,
                 top,
                 np.concatenate([[0], np.cumsum(reaching)]),
-                np.argsort(tallest),
-                tallest.astype(np.uint32),
+                np.argsort(by_top),
+                by_top.astype(np.uint32),
                 self._steps(self.demand_gbps, step_gbps),
                 np.ceil(np.minimum(self.supply_gbps, 2 * self.most_gbps) / step_gbps).astype(int),
                 self.serving,
@@ -180,7 +180,7 @@ def _most_terminals(problem: Problem) -> int:
 
 
 @kernel
-def _reachable(
+def _widest_path_rates(
     first: np.ndarray, far: np.ndarray, rate_gbps: np.ndarray, serving: np.ndarray
 ) -> np.ndarray:
     """The rates, each cut to the most that any chain can bring to either end of its link."""
@@ -211,13 +211,13 @@ def _scales(start_gbps: np.ndarray, demand_gbps: np.ndarray) -> tuple[float, flo
     most = start_gbps.max()
     load = most * _weighted_mean(start_gbps / most)
     unit = load * _weighted_mean(np.minimum(demand_gbps, load) / load)
-    wanted = max(min(load / 16, unit / 3), 2.5 * most / COARSE_LEVELS, 1e-290)
+    target_step = max(min(load / 16, unit / 3), 2.5 * most / COARSE_LEVELS, 1e-290)
     # Demands are often multiples of a round number, and then a round step loses nothing on them.
-    decade = 10.0 ** math.floor(math.log10(wanted))
+    decade = 10.0 ** math.floor(math.log10(target_step))
     return (
         float(load),
         float(unit),
-        decade * max(digit for digit in (1, 2, 5) if digit == 1 or digit * decade <= wanted),
+        decade * max(digit for digit in (1, 2, 5) if digit == 1 or digit * decade <= target_step),
     )
 
 

@@ -2,21 +2,21 @@
 
 Why it is a bound. Take any plan for a problem with at most two terminals per satellite.
 
-1. Its links form paths and cycles. Cut them at the serving satellites, into stretches.
+1. Its links form paths and cycles. Cut them at the serving satellites, into segments.
 2. Set aside the traffic that ends at a serving satellite. It is at most that satellite's demand,
    and at most what its terminals can carry; the bound counts it all as served.
 3. Forget whose traffic is whose, and on each link cancel the two directions against each other.
    No link carries more than it did. Every other satellite still receives what it did, and what
    leaves a serving satellite, less what arrives there, is still within its supply.
-4. A stretch's traffic now runs inward from its ends, or all one way. So it is at most two *chains*.
+4. A segment's traffic now runs inward from its ends, or all one way. So it is at most two *chains*.
    A chain leaves a serving satellite by one terminal, enters each further satellite by one
-   terminal, leaves it by the other, and hands out traffic on the way. It ends anywhere, or by
+   terminal, leaves it by the other, and delivers traffic on the way. It ends anywhere, or by
    bringing what is left to the next serving satellite. No terminal is in two chains.
-5. So for any rents >= 0 and values >= 0, the traffic handed out is at most
+5. So for any rents >= 0 and values >= 0, the traffic delivered is at most
 
        sum of rents + sum of value x (demand or supply) + sum over the chains of their profit.
 
-   A chain earns 1 - value for each Gbps that it hands out, and pays the rent of each terminal that
+   A chain earns 1 - value for each Gbps that it delivers, and pays the rent of each terminal that
    it uses. It pays its source's value for each Gbps that it starts with, and earns the next one's
    for each that it brings there. Unused terminals, demand and supply add no negative term.
 6. No chain earns more than the best one from its serving terminal. Rounding rates and demands up
@@ -35,8 +35,8 @@ from dujo.chains.table import best_starts, fill, follow
 from dujo.errors import InputError
 from dujo.problem import Problem
 
-# Of the largest load: a rent that is lost in rounding, but keeps chains from going round circles.
-_LEAST_RENT = 1e-12
+# Of the largest load: a rent that is lost in rounding, but keeps chains from going round cycles.
+_MIN_RENT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,8 @@ class ChainRelaxation:
     Attributes:
         bound_gbps: a proven bound on every plan.
         excess_uses: (N,) how often the chains use each terminal, less one; zero if it has no link.
-        excess_gbps: (I,) what they hand to each satellite less its demand, or take from it less
-            its supply; zero where that cannot bind.
+        excess_gbps: (I,) what they deliver to each satellite less its demand, or take from it
+            less its supply; zero where that cannot bind.
     """
 
     bound_gbps: float
@@ -89,11 +89,11 @@ def relax_chains(
     scalar("load_step_gbps", step_gbps, least=graph.finest_gbps)
     grid = graph.grid(step_gbps)
     rent_gbps, value = by_port(problem, multipliers)
-    rent_gbps = np.maximum(rent_gbps, _LEAST_RENT * graph.most_gbps) * graph.rented
+    rent_gbps = np.maximum(rent_gbps, _MIN_RENT * graph.most_gbps) * graph.rented
     table = fill(grid, rent_gbps, value)
     profit_gbps, loads = best_starts(grid, table)
-    uses, handed = follow(grid, table, loads)
-    used_gbps = np.where(graph.serving, -handed, handed) * grid.step_gbps
+    uses, delivered = follow(grid, table, loads)
+    used_gbps = np.where(graph.serving, -delivered, delivered) * grid.step_gbps
     return ChainRelaxation(
         total_gbps(graph, rent_gbps, value, profit_gbps),
         graph.to_terminals(uses - graph.rented, problem.n_terminals),

@@ -1,4 +1,4 @@
-"""How far each link is from paying its rent: what the best chain across it falls short by."""
+"""Each link's reduced cost: how far the best chain across it falls short of the best of all."""
 
 import numpy as np
 
@@ -18,14 +18,14 @@ def link_slack_gbps(
     ready, across = np.full(len(table.leave), -np.inf), np.full(len(grid.far), -np.inf)
     arrived = np.full(len(grid.top), -np.inf)
     for low, high in reversed(load_ranges(grid)):
-        _across(grid, table, best_gbps, max(low, 1), high, ready, arrived, across)
+        _forward_pass(grid, table, best_gbps, max(low, 1), high, ready, arrived, across)
     slack_gbps = np.full(n_links, np.inf)
     np.minimum.at(slack_gbps, graph.link, -across)
     return np.maximum(slack_gbps, 0)
 
 
 @kernel
-def _across(
+def _forward_pass(
     grid: Grid,
     table: Table,
     best: np.ndarray,
@@ -38,22 +38,22 @@ def _across(
     """The table's counterpart, forward from the sources and down through loads ``low:high``.
 
     ``ready[p, q]`` is the most that a chain has earned, less its terminal's ``best``, when it is
-    about to leave by ``p`` with ``q`` steps in hand or more. ``arrived`` is the same on entering,
+    about to leave by ``p`` with a load of ``q`` or more. ``arrived`` is the same on entering,
     at the present load, and ``across`` the most for a whole chain that uses each link.
     """
     first, far, level, top, rent = grid.first, grid.far, grid.level, grid.top, table.rent
     row, rank = grid.row, grid.rank
     for load in range(high - 1, low - 1, -1):
-        waiting = [np.int64(port) for port in grid.tallest[: row[load + 1] - row[load]]]
-        for port in waiting:
+        queue = [np.int64(port) for port in grid.by_top[: row[load + 1] - row[load]]]
+        for port in queue:
             cell = row[load] + rank[port]
             if grid.serving[port >> 1]:
                 ready[cell] = -best[port] - table.gain[port >> 1] * load
             elif load < top[port]:
                 ready[cell] = max(ready[cell], ready[row[load + 1] + rank[port]])
         done = 0
-        while done < len(waiting):
-            port = waiting[done]
+        while done < len(queue):
+            port = queue[done]
             done += 1
             profit = ready[row[load] + rank[port]] - rent[port]
             for k in range(first[port], first[port + 1]):
@@ -69,4 +69,4 @@ def _across(
                         if earned > ready[cell]:
                             ready[cell] = earned
                             if x == 0 and load <= top[onward]:
-                                waiting.append(onward)
+                                queue.append(onward)

@@ -1,4 +1,4 @@
-"""The backward table that prices every chain at once."""
+"""The pricing problem of the chain relaxation: one backward dynamic program for every chain."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,11 @@ from dujo.chains.graph import Grid
 from dujo.kernels import inlined, kernel, lean_kernel
 from dujo.threads import stop_point
 
-_PIECE_LINKS = 10_000_000  # links x loads in one call of a kernel, for which Ctrl-C waits
+_BATCH_LINKS = 10_000_000  # links x loads in one call of a kernel, for which Ctrl-C waits
 
 
 class Table(NamedTuple):
-    """The most that the rest of a chain can earn, for each port and each load in hand.
+    """The most that the rest of a chain can earn, for each port and each load that it carries.
 
     Cells are numbered as `Grid` says. With ``s`` the other port of the same satellite,
 
@@ -23,7 +23,7 @@ class Table(NamedTuple):
     Attributes:
         enter, leave: the profits on entering and on leaving by the port.
         rent: (2 I,) what using a port costs.
-        gain: (I,) what handing a satellite one step earns; and what taking one from it costs.
+        gain: (I,) what delivering one step to a satellite earns; and what taking one from it costs.
     """
 
     enter: np.ndarray
@@ -38,13 +38,13 @@ def fill(grid: Grid, rent: np.ndarray, value: np.ndarray) -> Table:
     table = Table(np.empty(grid.row[-1]), np.empty(grid.row[-1]), rent, gain)
     count = len(grid.top)
     width = np.minimum(grid.demand.repeat(2), grid.top) * (gain > 0).repeat(2)
-    ring = np.cumsum(width + 1)
+    offset = np.cumsum(width + 1)
     state = (
         np.full(count, -np.inf),
         np.zeros(count),
         width,
-        ring - width - 1,
-        np.full(ring[-1] if count else 0, -np.inf),
+        offset - width - 1,
+        np.full(offset[-1] if count else 0, -np.inf),
         np.zeros(count, np.int64),
         np.full(count, -np.inf),
         grid.first[1:].copy(),
@@ -53,13 +53,13 @@ def fill(grid: Grid, rent: np.ndarray, value: np.ndarray) -> Table:
     )
     for low, high in load_ranges(grid):
         stop_point()
-        _sweep(grid, table, low, high, *state)
+        _fill_loads(grid, table, low, high, *state)
     return table
 
 
 def load_ranges(grid: Grid) -> list[tuple[int, int]]:
     """All loads, in rising ranges that are each a short piece of work."""
-    n_loads, each = len(grid.row) - 1, 1 + _PIECE_LINKS // (len(grid.far) + len(grid.top) + 1)
+    n_loads, each = len(grid.row) - 1, 1 + _BATCH_LINKS // (len(grid.far) + len(grid.top) + 1)
     return [(low, min(low + each, n_loads)) for low in range(0, n_loads, each)]
 
 
@@ -76,7 +76,7 @@ def best_starts(grid: Grid, table: Table) -> tuple[np.ndarray, np.ndarray]:
 
 
 @lean_kernel
-def _sweep(
+def _fill_loads(
     grid: Grid,
     table: Table,
     low: int,
@@ -84,10 +84,10 @@ def _sweep(
     entering: np.ndarray,
     leaving: np.ndarray,
     width: np.ndarray,
-    ring: np.ndarray,
+    offset: np.ndarray,
     window: np.ndarray,
-    place: np.ndarray,
-    recent: np.ndarray,
+    cursor: np.ndarray,
+    prefix_max: np.ndarray,
     end: np.ndarray,
     queue: np.ndarray,
     queued: np.ndarray,
@@ -96,24 +96,24 @@ def _sweep(
 
     At each load: deliveries, which read lower loads; then links; then relays, which keep it.
     A delivery is the maximum over a sliding window of ``width`` loads. The window is cut into
-    blocks (van Herk, 1992): ``recent`` is the maximum of the present block so far, and ``window``
-    holds the maxima of the last block's tails.
+    blocks (van Herk, 1992): ``prefix_max`` is the maximum of the present block so far, and
+    ``window`` holds the maxima of the last block's tails.
     """
     first, far, level, rent = grid.first, grid.far, grid.level, table.rent
     for load in range(low, high):
-        ports = grid.tallest[: grid.row[load + 1] - grid.row[load]]
+        ports = grid.by_top[: grid.row[load + 1] - grid.row[load]]
         for port in ports:
             best = table.gain[port >> 1] * load if grid.serving[port >> 1] else leaving[port ^ 1]
             if load and width[port]:
-                gain, begin, at = table.gain[port >> 1], ring[port], place[port]
+                gain, begin, at = table.gain[port >> 1], offset[port], cursor[port]
                 window[begin + at] = best - gain * (load - 1)
-                recent[port] = max(recent[port], window[begin + at])
-                best = max(recent[port], window[begin + at + 1]) + gain * load
-                place[port] = at + 1
+                prefix_max[port] = max(prefix_max[port], window[begin + at])
+                best = max(prefix_max[port], window[begin + at + 1]) + gain * load
+                cursor[port] = at + 1
                 if at + 1 == width[port]:
                     for cell in range(begin + at, begin, -1):
                         window[cell - 1] = max(window[cell - 1], window[cell])
-                    place[port], recent[port] = 0, -np.inf
+                    cursor[port], prefix_max[port] = 0, -np.inf
             entering[port] = max(entering[port], best - rent[port])
         for port in ports:
             while end[port] > first[port] and level[end[port] - 1] < load:
@@ -140,7 +140,7 @@ def _relay(
     queue: np.ndarray,
     queued: np.ndarray,
 ) -> None:
-    """Correct the profits of passing the whole load on. Rents are not negative, so this ends."""
+    """Label correcting for relaying the whole load. Rents are not negative, so this ends."""
     head = tail = 0
     for port in ports:
         if leaving[port ^ 1] - rent[port] > entering[port] and not grid.serving[port >> 1]:
@@ -171,37 +171,34 @@ def _relay(
 @kernel
 def follow(grid: Grid, table: Table, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Walk the best chains that start with (2 I,) loads. Rents must be above zero, or a chain could
-    go round a circle for nothing.
+    go round a cycle for nothing.
 
-    Returns (2 I,) the uses of each port, and (I,) the steps handed to each satellite, less those
+    Returns (2 I,) the uses of each port, and (I,) the steps delivered to each satellite, less those
     taken from it.
     """
-    uses, handed = np.zeros(len(grid.top)), np.zeros(len(grid.demand))
+    uses, delivered = np.zeros(len(grid.top)), np.zeros(len(grid.demand))
     for start in range(len(loads)):
         port, load = start, loads[start]
-        handed[start >> 1] -= load
+        delivered[start >> 1] -= load
         for _ in range(len(table.enter) if load else 0):
             best, entered, carried = table.rent[port], -1, 0
             for k in range(grid.first[port], grid.first[port + 1]):
                 cell = grid.row[min(load, grid.level[k])] + grid.rank[grid.far[k]]
                 if table.enter[cell] > best:
-                    best, entered, carried = (
-                        table.enter[cell],
-                        grid.far[k],
-                        min(load, grid.level[k]),
-                    )
+                    best, entered = table.enter[cell], grid.far[k]
+                    carried = min(load, grid.level[k])
             if entered < 0:
                 break
             uses[port] += 1
             uses[entered] += 1
             satellite, port = entered >> 1, entered ^ 1
             if grid.serving[satellite]:
-                handed[satellite] += carried
+                delivered[satellite] += carried
                 break
             best, most = -np.inf, min(carried, grid.demand[satellite])
             for x in range(most + 1 if table.gain[satellite] > 0 else 1):
                 cell = grid.row[min(carried - x, grid.top[port])] + grid.rank[port]
                 if x * table.gain[satellite] + table.leave[cell] > best:
                     best, load = x * table.gain[satellite] + table.leave[cell], carried - x
-            handed[satellite] += carried - load
-    return uses, handed
+            delivered[satellite] += carried - load
+    return uses, delivered

@@ -1,4 +1,4 @@
-"""Sixteen 16-bit whole numbers as one value, for kernels that work on many snapshots at once.
+"""A SIMD vector of sixteen 16-bit integers, for kernels that work on one snapshot per lane.
 
 Numba leaves such short loops unvectorised, so these operations are written as LLVM vectors, which
 become one instruction each where the processor has them. They can be called only from kernels.
@@ -15,19 +15,19 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 16
 
-_operation: Any = intrinsic  # callers leave out the first argument, which numba's types do not say
+_intrinsic: Any = intrinsic  # callers leave out the first argument, which numba's types do not say
 _VECTOR = ir.VectorType(ir.IntType(16), LANES)
 
 
-class _Lanes(types.Type):
+class _Int16x16(types.Type):
     def __init__(self) -> None:
-        super().__init__("Lanes")
+        super().__init__("Int16x16")
 
 
-_LANES = _Lanes()
+_INT16X16 = _Int16x16()
 
 
-@register_model(_Lanes)
+@register_model(_Int16x16)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
@@ -38,45 +38,45 @@ def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(builder.bitcast(table.data, _VECTOR.as_pointer()), [arguments[1]])
 
 
-@_operation
-def read(typing: Any, table: Any, row: Any) -> Any:
+@_intrinsic
+def load_row(typing: Any, table: Any, row: Any) -> Any:
     """``table[row]``."""
-    return _LANES(table, types.intp), lambda *call: call[1].load(_row(*call), align=2)
+    return _INT16X16(table, types.intp), lambda *call: call[1].load(_row(*call), align=2)
 
 
-@_operation
-def write(typing: Any, table: Any, row: Any, value: Any) -> Any:
+@_intrinsic
+def store_row(typing: Any, table: Any, row: Any, value: Any) -> Any:
     """``table[row] = value``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _row(context, builder, signature, arguments), align=2)
 
-    return types.none(table, types.intp, _LANES), emit
+    return types.none(table, types.intp, _INT16X16), emit
 
 
-@_operation
-def spread(typing: Any, number: Any) -> Any:
+@_intrinsic
+def broadcast(typing: Any, number: Any) -> Any:
     """The number's lowest 16 bits, in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
-    return _LANES(types.int16), emit
+    return _INT16X16(types.int16), emit
 
 
-@_operation
-def differ(typing: Any, one: Any, other: Any) -> Any:
+@_intrinsic
+def any_differ(typing: Any, one: Any, other: Any) -> Any:
     """Whether any lane differs."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(builder.icmp_signed("!=", *arguments), ir.IntType(LANES))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.boolean(_LANES, _LANES), emit
+    return types.boolean(_INT16X16, _INT16X16), emit
 
 
-@_operation
+@_intrinsic
 def dot(typing: Any, one: Any, other: Any) -> Any:
     """The sum of the lanes' products, which must fit 32 bits."""
 
@@ -87,24 +87,24 @@ def dot(typing: Any, one: Any, other: Any) -> Any:
         add = builder.module.declare_intrinsic(f"llvm.vector.reduce.add.v{LANES}i32", fnty=kind)
         return builder.call(add, [products])
 
-    return types.int32(_LANES, _LANES), emit
+    return types.int32(_INT16X16, _INT16X16), emit
 
 
 def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
-    """Give a function of two values its meaning for lanes."""
-    type_callable(function)(lambda _: lambda one, other: one if one == other == _LANES else None)
-    lower_builtin(function, _Lanes, _Lanes)(lambda _, builder, __, pair: emit(builder, *pair))
+    """Give a function of two values its meaning for vectors, lane by lane."""
+    type_callable(function)(lambda _: lambda one, other: one if one == other == _INT16X16 else None)
+    lower_builtin(function, _Int16x16, _Int16x16)(lambda _, builder, __, pair: emit(builder, *pair))
 
 
-def least(one: Any, other: Any) -> Any:
+def minimum(one: Any, other: Any) -> Any:
     """Each lane's minimum."""
 
 
-def same(one: Any, other: Any) -> Any:
+def equal(one: Any, other: Any) -> Any:
     """All bits set in the lanes that are equal, and none in the others."""
 
 
-def above(one: Any, other: Any) -> Any:
+def greater(one: Any, other: Any) -> Any:
     """All bits set in the lanes where the first is greater, and none in the others."""
 
 
@@ -112,6 +112,6 @@ _define(operator.add, ir.IRBuilder.add)
 _define(operator.sub, ir.IRBuilder.sub)
 _define(operator.and_, ir.IRBuilder.and_)
 _define(operator.or_, ir.IRBuilder.or_)
-_define(least, lambda build, a, b: build.select(build.icmp_signed("<", a, b), a, b))
-_define(same, lambda build, a, b: build.sext(build.icmp_signed("==", a, b), _VECTOR))
-_define(above, lambda build, a, b: build.sext(build.icmp_signed(">", a, b), _VECTOR))
+_define(minimum, lambda build, a, b: build.select(build.icmp_signed("<", a, b), a, b))
+_define(equal, lambda build, a, b: build.sext(build.icmp_signed("==", a, b), _VECTOR))
+_define(greater, lambda build, a, b: build.sext(build.icmp_signed(">", a, b), _VECTOR))

@@ -1,4 +1,4 @@
-"""The annealing schedule: budgets, temperatures, and stopping with the best state so far."""
+"""The cooling schedule: budgets, temperatures, and stopping with the best state so far."""
 
 import contextlib
 import signal
@@ -6,19 +6,30 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
 
 from dujo.arrays import scalar
 from dujo.errors import InputError
+from dujo.routing.paths import Paths
 
 # Temperatures are shares of a typical gain.
 COLDEST = 0.01
 HOTTEST = 0.6
-# What a hop costs at the start, as a share of the flow's rate: short paths leave room for others.
-HOP_CHARGE = 0.015
+# The first penalty per hop, as a share of the flow's rate: short paths leave capacity for others.
+HOP_PENALTY = 0.015
 ROUND_MOVES = 2000
 
 State = TypeVar("State", covariant=True)
+
+
+class Solution(NamedTuple):
+    """A state of the search: its score, link indices, and the first snapshot's paths."""
+
+    score_gbps: float
+    links: np.ndarray
+    paths: Paths
 
 
 class Annealer(Protocol[State]):
@@ -29,9 +40,9 @@ class Annealer(Protocol[State]):
     @property
     def score_gbps(self) -> float: ...
 
-    def anneal(self, moves: int, temperature_gbps: float, hop_charge: float) -> None: ...
+    def anneal(self, moves: int, temperature_gbps: float, hop_penalty: float) -> None: ...
 
-    def found(self) -> State: ...
+    def solution(self) -> State: ...
 
 
 @dataclass(frozen=True)
@@ -63,22 +74,22 @@ class Budget:
 
 
 def cool(
-    search: Annealer[State],
+    annealer: Annealer[State],
     budget: Budget,
     gain_gbps: float,
     *,
-    hot: float | None = None,
-    heat: float = 1.0,
+    first_temperature: float | None = None,
+    scale: float = 1.0,
     goal_gbps: float = float("inf"),
     progress: Callable[[float], object] | None = None,
     stop: threading.Event | None = None,
 ) -> State:
     """Anneal in short rounds from hot to cold, and return the best state seen between rounds.
 
-    The first temperature is ``hot``, or else ``heat`` times one that rises with the budget.
+    Without a ``first_temperature``, it is ``scale`` times one that rises with the budget.
     """
-    search.anneal(0, 0.0, 0.0)  # compiling is not charged to the budget
-    start, done, best, best_gbps = time.monotonic(), 0, search.found(), search.score_gbps
+    annealer.anneal(0, 0.0, 0.0)  # compiling is not charged to the budget
+    start, done, best, best_gbps = time.monotonic(), 0, annealer.solution(), annealer.score_gbps
     while best_gbps < goal_gbps * (1 - 1e-8) and not (stop and stop.is_set()):
         spent = budget.spent(time.monotonic() - start, done)
         if progress:
@@ -86,20 +97,21 @@ def cool(
         if spent >= 1:
             break
         expected_moves = done / spent if spent else 0.0
-        first = heat * _first_temperature(expected_moves / search.n_links) if hot is None else hot
+        default = scale * _default_temperature(expected_moves / annealer.n_links)
+        first = default if first_temperature is None else first_temperature
         temperature = first * (1 - spent) + min(COLDEST, first) * spent
-        moves = int(min(ROUND_MOVES, search.n_links + 50, expected_moves / 50 + 20))
+        moves = int(min(ROUND_MOVES, annealer.n_links + 50, expected_moves / 50 + 20))
         if budget.moves is not None:
             moves = min(moves, budget.moves - done)
-        search.anneal(moves, gain_gbps * temperature, HOP_CHARGE * (1.1 - spent))
+        annealer.anneal(moves, gain_gbps * temperature, HOP_PENALTY * (1.1 - spent))
         done += moves
-        if search.score_gbps > best_gbps:
-            best, best_gbps = search.found(), search.score_gbps
+        if annealer.score_gbps > best_gbps:
+            best, best_gbps = annealer.solution(), annealer.score_gbps
     return best
 
 
-def _first_temperature(moves_per_link: float) -> float:
-    """A long search can afford to melt its start; a short one must keep it."""
+def _default_temperature(moves_per_link: float) -> float:
+    """A long search can afford to lose its starting solution; a short one must keep it."""
     return min(max(0.07 * moves_per_link**0.45, 2 * COLDEST), HOTTEST)
 
 

@@ -10,25 +10,20 @@ from dujo.arrays import scalar
 from dujo.errors import InputError, VerificationError
 from dujo.plan import Plan, revised, stored_flows
 from dujo.problem import Problem
-from dujo.routing.conversion import (
-    checked_prices,
-    completed,
-    link_weights,
-    paths_by,
-)
+from dujo.routing.conversion import checked_prices, completed, link_weights, paths_by
 from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.search.cooling import Budget, cool, interruption
-from dujo.search.general.scales import typical_gain_gbps, with_floor
-from dujo.search.general.state import Layer, Search
-from dujo.search.over_time.state import forms_lines
+from dujo.search.general.state import GeneralAnnealer
+from dujo.search.over_time.state import has_degree_two
 from dujo.search.regions import cool_regions
-from dujo.search.two_terminals.state import FeedSearch
+from dujo.search.scales import WeightedSnapshot, typical_gain_gbps, with_floor
+from dujo.search.two_terminals.state import TwoTerminalAnnealer
 from dujo.threads import check_threads, use_threads
 from dujo.verification.feasibility import check_feasible
 
-LARGE_SATELLITES = 300  # from so many on, the search goes region by region
-_RATE_APPEAL = 0.25  # prices may single out a few links, and a large search needs the others too
+LARGE_SATELLITES = 300  # from so many on, two terminals are annealed region by region
+_RATE_SHARE = 0.25  # prices may single out a few links, and a large search needs the others too
 
 
 def refine(
@@ -69,22 +64,24 @@ def refine(
         ) from None
     guide = plan.prices if prices is None else prices
     guide = None if guide is None else checked_prices(problem, guide)
-    layers = [Layer(problem, 1.0, problem.rate_gbps)]
-    gain_gbps = typical_gain_gbps(layers)
+    snapshots = [WeightedSnapshot(problem, 1.0, problem.rate_gbps)]
+    gain_gbps = typical_gain_gbps(snapshots)
     if not gain_gbps:
         return plan
     bound_gbps = np.inf if plan.upper_bound_gbps is None else plan.upper_bound_gbps
     goal_gbps = min(problem.demand_gbps.sum(), problem.supply_gbps.sum(), bound_gbps)
     links = problem.find_links(plan.links)
     with interruption(keep_on_interrupt) as stop, use_threads(threads):
-        ending: dict[str, Any] = {"goal_gbps": goal_gbps, "progress": progress, "stop": stop}
-        if problem.n_satellites >= LARGE_SATELLITES and forms_lines(problem.terminal_satellite):
-            feeds = FeedSearch(problem, links, _appeal(problem, guide, _RATE_APPEAL), gain_gbps)
-            found = cool_regions(problem, feeds, budget, seed, **ending)
+        stopping: dict[str, Any] = {"goal_gbps": goal_gbps, "progress": progress, "stop": stop}
+        if problem.n_satellites >= LARGE_SATELLITES and has_degree_two(problem.terminal_satellite):
+            weight = _weights(problem, guide, _RATE_SHARE)
+            annealer = TwoTerminalAnnealer(problem, links, weight, gain_gbps)
+            found = cool_regions(problem, annealer, budget, seed, **stopping)
         else:
-            search = Search(layers, _appeal(problem, guide), np.zeros(problem.n_links), seed)
-            search.load(links, *plan_paths(problem, plan))
-            found = cool(search, budget, gain_gbps, **ending)
+            weight = _weights(problem, guide)
+            general = GeneralAnnealer(snapshots, weight, np.zeros(problem.n_links), seed)
+            general.start_from(links, *plan_paths(problem, plan))
+            found = cool(general, budget, gain_gbps, **stopping)
         capacity_gbps = arc_capacity(problem, found.links)
         paths = completed(found.paths, paths_by(problem, capacity_gbps, "capacity"))
         best = allocate(problem, plan.method, found.links, paths, capacity_gbps)
@@ -94,9 +91,9 @@ def refine(
     return revised(plan, links=best.links, flows=flows, throughput_gbps=best.throughput_gbps)
 
 
-def _appeal(problem: Problem, prices: np.ndarray | None, by_rate: float = 0.0) -> np.ndarray:
-    """(E,) how often to propose each link: by what it earns at the prices, and a share by rate."""
+def _weights(problem: Problem, prices: np.ndarray | None, by_rate: float = 0.0) -> np.ndarray:
+    """(E,) proposal weights: by what each link earns at the prices, and a share by its rate."""
     if prices is None or not prices.any():
         return with_floor(problem.rate_gbps**2)
-    appeal = with_floor(link_weights(problem, prices))
-    return (1 - by_rate) * appeal + by_rate * _appeal(problem, None) if by_rate else appeal
+    by_price = with_floor(link_weights(problem, prices))
+    return (1 - by_rate) * by_price + by_rate * _weights(problem, None) if by_rate else by_price

@@ -1,7 +1,7 @@
 """Annealing region by region, on threads.
 
-Each round cuts the satellites into regions in a new way, and anneals each region apart from the
-others. The cuts, the seeds and the shares of the moves never depend on the number of threads.
+Each round partitions the satellites into regions in a new way, and anneals each region apart from
+the others. The cuts, seeds and shares of the moves never depend on the number of threads.
 """
 
 import threading
@@ -14,9 +14,8 @@ from scipy.sparse import csr_array
 
 from dujo.network import network_of
 from dujo.problem import Problem
-from dujo.search.cooling import Budget
-from dujo.search.general.state import Found
-from dujo.search.two_terminals.state import FeedSearch, Stage
+from dujo.search.cooling import Budget, Solution
+from dujo.search.two_terminals.state import RegionTask, TwoTerminalAnnealer
 from dujo.threads import in_threads
 
 REGION_SATELLITES = 1000  # roughly: a region's state then fits a core's cache
@@ -28,35 +27,35 @@ _BAND_CHANCE = 0.25  # of a band in place of a half: a long graph has the same h
 _NEIGHBOURS, _AXES, _SMOOTHINGS = 4, 4, 24
 
 
-class Atlas:
-    """Places for the satellites, from the candidate links alone, and random cuts by them."""
+class Partitioner:
+    """Random recursive bisection of the satellites, on an embedding of the candidate links."""
 
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         self._problem, self._generator = problem, generator
 
     @cached_property
-    def _places(self) -> np.ndarray:
-        """(I, axes) noise, averaged over sampled neighbours until only its longest waves remain."""
+    def _embedding(self) -> np.ndarray:
+        """(I, axes) a spectral embedding: noise, smoothed over sampled neighbours."""
         problem, network = self._problem, network_of(self._problem)
         counts = np.diff(network.link_first)
         terminal = np.flatnonzero(counts).repeat(_NEIGHBOURS)
-        option = network.link_first[terminal] + self._generator.integers(counts[terminal])
-        near, far = problem.terminal_satellite[[terminal, network.far_end[option]]]
+        entry = network.link_first[terminal] + self._generator.integers(counts[terminal])
+        near, far = problem.terminal_satellite[[terminal, network.far_end[entry]]]
         mean = csr_array((1 / np.bincount(near)[near], (near, far)), (problem.n_satellites,) * 2)
-        places = self._generator.normal(size=(problem.n_satellites, _AXES))
+        points = self._generator.normal(size=(problem.n_satellites, _AXES))
         for _ in range(_SMOOTHINGS):
-            places = mean @ places
-        return places
+            points = mean @ points
+        return points
 
-    def cut(self, count: int, team: np.ndarray) -> np.ndarray:
-        """(I,) a region for each satellite, out of a power of two. Teams stay together."""
-        sizes = np.bincount(team)
-        places = np.stack([np.bincount(team, axis) / sizes for axis in self._places.T], 1)
+    def partition(self, count: int, component: np.ndarray) -> np.ndarray:
+        """(I,) a region for each satellite, out of a power of two. No component is split."""
+        sizes = np.bincount(component)
+        points = np.stack([np.bincount(component, axis) / sizes for axis in self._embedding.T], 1)
         parts = [np.arange(len(sizes))]
         while len(parts) < count:
             part = parts.pop(0)
-            height = (places[part] * self._generator.normal(size=_AXES)).sum(axis=1)
-            part = part[np.argsort(height)]
+            projection = (points[part] * self._generator.normal(size=_AXES)).sum(axis=1)
+            part = part[np.argsort(projection)]
             if self._generator.random() < _BAND_CHANCE:
                 part = np.roll(part, self._generator.integers(len(part) + 1))
             middles = np.cumsum(sizes[part]) - sizes[part] / 2
@@ -64,30 +63,30 @@ class Atlas:
         label = np.empty(len(sizes), np.int64)
         for k, part in enumerate(parts):
             label[part] = k
-        return label[team]
+        return label[component]
 
 
 def cool_regions(
     problem: Problem,
-    search: FeedSearch,
+    annealer: TwoTerminalAnnealer,
     budget: Budget,
     seed: int,
     *,
     goal_gbps: float,
     progress: Callable[[float], object] | None,
     stop: threading.Event,
-) -> Found:
+) -> Solution:
     """Anneal in rounds from hot to cold, and return the best state seen between rounds."""
 
-    def work(stage: Stage) -> None:
+    def work(task: RegionTask) -> None:
         if not stop.is_set():
-            search.anneal(stage)
+            annealer.anneal(task)
 
     generator = np.random.default_rng(seed)
-    atlas, shortest = Atlas(problem, generator), SHORTEST_ROUND * problem.n_satellites
+    partitioner, shortest = Partitioner(problem, generator), SHORTEST_ROUND * problem.n_satellites
     size = problem.n_satellites / REGION_SATELLITES
     most_regions = 1 if size < 0.5 else 2 ** max(round(np.log2(size)), 1)
-    start, done, best, best_gbps = time.monotonic(), 0, search.saved(), search.score_gbps
+    start, done, best, best_gbps = time.monotonic(), 0, annealer.copy_state(), annealer.score_gbps
     while best_gbps < goal_gbps * (1 - 1e-8) and not stop.is_set():
         seconds = time.monotonic() - start
         spent = budget.spent(seconds, done)
@@ -96,7 +95,7 @@ def cool_regions(
         if spent >= 1:
             break
         all_moves = budget.moves_at(done / seconds if done and seconds else _MOVES_PER_SECOND)
-        # A search of a round or two would never mend the borders between its regions.
+        # A search of a round or two would never repair the borders between its regions.
         count = most_regions if all_moves > 2 * shortest else 1
         moves = min(
             max(all_moves / ROUNDS, shortest), count * CALL_MOVES, all_moves * (1 - spent) + 50
@@ -107,17 +106,17 @@ def cool_regions(
         end = min(spent + moves / all_moves, 1.0)
         regions = [np.arange(problem.n_satellites)]
         if count > 1:
-            label = atlas.cut(count, search.teams())
-            search.separate(label)
+            label = partitioner.partition(count, annealer.components())
+            annealer.separate(label)
             regions = [np.flatnonzero(label == k) for k in range(count)]
         sizes = np.cumsum([0, *map(len, regions)])
         shares = np.diff(moves * sizes // sizes[-1]).clip(max=2 * CALL_MOVES).tolist()
-        stages = [
-            Stage(region, share, spent, end, all_moves, int(generator.integers(2**62)))
+        tasks = [
+            RegionTask(region, share, spent, end, all_moves, int(generator.integers(2**62)))
             for region, share in zip(regions, shares, strict=True)
         ]
-        in_threads(work, stages)
+        in_threads(work, tasks)
         done += sum(shares)
-        if search.score_gbps > best_gbps:
-            best, best_gbps = search.saved(), search.score_gbps
-    return search.read(best)
+        if annealer.score_gbps > best_gbps:
+            best, best_gbps = annealer.copy_state(), annealer.score_gbps
+    return annealer.solution(best)

@@ -10,7 +10,7 @@ from leoenv.benchmark.published import published_rows
 from leoenv.benchmark.summary import duration, group
 from leoenv.runs.tables import Row
 from leoenv.suites import Instance, Record
-from leoenv.suites.best_known import standing
+from leoenv.suites.best_known import best_known
 from leoenv.suites.scoring import share_of_best
 
 Cells = list[list[str]]
@@ -42,7 +42,7 @@ A bound by `chains` or `arcs` has a certificate, which `leoenv suite verify` wor
 
 def against_best(instance: Instance, row: Row) -> Row:
     """The row with its share of the best known plan, and its gap to the best proven bound."""
-    best = standing(instance)
+    best = best_known(instance)
     share = share_of_best(row["throughput_gbps"], best.plan.gbps)
     row = row | {
         "best_known_gbps": best.plan.gbps,
@@ -180,7 +180,7 @@ def _cells(ranking: Sequence[Row]) -> Cells:
 def _problem_cells(instances: Sequence[Instance]) -> Cells:
     cells = [["Problem", "Best known, Gbps", "Bound, Gbps", "Bound by", "Gap", "The plan is from"]]
     for instance in instances:
-        best = standing(instance)
+        best = best_known(instance)
         effort = f"; {best.plan.search_s:.0f} s of search in all" * (best.plan.search_s >= 1)
         figures = f"{best.plan.gbps:.3f}", f"{best.bound_gbps:.3f}", best.proof
         gap = f"{best.gap(best.plan.gbps):.1%}"

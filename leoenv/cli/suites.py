@@ -28,14 +28,14 @@ _Records = Annotated[
 
 def list_problems(names: _Names = "all", records: _Records = None) -> Result:
     """List the problems, with their best known plans and bounds in Gbps."""
-    from leoenv.suites.best_known import standing
+    from leoenv.suites.best_known import best_known
     from leoenv.suites.catalogue import select
     from leoenv.suites.records import stored
 
     header = ["Problem", "Satellites", "Terminals", "Steps", "Best known", "Bound", "By", "Gap"]
     table, problems, folder = [[*header, "Yours"]], [], _folder(records, False)
     for instance in select(names):
-        best, own = standing(instance), stored(instance, folder)
+        best, own = best_known(instance), stored(instance, folder)
         gap = best.gap(best.plan.gbps)
         problems.append(
             {"problem": instance.id, **instance.model_dump()}

@@ -19,10 +19,10 @@ _SIZE = (_OVERSAMPLING * WIDTH, _OVERSAMPLING * HEIGHT)
 def render_frame(
     problem: Problem, plan: Plan | None, *, gateways_deg: ArrayLike | None = None
 ) -> np.ndarray:
-    """The picture of ``plan_map``, without axes or key, as uint8 RGB (480, 960, 3)."""
+    """The picture of ``plan_map``, without axes or legend, as uint8 RGB (480, 960, 3)."""
     scene = build_scene(problem, plan, gateways_deg)
     scale = _OVERSAMPLING * scene.mark_scale
-    image = _ground().copy()
+    image = _background().copy()
     pen = ImageDraw.Draw(image)
     for line, colour, width in zip(
         _pixels(scene.lines).reshape(-1, 2 * scene.lines.shape[1]).tolist(),
@@ -32,9 +32,9 @@ def render_frame(
     ):
         pen.line(line, tuple(colour), width)
     for symbol, points in scene.points.items():
-        stamp = _stamp(symbol, round(2.2 * scale * symbol.size))
-        for x, y in (_pixels(points) - stamp.width // 2).tolist():
-            image.paste(stamp, (x, y), stamp)
+        marker = _marker_image(symbol, round(2.2 * scale * symbol.size))
+        for x, y in (_pixels(points) - marker.width // 2).tolist():
+            image.paste(marker, (x, y), marker)
     frame = image.reduce(_OVERSAMPLING)
     font = ImageFont.load_default(15)
     ImageDraw.Draw(frame).text((10, HEIGHT - 26), scene.title, style.INK, font)
@@ -46,18 +46,18 @@ def _pixels(places_deg: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _ground() -> Image.Image:
+def _background() -> Image.Image:
     return Image.fromarray(backdrop(None)).resize(_SIZE, Image.Resampling.BILINEAR)
 
 
 @cache
-def _stamp(symbol: style.Symbol, radius: int) -> Image.Image:
+def _marker_image(symbol: style.Symbol, radius: int) -> Image.Image:
     side = 2 * radius
-    stamp = Image.new("RGBA", (side + 1, side + 1))
-    pen = ImageDraw.Draw(stamp)
+    marker = Image.new("RGBA", (side + 1, side + 1))
+    pen = ImageDraw.Draw(marker)
     if symbol.marker == "^":
         pen.polygon([(0, side), (side, side), (radius, 0)], symbol.fill, symbol.edge)
     else:
         shape = pen.rectangle if symbol.marker == "s" else pen.ellipse
         shape((0, 0, side, side), symbol.fill, symbol.edge, max(1, radius // 4))
-    return stamp
+    return marker

@@ -21,7 +21,7 @@ from leoenv.drawing.scene import Scene, build_scene
 from leoenv.inputs import Population
 
 # The layout is fixed, in inches, so that an animation's frames line up.
-_LEFT, _RIGHT, _ABOVE, _BELOW, _KEY = 0.55, 0.3, 0.38, 0.3, 0.62
+_LEFT, _RIGHT, _ABOVE, _BELOW, _LEGEND = 0.55, 0.3, 0.38, 0.3, 0.62
 _LEAST_LATITUDE_DEG = 65.0
 
 
@@ -54,7 +54,7 @@ def compare_maps(
     population: Population | None = None,
     titles: Sequence[str] | None = None,
 ) -> Figure:
-    """Plans for one problem side by side, two to a row, under one key. See ``plan_map``."""
+    """Plans for one problem side by side, two to a row, under one legend. See ``plan_map``."""
     if not plans or (titles is not None and len(titles) != len(plans)):
         raise InputError("give at least one plan to draw, and either no titles or one for each")
     scenes = [build_scene(problem, plan, gateways_deg) for plan in plans]
@@ -73,22 +73,23 @@ def latitude_limit_deg(scenes: Sequence[Scene]) -> float:
 def map_figure(
     scenes: Sequence[Scene], titles: Sequence[str], population: Population | None, limit_deg: float
 ) -> Figure:
-    """One panel for each scene, above their key."""
+    """One panel for each scene, above their legend."""
     columns = min(len(scenes), 2)
     rows = math.ceil(len(scenes) / columns)
     map_width = 10.0 if columns == 1 else 7.2
     map_height = map_width * limit_deg / 180
     panel_width, panel_height = _LEFT + map_width + _RIGHT, _BELOW + map_height + _ABOVE
-    figure = Figure(figsize=(columns * panel_width, rows * panel_height + _KEY), facecolor="white")
+    size = columns * panel_width, rows * panel_height + _LEGEND
+    figure = Figure(figsize=size, facecolor="white")
     for number, (scene, title) in enumerate(zip(scenes, titles, strict=True)):
         row, column = divmod(number, columns)
         left = column * panel_width + _LEFT
-        bottom = _KEY + (rows - 1 - row) * panel_height + _BELOW
+        bottom = _LEGEND + (rows - 1 - row) * panel_height + _BELOW
         axes = _add_axes(figure, left, bottom, map_width, map_height)
-        _draw_ground(axes, population, limit_deg)
+        _draw_backdrop(axes, population, limit_deg)
         _draw_scene(axes, scene, map_width / 10)
         axes.set_title(title, loc="left", fontsize=11, color=style.INK, parse_math=False)
-    _draw_key(figure, list(scenes[0].points))
+    _draw_legend(figure, list(scenes[0].points))
     return figure
 
 
@@ -99,7 +100,7 @@ def _add_axes(figure: Figure, left: float, bottom: float, width: float, height: 
     return axes
 
 
-def _draw_ground(axes: Axes, population: Population | None, limit_deg: float) -> None:
+def _draw_backdrop(axes: Axes, population: Population | None, limit_deg: float) -> None:
     axes.imshow(backdrop(population), extent=(-180, 180, -90, 90), aspect="auto")
     longitudes, latitudes = range(-180, 181, 60), range(-60, 61, 30)
     axes.set_xticks(longitudes, [_degrees(value, "W", "E") for value in longitudes])
@@ -140,7 +141,7 @@ def _markers(symbol: style.Symbol, points: np.ndarray, scale: float) -> Line2D:
     )
 
 
-def _draw_key(figure: Figure, symbols: list[style.Symbol]) -> None:
+def _draw_legend(figure: Figure, symbols: list[style.Symbol]) -> None:
     across, up = figure.get_size_inches()
     figure.legend(
         handles=[
@@ -149,14 +150,14 @@ def _draw_key(figure: Figure, symbols: list[style.Symbol]) -> None:
             Patch(color=style.PEOPLE(0.7), label="people"),
         ],
         loc="center left",
-        bbox_to_anchor=((_LEFT - 0.1) / across, 0.55 * _KEY / up),
+        bbox_to_anchor=((_LEFT - 0.1) / across, 0.55 * _LEGEND / up),
         ncols=4,
         frameon=False,
         fontsize=9,
         handlelength=1.3,
         labelcolor=style.INK,
     )
-    bar = _add_axes(figure, across - _RIGHT - 2.8, 0.45 * _KEY, 2.8, 0.09)
+    bar = _add_axes(figure, across - _RIGHT - 2.8, 0.45 * _LEGEND, 2.8, 0.09)
     scale = ScalarMappable(Normalize(0, 1), style.LINK_LOAD)
     figure.colorbar(scale, cax=bar, orientation="horizontal", format=PercentFormatter(1))
     bar.spines[:].set_visible(False)

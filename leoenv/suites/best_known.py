@@ -1,4 +1,4 @@
-"""Where a problem stands: the project's best plan, its best proven bound, and the gap between."""
+"""A problem's best known plan, its best proven bound, and the gap between them."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from leoenv.suites.scoring import share_of_best
 
 
 @dataclass(frozen=True)
-class Standing:
+class BestKnown:
     """The best plan, and the least bound with what proves it: ``chains``, ``arcs`` or ``milp``."""
 
     plan: Record
@@ -20,9 +20,9 @@ class Standing:
         return 1 - share_of_best(throughput_gbps, self.bound_gbps)
 
 
-def standing(instance: Instance) -> Standing:
+def best_known(instance: Instance) -> BestKnown:
     """A certificate is preferred to an exact solve that proves no more."""
     plan, bound, optimum_gbps = best_plan(instance), best_bound(instance), instance.optimum_gbps
     if optimum_gbps and share_of_best(bound.gbps, optimum_gbps) > 1:
-        return Standing(plan, optimum_gbps, "milp")
-    return Standing(plan, bound.gbps, " and ".join(sorted(set(bound.arrays["kinds"].tolist()))))
+        return BestKnown(plan, optimum_gbps, "milp")
+    return BestKnown(plan, bound.gbps, " and ".join(sorted(set(bound.arrays["kinds"].tolist()))))

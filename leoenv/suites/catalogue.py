@@ -10,7 +10,7 @@ from dujo.files import check_format, read_arrays
 from leoenv.inputs.configs import Table, validate
 from leoenv.inputs.text import parse_json, read_bytes, read_text
 from leoenv.suites.episode import FrozenEpisode
-from leoenv.suites.frozen import Drawing
+from leoenv.suites.frozen import StoredDraw
 
 SUITES = ("small-v1", "snapshot-v1", "large-v1", "temporal-v1")
 PROBLEMS = Path(__file__).with_name("problems")
@@ -118,7 +118,7 @@ def select(names: str) -> list[Instance]:
 
 @lru_cache(maxsize=2)
 def _built(path: Path, checksum: str, acquisition_s: int) -> FrozenEpisode:
-    episode = FrozenEpisode(Drawing.from_arrays(read_arrays(path)))
+    episode = FrozenEpisode(StoredDraw.from_arrays(read_arrays(path)))
     if episode.checksum(acquisition_s) != checksum:
         raise InputError(
             f"the problem built from {path} fails its checksum; install leoenv again, and if that "

@@ -71,7 +71,7 @@ def unpack_certificates(arrays: Arrays) -> list[dujo.Certificate]:
     """The certificates that `pack_certificates` was given."""
     multipliers, kinds = arrays["multipliers"], arrays["kinds"].tolist()
     lists = [multipliers[each] for each in _pieces(arrays, "lengths", len(multipliers))]
-    figures = (numbers(n, arrays[n], (len(kinds),)) for n in ("bound_gbps", "load_step_gbps"))
+    columns = (numbers(n, arrays[n], (len(kinds),)) for n in ("bound_gbps", "load_step_gbps"))
     return [
         dujo.Certificate(
             kind,
@@ -79,7 +79,7 @@ def unpack_certificates(arrays: Arrays) -> list[dujo.Certificate]:
             {name: lists.pop(0) for name in MULTIPLIERS[kind]},
             float(step_gbps) or None,
         )
-        for kind, bound_gbps, step_gbps in zip(kinds, *figures, strict=True)
+        for kind, bound_gbps, step_gbps in zip(kinds, *columns, strict=True)
     ]
 
 

@@ -22,7 +22,7 @@ _BATCH = 1 << 18  # pairs of terminals or of satellites at a time; it changes no
 
 
 class Geometry(NamedTuple):
-    """One moment's (I, 3) positions, (I, T, 3) directions, (E, 2) links and (E,) rates."""
+    """One snapshot's (I, 3) positions, (I, T, 3) directions, (E, 2) links and (E,) rates."""
 
     position_km: np.ndarray
     direction: np.ndarray
@@ -31,7 +31,7 @@ class Geometry(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Drawing:
+class StoredDraw:
     """What a generator drew for I satellites of T terminals, as integers.
 
     Attributes:
@@ -44,8 +44,8 @@ class Drawing:
             and from the last knot on there is no link.
         field: the squared cosine of the field of regard, in parts of `FIELD_SCALE`.
         floor_km: how near to the Earth's centre a beam may pass.
-        sources: how many of the nearest serving satellites may feed a satellite.
-        memory_s: how long a load takes to forget its departure from the mean.
+        sources: how many of the nearest serving satellites may serve a satellite.
+        memory_s: the correlation time of a satellite's load.
     """
 
     position_km: np.ndarray
@@ -63,7 +63,7 @@ class Drawing:
     memory_s: int
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Drawing":
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "StoredDraw":
         wide: dict[str, Any] = {f.name: arrays[f.name].astype(np.int64) for f in fields(cls)}
         return cls(**{name: array if array.ndim else array.item() for name, array in wide.items()})
 
@@ -103,8 +103,8 @@ class Drawing:
         """The links of these pairs of satellites, and their rates."""
         one, other = pairs.min(axis=1), pairs.max(axis=1)
         start_km = position_km[one]
-        way_km = position_km[other] - start_km
-        range_km2, toward_km2 = _dot(way_km, way_km), -_dot(start_km, way_km)
+        offset_km = position_km[other] - start_km
+        range_km2, toward_km2 = _dot(offset_km, offset_km), -_dot(start_km, offset_km)
         height_km2 = _dot(start_km, start_km) - self.floor_km**2
         dips = (toward_km2 > 0) & (toward_km2 < range_km2)
         blocked = dips & (height_km2 * range_km2 < toward_km2 * toward_km2)
@@ -112,7 +112,7 @@ class Drawing:
         least = self.field * _dot(direction, direction)
 
         def facing(end: np.ndarray, sign: int) -> np.ndarray:
-            along = sign * _dot(direction[end], way_km[:, None])
+            along = sign * _dot(direction[end], offset_km[:, None])
             within = FIELD_SCALE * along * along > least[end] * range_km2[:, None]
             return (along > 0) & within & (self.working[end] > 0) & clear[:, None]
 
@@ -163,8 +163,8 @@ def _flows(position_km: np.ndarray, surplus_mbps: np.ndarray, sources: int) -> n
     batch = _BATCH // max(len(serving), 1)
     nearest = []
     for start in range(0, len(demanding) + 1, batch):
-        way_km = position_km[demanding[start : start + batch], None] - position_km[serving]
-        nearest.append(np.sort(_dot(way_km, way_km) * count + serving)[:, :sources] % count)
+        offset_km = position_km[demanding[start : start + batch], None] - position_km[serving]
+        nearest.append(np.sort(_dot(offset_km, offset_km) * count + serving)[:, :sources] % count)
     return np.column_stack([np.concatenate(nearest).ravel(), demanding.repeat(sources)])
 
 

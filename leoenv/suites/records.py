@@ -99,7 +99,8 @@ def submit(
     if plans:
         checked["plan"] = carried_gbps(instance, plans), compact.pack_plans(plans)
         own = [proof for step in instance.scored_steps if (proof := plans[step].certificate)]
-        certificates = certificates or own * (len(own) == len(instance.scored_steps))
+        if not certificates and len(own) == len(instance.scored_steps):
+            certificates = own
     if certificates:
         bound_gbps = proven_gbps(instance, certificates)
         checked["bound"] = bound_gbps, compact.pack_certificates(certificates)
@@ -107,10 +108,10 @@ def submit(
     for kind, (gbps, arrays) in checked.items():
         file = _file(folder, instance, kind)
         record = Record(kind=kind, gbps=gbps, how=how, search_s=search_s, file=file, arrays=arrays)
-        if _displaces(record, find(instance, kind, folder)):
+        if _improves_on(record, find(instance, kind, folder)):
             folder.mkdir(parents=True, exist_ok=True)
             with FileLock(folder / ".lock"):  # another run may have written since
-                if _displaces(record, find(instance, kind, folder)):
+                if _improves_on(record, find(instance, kind, folder)):
                     _write(instance, record)
                     kept.append(record)
     return kept
@@ -122,13 +123,13 @@ def merge(instance: Instance, source: FilePath, folder: FilePath | None = None) 
     for record in stored(instance, source):
         plans = record.plans() if record.kind == "plan" else ()
         proofs = record.certificates() if record.kind == "bound" else ()
-        story: dict[str, Any] = {"how": record.how, "search_s": record.search_s}
-        kept += submit(instance, plans, proofs, **story, folder=folder)
+        provenance: dict[str, Any] = {"how": record.how, "search_s": record.search_s}
+        kept += submit(instance, plans, proofs, **provenance, folder=folder)
     return kept
 
 
 def verify_records(instance: Instance, folder: FilePath | None = None) -> list[Record]:
-    """Work out again what the project's records state, and any in ``folder``. Returns them."""
+    """Recompute what the project's records state, and any in ``folder``. Returns them."""
     records = [best_plan(instance), best_bound(instance)]
     records += stored(instance, folder) if folder else []
     for record in records:
@@ -154,7 +155,7 @@ def find(instance: Instance, kind: str, folder: FilePath | None) -> Record | Non
     """The better of the project's record and the folder's, if there is any."""
     best = None
     for file in (_file(Path(each), instance, kind) for each in (PUBLISHED, folder) if each):
-        if file.exists() and _displaces(record := _read(instance, kind, file), best):
+        if file.exists() and _improves_on(record := _read(instance, kind, file), best):
             best = record
     return best
 
@@ -165,7 +166,7 @@ def _required(instance: Instance, kind: str, folder: FilePath | None) -> Record:
     raise dujo.InputError(f"{_file(PUBLISHED, instance, kind)} is missing; install leoenv again")
 
 
-def _displaces(new: Record, old: Record | None) -> bool:
+def _improves_on(new: Record, old: Record | None) -> bool:
     if old is None:
         return True
     gain_gbps = new.gbps - old.gbps if new.kind == "plan" else old.gbps - new.gbps

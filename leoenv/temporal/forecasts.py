@@ -1,4 +1,4 @@
-"""An episode's forecasts, each worked out once as the steps go by."""
+"""An episode's forecasts, each computed once as the steps go by."""
 
 from functools import cached_property
 from typing import Any
@@ -8,8 +8,8 @@ import numpy as np
 import dujo
 from dujo.network import group
 
-# Enough for steps of a second. With shorter ones, the oldest forecasts are worked out again.
-_MOST_KEPT = 200
+# Enough for steps of a second. With shorter ones, the oldest forecasts are computed again.
+_MAX_KEPT = 200
 
 
 class Snapshot:
@@ -20,7 +20,7 @@ class Snapshot:
 
     @cached_property
     def sources(self) -> np.ndarray:
-        """(I, S) the satellites that may feed each satellite, padded with -1."""
+        """(I, S) the satellites that may serve each satellite, padded with -1."""
         serving, demanding = self.problem.flows.T
         first, order = group(demanding, self.problem.n_satellites)
         table = np.full((self.problem.n_satellites, np.diff(first).max(initial=0)), -1, np.int32)
@@ -49,7 +49,7 @@ class Forecasts:
     """The forecasts of one episode. They hold true geometry and mean loads, and no random draw.
 
     Attributes:
-        memory_s: how long a satellite's load takes to forget its present departure from the mean.
+        memory_s: the correlation time of a satellite's load.
     """
 
     def __init__(self, episode: Any) -> None:
@@ -62,7 +62,7 @@ class Forecasts:
         """The forecast for a time from the start of the episode."""
         offset_s = round(float(offset_s), 6)  # sums of intervals differ in their last bits
         if offset_s not in self._kept:
-            if len(self._kept) >= _MOST_KEPT:
+            if len(self._kept) >= _MAX_KEPT:
                 del self._kept[next(iter(self._kept))]
             self._kept[offset_s] = Snapshot(self._episode.forecast(offset_s))
         return self._kept[offset_s]

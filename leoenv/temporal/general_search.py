@@ -21,7 +21,7 @@ _WARM_TEMPERATURE = 0.04
 _MOVES_PER_SATELLITE = 100  # with two terminals, for one snapshot
 
 
-def search_layers(
+def search_general(
     horizon: Horizon, start: np.ndarray, budget: Budget | None, seed: int
 ) -> np.ndarray:
     """The links to hold, annealed from ``start``. With no budget, the problem's size sets one."""

@@ -14,12 +14,12 @@ from leoenv.temporal.records import Step
 from leoenv.temporal.timers import Timers
 
 AHEAD_S = (*range(0, 130, 10), 140, 160, 180)  # stretched for acquisitions of over a minute
-MAX_GBPS = 1e12  # larger figures are cut to this, so that float32 holds any sum of them
+MAX_GBPS = 1e12  # larger numbers are cut to this, so that float32 holds any sum of them
 
-# Later times count for less, because they will be planned again before they come. Their weight
+# Later times are discounted, because they will be planned again before they come. Their weight
 # falls by e in the geometric mean of this and the acquisition time.
-_PATIENCE_S = 160.0
-_MOST_OVER_MEAN = 4.0  # how far above its mean a satellite's demand is ever expected to be
+_DISCOUNT_SCALE_S = 160.0
+_MAX_OVER_MEAN = 4.0  # how far above its mean a satellite's demand is ever expected to be
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +35,7 @@ class Horizon:
         links: (E, 2) terminal pairs, as in the problem.
         rate_gbps: (E, K) zero where a link is out of view.
         supply_gbps, demand_gbps: (I, K).
-        sources: (I, S, K) the satellites that may feed each one, padded with -1.
+        sources: (I, S, K) the satellites that may serve each one, padded with -1.
         held: (E,) whether a link is held, acquired or not.
         wait_s: (E,) how long a link stays unusable if it is held from now on.
         load_gbps: (E, 2) what a link carried at the last step, as listed and the other way.
@@ -81,12 +81,12 @@ class Horizon:
         """(K,) how much each time counts in a choice of links made now. They add up to one."""
         # A charge commits a link as a wait does: for the time that it takes to earn it back.
         payback_s = self.interval_s * self.switch_charge / (self.typical_gbps or math.inf)
-        patience_s = math.sqrt(_PATIENCE_S * (self.acquisition_s + payback_s))
+        discount_s = math.sqrt(_DISCOUNT_SCALE_S * (self.acquisition_s + payback_s))
         ahead_s = self.ahead_s.astype(float)
         # After a long interval, the next step must count however far away it is.
-        patience_s = max(patience_s, ahead_s[self.ready]) or 1e-9
+        discount_s = max(discount_s, ahead_s[self.ready]) or 1e-9
         span_s = np.diff(ahead_s, append=2 * ahead_s[-1] - ahead_s[-2])
-        weights = span_s * np.exp(-ahead_s / patience_s)
+        weights = span_s * np.exp(-ahead_s / discount_s)
         return weights / weights.sum()
 
     @property
@@ -95,7 +95,7 @@ class Horizon:
         return float(self.weights[0] * self.interval_s / self.ahead_s[1])
 
     def snapshots(self) -> Snapshots:
-        """The times as the search over lines takes them."""
+        """The times as `OverTimeAnnealer` takes them."""
         traffic = self.supply_gbps, self.demand_gbps, self.sources
         return Snapshots(self.terminal_satellite, self.links, self.usable_gbps, *traffic)
 
@@ -120,7 +120,7 @@ def times_ahead_s(interval_s: float, acquisition_s: float) -> np.ndarray:
     return (np.maximum.accumulate(intervals - least) + least) * interval_s
 
 
-def survey(
+def build_horizon(
     problem: dujo.Problem,
     offset_s: float,
     interval_s: float,
@@ -142,9 +142,9 @@ def survey(
         mean, later_gbps = forecasts.at(offset_s).problem, demand_gbps[:, 1:]
         excess_gbps = problem.demand_gbps - mean.demand_gbps + mean.supply_gbps
         excess_gbps -= problem.supply_gbps
-        remembered = np.cos(np.minimum(ahead_s[1:] / forecasts.memory_s, 1) * np.pi / 2)
-        expected_gbps = later_gbps + excess_gbps[:, None] * remembered
-        later_gbps[:] = expected_gbps.clip(0, np.minimum(_MOST_OVER_MEAN * later_gbps, MAX_GBPS))
+        correlation = np.cos(np.minimum(ahead_s[1:] / forecasts.memory_s, 1) * np.pi / 2)
+        expected_gbps = later_gbps + excess_gbps[:, None] * correlation
+        later_gbps[:] = expected_gbps.clip(0, np.minimum(_MAX_OVER_MEAN * later_gbps, MAX_GBPS))
     held_links, wait_s = timers.held_and_wait_s(problem, offset_s)
     held = np.zeros(problem.n_links, bool)
     held[held_links] = True

@@ -7,12 +7,12 @@ import numpy as np
 import dujo
 from dujo.arrays import indices, scalar
 from dujo.search.cooling import Budget
-from dujo.search.over_time.state import forms_lines
-from leoenv.temporal.general_search import search_layers
+from dujo.search.over_time.state import has_degree_two
+from leoenv.temporal.general_search import search_general
 from leoenv.temporal.horizon import Horizon
 from leoenv.temporal.routing import route_links
 from leoenv.temporal.situation import Situation
-from leoenv.temporal.two_terminal_search import search_lines
+from leoenv.temporal.two_terminal_search import search_two_terminals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,9 +56,9 @@ class Lookahead:
         start = np.flatnonzero(horizon.held) if start is None else _checked(horizon, start)
         given = self.seconds is not None or self.moves is not None
         budget = Budget(self.seconds, self.moves) if given else None
-        # Where only the present counts, routing its flows exactly is better than sweeping lines.
-        looks_ahead = horizon.weights[0] < 1 and forms_lines(horizon.terminal_satellite)
-        search = search_lines if looks_ahead else search_layers
+        # Where only the present counts, routing its flows exactly is better than estimating them.
+        looks_ahead = horizon.weights[0] < 1 and has_degree_two(horizon.terminal_satellite)
+        search = search_two_terminals if looks_ahead else search_general
         return search(horizon, start, budget, self.seed + step)
 
 

@@ -1,4 +1,4 @@
-"""What happened at one snapshot of a run, and the figures of a whole run."""
+"""What happened at one snapshot of a run, and the means of a whole run."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Step:
     planning_s: float = 0.0
 
     def figures(self) -> dict[str, float]:
-        """The step's figures by name. Unlike ``planning_s``, they are the same in every run."""
+        """The step's metrics by name. Unlike ``planning_s``, they are the same in every run."""
         return {
             "offset_s": self.offset_s,
             "throughput_gbps": self.plan.throughput_gbps,
@@ -50,9 +50,9 @@ class Summary:
         throughput_gbps: what was carried over acquired links.
         intended_gbps: what the same plans would carry with no acquisition time.
         retention: the ratio of those two means.
-        new_links: links set up in a step.
+        new_links: links set up per step.
         usable_share: the share of held links that are acquired.
-        planning_s: the method's wall time for a step.
+        planning_s: the method's wall time per step.
     """
 
     throughput_gbps: float

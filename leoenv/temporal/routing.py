@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import dujo
-from dujo.search.over_time.state import forms_lines
+from dujo.search.over_time.state import has_degree_two
 
 _MOVES_PER_SATELLITE = 2
 
@@ -13,13 +13,13 @@ _MOVES_PER_SATELLITE = 2
 def route_links(problem: dujo.Problem, links: np.ndarray, method: str) -> dujo.Plan:
     """The plan over the links at these indices. The same links always give the same plan."""
     links = np.sort(links)
-    if forms_lines(problem.terminal_satellite):
+    if has_degree_two(problem.terminal_satellite):
         return dujo.route(problem, links, method=method)
     return balance(problem, links, method, seed=0)
 
 
 def balance(problem: dujo.Problem, links: np.ndarray, method: str, seed: int) -> dujo.Plan:
-    """Shortest paths, and then a search for better ones, which over two terminals allow."""
+    """Shortest paths, then a search for better ones: more terminals give a choice of paths."""
     chosen = problem.with_links(links)
     shortest = dujo.route(chosen, np.arange(len(links)), method=method)
     moves = _MOVES_PER_SATELLITE * problem.n_satellites

@@ -8,7 +8,7 @@ import numpy as np
 
 import dujo
 from leoenv.temporal.forecasts import Forecasts
-from leoenv.temporal.horizon import Horizon, survey
+from leoenv.temporal.horizon import Horizon, build_horizon
 from leoenv.temporal.records import Step
 from leoenv.temporal.timers import Timers, carry_out
 
@@ -62,7 +62,7 @@ class Situation:
     @cached_property
     def horizon(self) -> Horizon:
         """The same knowledge as arrays, which is what ``LeoTemporal-v1`` observes."""
-        return survey(
+        return build_horizon(
             self.problem,
             self.offset_s,
             self.interval_s,

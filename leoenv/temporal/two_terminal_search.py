@@ -3,23 +3,23 @@
 import numpy as np
 
 from dujo.search.cooling import Budget, cool
-from dujo.search.general.scales import with_floor
-from dujo.search.over_time.state import LineSearch
+from dujo.search.over_time.state import OverTimeAnnealer
+from dujo.search.scales import with_floor
 from leoenv.temporal.horizon import Horizon
 
 _MOVES_PER_SATELLITE = 250
 _FIRST_STEP_EFFORT = 3  # with no links held, there is a whole matching to find
-_WARM_HEAT = 0.33  # of the usual first temperature, which would melt what earlier steps found
+_WARM_SCALE = 0.33  # of the usual first temperature, which would undo what earlier steps found
 # Shares of a typical gain. They keep links from being changed, or made, for nothing.
 _HOLD_BONUS = 0.025
 _NEW_LINK_CHARGE = 0.0125
-# A change is put off if the old links carry, now, this share of what the new ones will at first.
-_PUT_OFF_SHARE = 2 / 3
-_PUT_OFF_MOVES_PER_LINK = 40
-_TIDY_MOVES_PER_LINK = 10
+# A change is postponed if the old links carry, now, this share of what the new ones will at first.
+_POSTPONE_SHARE = 2 / 3
+_POSTPONE_MOVES_PER_LINK = 40
+_PRUNE_MOVES_PER_LINK = 10
 
 
-def search_lines(
+def search_two_terminals(
     horizon: Horizon, start: np.ndarray, budget: Budget | None, seed: int
 ) -> np.ndarray:
     """The links to hold, annealed from ``start``. With no budget, the problem's size sets one."""
@@ -31,16 +31,16 @@ def search_lines(
     budget = budget or Budget(None, _MOVES_PER_SATELLITE * len(horizon.supply_gbps) * effort)
     charge_gbps = horizon.switch_charge * horizon.step_weight + warm * _NEW_LINK_CHARGE * gain_gbps
     bonus_gbps = np.where(horizon.held, _HOLD_BONUS * gain_gbps, -charge_gbps)
-    appeal = with_floor(mean_gbps**2)
-    search = LineSearch(horizon.snapshots(), horizon.weights, appeal, bonus_gbps, seed)
-    search.hold(start)
-    links = cool(search, budget, gain_gbps, heat=_WARM_HEAT if len(start) else 1.0)
+    weight = with_floor(mean_gbps**2)
+    annealer = OverTimeAnnealer(horizon.snapshots(), horizon.weights, weight, bonus_gbps, seed)
+    annealer.hold(start)
+    links = cool(annealer, budget, gain_gbps, scale=_WARM_SCALE if len(start) else 1.0)
     if warm:
-        links = _tidy(horizon, links, bonus_gbps, seed)
-    return _put_off(horizon, links, seed) if warm and horizon.ready else links
+        links = _prune(horizon, links, bonus_gbps, seed)
+    return _postpone(horizon, links, seed) if warm and horizon.ready else links
 
 
-def _tidy(horizon: Horizon, links: np.ndarray, bonus_gbps: np.ndarray, seed: int) -> np.ndarray:
+def _prune(horizon: Horizon, links: np.ndarray, bonus_gbps: np.ndarray, seed: int) -> np.ndarray:
     """The links, less the changes that gain nothing: annealing leaves many among idle links."""
     either = np.union1d(links, np.flatnonzero(horizon.held))
     chosen = np.isin(either, links)
@@ -48,13 +48,13 @@ def _tidy(horizon: Horizon, links: np.ndarray, bonus_gbps: np.ndarray, seed: int
     if not changed.any():
         return links
     snapshots = horizon.snapshots().with_links(either)
-    search = LineSearch(snapshots, horizon.weights, 1.0 * changed, bonus_gbps[either], seed)
-    search.hold(np.flatnonzero(chosen))
-    search.anneal(_TIDY_MOVES_PER_LINK * int(changed.sum()), 0.0)
-    return either[search.found()]
+    annealer = OverTimeAnnealer(snapshots, horizon.weights, 1.0 * changed, bonus_gbps[either], seed)
+    annealer.hold(np.flatnonzero(chosen))
+    annealer.anneal(_PRUNE_MOVES_PER_LINK * int(changed.sum()), 0.0)
+    return either[annealer.solution()]
 
 
-def _put_off(horizon: Horizon, links: np.ndarray, seed: int) -> np.ndarray:
+def _postpone(horizon: Horizon, links: np.ndarray, seed: int) -> np.ndarray:
     """The links, less the changes that are better made at a later step.
 
     The search chooses between changing now and never. Against changing at the next step, changing
@@ -68,12 +68,12 @@ def _put_off(horizon: Horizon, links: np.ndarray, seed: int) -> np.ndarray:
     snapshots = horizon.snapshots().with_links(either)
     snapshots.rate_gbps[dropped, 1:] = 0
     weights = np.zeros(len(horizon.weights))
-    weights[[0, horizon.ready]] = np.array([1, _PUT_OFF_SHARE]) / (1 + _PUT_OFF_SHARE)
+    weights[[0, horizon.ready]] = np.array([1, _POSTPONE_SHARE]) / (1 + _POSTPONE_SHARE)
     # A tie goes to the change, and the links that both sides agree on stay.
     bonus_gbps = np.select([dropped, new], [0, 1e-3], 1e3) * horizon.typical_gbps
-    search = LineSearch(snapshots, weights, 1.0 * (dropped | new), bonus_gbps, seed)
-    search.hold(np.flatnonzero(~dropped))
-    moves = _PUT_OFF_MOVES_PER_LINK * int(dropped.sum())
+    annealer = OverTimeAnnealer(snapshots, weights, 1.0 * (dropped | new), bonus_gbps, seed)
+    annealer.hold(np.flatnonzero(~dropped))
+    moves = _POSTPONE_MOVES_PER_LINK * int(dropped.sum())
     for temperature in (0.04, 0.02, 0.0):
-        search.anneal(moves // 3, temperature * horizon.typical_gbps)
-    return either[search.found()]
+        annealer.anneal(moves // 3, temperature * horizon.typical_gbps)
+    return either[annealer.solution()]

@@ -135,7 +135,7 @@ from dujo.kernels import lean_kernel, simd
 
 @lean_kernel
 def square(table):
-    return simd.dot(simd.read(table, 0), simd.read(table, 0))
+    return simd.dot(simd.load_row(table, 0), simd.load_row(table, 0))
 
 @lean_kernel
 def bystander(x):

@@ -145,7 +145,7 @@ from dujo.search.general import kernel
 from dujo.kernels import dijkstra, matching, transport
 problem = geometric(0, 40)
 dujo.refine(problem, dujo.solve(problem, iterations=2), moves=1)
-kernels = kernel.load, kernel.anneal, dijkstra.dijkstra_paths
+kernels = kernel.start_from, kernel.anneal, dijkstra.dijkstra_paths
 kernels += matching._propose, transport._add_sinks
 print(all(k.stats.cache_hits and not k.stats.cache_misses for k in kernels))
 """

@@ -84,8 +84,8 @@ def test_a_small_matching_is_done_once_beside_the_searches(problem, monkeypatch)
 
 def test_the_size_of_a_piece_changes_no_chain(problem, monkeypatch):
     expected = CALLS["chains"](problem, 1)
-    monkeypatch.setattr(table, "_PIECE_LINKS", 0)
-    monkeypatch.setattr(packing, "PIECE_CHAINS", 3)
+    monkeypatch.setattr(table, "_BATCH_LINKS", 0)
+    monkeypatch.setattr(packing, "BATCH_CHAINS", 3)
     assert CALLS["chains"](problem, 1) == expected
 
 

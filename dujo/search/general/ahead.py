@@ -8,13 +8,11 @@ from numpy.typing import ArrayLike
 from dujo.arrays import numbers, scalar
 from dujo.errors import InputError
 from dujo.problem import Problem
-from dujo.routing.conversion import (
-    checked_matching,
-)
+from dujo.routing.conversion import checked_matching
 from dujo.routing.paths import Paths
 from dujo.search.cooling import Budget, cool
-from dujo.search.general.scales import typical_gain_gbps, with_floor
-from dujo.search.general.state import Layer, Search
+from dujo.search.general.state import GeneralAnnealer
+from dujo.search.scales import WeightedSnapshot, typical_gain_gbps, with_floor
 
 
 def refine_ahead(
@@ -49,28 +47,30 @@ def refine_ahead(
     scalar("seed", seed, whole=True)
     if temperature is not None:
         scalar("temperature", temperature)
-    layers = _layers(problems, weights, usable)
+    snapshots = _snapshots(problems, weights, usable)
     problem = problems[0]
     links = checked_matching(problem, start_links)
     bonus = np.zeros(problem.n_links) if link_bonus_gbps is None else link_bonus_gbps
     bonus_gbps = numbers("link_bonus_gbps", bonus, (problem.n_links,), signed=True)
-    scale_gbps = typical_gain_gbps(layers)
+    scale_gbps = typical_gain_gbps(snapshots)
     if not scale_gbps:
         return links
-    mean_gbps = sum(layer.weight * layer.rate_gbps for layer in layers)
-    search = Search(layers, with_floor(np.asarray(mean_gbps)), bonus_gbps, seed)
+    mean_gbps = sum(each.weight * each.rate_gbps for each in snapshots)
+    annealer = GeneralAnnealer(snapshots, with_floor(np.asarray(mean_gbps)), bonus_gbps, seed)
     none = np.zeros(0, np.int64)
-    search.load(links, Paths(none, np.zeros(1, np.int64), none), none)
-    return cool(search, budget, scale_gbps, hot=temperature).links
+    annealer.start_from(links, Paths(none, np.zeros(1, np.int64), none), none)
+    return cool(annealer, budget, scale_gbps, first_temperature=temperature).links
 
 
-def _layers(problems: Sequence[Problem], weights: ArrayLike, usable: ArrayLike) -> list[Layer]:
+def _snapshots(
+    problems: Sequence[Problem], weights: ArrayLike, usable: ArrayLike
+) -> list[WeightedSnapshot]:
     if not problems:
         raise InputError("'problems' is empty; give at least one snapshot")
     first = problems[0]
     shape = len(problems), first.n_links
     open_links = numbers("usable", np.asarray(usable) * 1, shape) > 0
-    layers = []
+    snapshots = []
     for problem, weight, is_open in zip(
         problems, numbers("weights", weights, shape[:1]), open_links, strict=True
     ):
@@ -79,5 +79,5 @@ def _layers(problems: Sequence[Problem], weights: ArrayLike, usable: ArrayLike) 
         ):
             raise InputError("the snapshots must have the same satellites and terminals")
         rate_gbps = np.append(problem.rate_gbps, 0.0)[problem.find_links(first.links)]
-        layers.append(Layer(problem, weight, rate_gbps * is_open))
-    return layers
+        snapshots.append(WeightedSnapshot(problem, weight, rate_gbps * is_open))
+    return snapshots

@@ -1,16 +1,16 @@
 """Annealing of one matching for sixteen snapshots, where no satellite has over two terminals.
 
-Held links then form lines and rings, and need no routing. Traffic leaves a serving satellite by
-each terminal and sweeps along the line: every satellite that its source may feed takes what it
-needs, and the rest goes on, within each link's rate. For the two sides of a satellite,
+Held links then form paths and cycles, and need no routing. A chain of traffic leaves a serving
+satellite by each port and follows the links: every satellite that its source may serve takes what
+it needs, and the rest goes on, within each link's rate. For the two ports of a satellite,
 
     leaving = its supply / 2 if it serves, else arriving - min(offer, demand)
     arriving = min(what leaves the far end of the link, rate)
-    offer = arriving if its source may feed this satellite, else 0
-    served = min(demand, the sum of both sides' offers)
+    offer = arriving if its source may serve this satellite, else 0
+    served = min(demand, the sum of both ports' offers)
 
-A move changes a few links and sweeps on from them until nothing differs, in all snapshots at once.
-Satellite i has the *ports* 2i and 2i + 1. Traffic is in whole units, one snapshot to a lane.
+A move changes a few links, and propagates the traffic from them until nothing differs. Each
+snapshot is one lane of a SIMD vector, so all are done at once. Traffic is in whole units.
 """
 
 from typing import Any, NamedTuple
@@ -18,7 +18,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dujo.kernels import inlined, kernel
-from dujo.kernels.simd import above, differ, dot, least, read, same, spread, write
+from dujo.kernels.simd import (
+    any_differ,
+    broadcast,
+    dot,
+    equal,
+    greater,
+    load_row,
+    minimum,
+    store_row,
+)
+from dujo.search.primitives import record
 
 DROP_CHANCE = 0.03
 SPLICE_CHANCE = 0.5
@@ -27,53 +37,50 @@ SKIP_CHANCE = 0.3  # that a freed port passes over a link that it could take
 MAX_CHANGED = 14  # ports in one move: with the traffic's units, this keeps sums within 16 bits
 
 ARRIVING, SOURCE, OFFER = range(3)  # a port's rows of `traffic`
-DEMAND, SUPPLY, SOURCES = range(3)  # a satellite's rows of `ground`; its sources are the rest
+DEMAND, SUPPLY, SOURCES = range(3)  # a satellite's rows of `satellites`; its sources are the rest
 
 # The link held and the port at its far end, or -1; the link before the move that last changed it;
-# that move, and the last that changed its traffic; and its candidate links, best first.
-PORT = np.dtype(
-    [(name, "i4") for name in ("link", "far", "old_link", "old_far", "first", "end")]
-    + [("changed", "i8"), ("swept", "i8")]
-)
-OPTION = np.dtype([("far", "i4"), ("link", "i4")])
-LINK = np.dtype([("one", "i4"), ("other", "i4"), ("bonus", "i8")])
-TOTALS = np.dtype([(name, "i8") for name in ("score", "move", "random", "n_changed", "n_swept")])
+# that move, and the last that changed its traffic; and its neighbours, best first.
+PORT = record(wide="changed updated", narrow="link far old_link old_far first end")
+NEIGHBOUR = record(narrow="far link")
+LINK = record(wide="bonus", narrow="one other")
+TOTALS = record(wide="score move random n_changed n_updated")
 
 
-class Lines(NamedTuple):
+class State(NamedTuple):
     """The kernel's state, for I satellites with S sources each, and E links."""
 
     ports: np.ndarray  # (2 I,)
-    options: np.ndarray  # (2 E,)
+    neighbours: np.ndarray  # (2 E,)
     links: np.ndarray  # (E,)
     totals: np.ndarray  # (1,)
     rate: np.ndarray  # (E, LANES)
-    ground: np.ndarray  # (I, 2 + S, LANES); a source is its satellite's number plus 1
+    satellites: np.ndarray  # (I, 2 + S, LANES); a source is its satellite's number plus 1
     traffic: np.ndarray  # (2 I, 3, LANES)
     weights: np.ndarray  # (1, LANES)
     proposals: np.ndarray  # links, each as often as it should be proposed
     changed: np.ndarray  # (MAX_CHANGED,) the ports whose link this move has changed
-    swept: np.ndarray  # (2 I,) the ports whose traffic it has changed
-    journal: np.ndarray  # (2 I, 3, LANES) their traffic before
+    updated: np.ndarray  # (2 I,) the ports whose traffic it has changed
+    log: np.ndarray  # (2 I, 3, LANES) the undo log: their traffic before
 
 
 @kernel
-def hold(state: Lines, links: np.ndarray) -> None:
+def hold(state: State, links: np.ndarray) -> None:
     """Take these links, each in place of any at its ends."""
     for link in links:
         _begin(state)
-        _take(state, link)
+        _add_link(state, link)
         state.totals[0].score += _gain(state)
 
 
 @kernel
-def anneal(state: Lines, n_moves: int, temperature: float) -> None:
+def anneal(state: State, n_moves: int, temperature: float) -> None:
     """Try moves. The score is the weighted traffic served, plus the held links' bonuses."""
     for _ in range(n_moves):
         _begin(state)
-        _rewire(state)
+        _propose(state)
         gain = _gain(state)
-        if gain >= 0 or (gain > -12 * temperature and gain > temperature * np.log(_chance(state))):
+        if gain >= 0 or (gain > -12 * temperature and gain > temperature * np.log(_uniform(state))):
             state.totals[0].score += gain
         else:
             _undo(state)
@@ -83,54 +90,54 @@ def anneal(state: Lines, n_moves: int, temperature: float) -> None:
 
 
 @inlined
-def _begin(state: Lines) -> None:
+def _begin(state: State) -> None:
     totals = state.totals[0]
     totals.move += 1
-    totals.n_changed = totals.n_swept = 0
+    totals.n_changed = totals.n_updated = 0
 
 
 @inlined
-def _rewire(state: Lines) -> None:
-    """Take a proposed link and mend the lines that this cuts, or drop a link."""
+def _propose(state: State) -> None:
+    """Add a random link and reconnect the ports that this frees, or drop a link."""
     totals = state.totals[0]
-    link = state.proposals[int(_chance(state) * len(state.proposals))]
+    link = state.proposals[int(_uniform(state) * len(state.proposals))]
     near, far = state.links[link].one, state.links[link].other
-    if _chance(state) < 0.5:
+    if _uniform(state) < 0.5:
         near, far = far, near
     left = state.ports[near].far
-    if left == far or _chance(state) < DROP_CHANCE:
+    if left == far or _uniform(state) < DROP_CHANCE:
         _free(state, near)
         return
-    _take(state, link)
-    if left >= 0 and _chance(state) < SPLICE_CHANCE:
+    _add_link(state, link)
+    if left >= 0 and _uniform(state) < SPLICE_CHANCE:
         for k in range(state.ports[left].first, state.ports[left].end):
-            if state.options[k].far == far ^ 1:
-                _take(state, state.options[k].link)
+            if state.neighbours[k].far == far ^ 1:
+                _add_link(state, state.neighbours[k].link)
                 break
     done = 0
     while done < totals.n_changed <= MAX_CHANGED - 2:
         if state.ports[state.changed[done]].link < 0:
-            _mend(state, state.changed[done])
+            _reconnect(state, state.changed[done])
         done += 1
 
 
 @inlined
-def _mend(state: Lines, port: int) -> None:
+def _reconnect(state: State, port: int) -> None:
     """Give a freed port one of its best links to a free port or, now and then, to any."""
-    eject = _chance(state) < EJECT_CHANCE
+    eject = _uniform(state) < EJECT_CHANCE
     for k in range(state.ports[port].first, state.ports[port].end):
-        other = state.ports[state.options[k].far]
+        other = state.ports[state.neighbours[k].far]
         if other.link < 0:
-            if _chance(state) >= SKIP_CHANCE:
-                _take(state, state.options[k].link)
+            if _uniform(state) >= SKIP_CHANCE:
+                _add_link(state, state.neighbours[k].link)
                 return
-        elif eject and other.changed != state.totals[0].move and _chance(state) < SKIP_CHANCE:
-            _take(state, state.options[k].link)
+        elif eject and other.changed != state.totals[0].move and _uniform(state) < SKIP_CHANCE:
+            _add_link(state, state.neighbours[k].link)
             return
 
 
 @inlined
-def _take(state: Lines, link: int) -> None:
+def _add_link(state: State, link: int) -> None:
     one, other = state.links[link].one, state.links[link].other
     _free(state, one)
     _free(state, other)
@@ -139,7 +146,7 @@ def _take(state: Lines, link: int) -> None:
 
 
 @inlined
-def _free(state: Lines, port: int) -> None:
+def _free(state: State, port: int) -> None:
     far = state.ports[port].far
     if far >= 0:
         _connect(state, far, -1, -1)
@@ -147,94 +154,94 @@ def _free(state: Lines, port: int) -> None:
 
 
 @inlined
-def _connect(state: Lines, port: int, link: int, far: int) -> None:
-    record, totals = state.ports[port], state.totals[0]
-    if record.changed != totals.move:
-        record.changed, record.old_link, record.old_far = totals.move, record.link, record.far
+def _connect(state: State, port: int, link: int, far: int) -> None:
+    entry, totals = state.ports[port], state.totals[0]
+    if entry.changed != totals.move:
+        entry.changed, entry.old_link, entry.old_far = totals.move, entry.link, entry.far
         state.changed[totals.n_changed] = port
         totals.n_changed += 1
-    record.link, record.far = link, far
+    entry.link, entry.far = link, far
 
 
 @inlined
-def _undo(state: Lines) -> None:
+def _undo(state: State) -> None:
     for i in range(state.totals[0].n_changed):
-        record = state.ports[state.changed[i]]
-        record.link, record.far = record.old_link, record.old_far
-    for i in range(state.totals[0].n_swept):
+        entry = state.ports[state.changed[i]]
+        entry.link, entry.far = entry.old_link, entry.old_far
+    for i in range(state.totals[0].n_updated):
         for row in range(3):
-            write(state.traffic, 3 * state.swept[i] + row, read(state.journal, 3 * i + row))
+            store_row(state.traffic, 3 * state.updated[i] + row, load_row(state.log, 3 * i + row))
 
 
 # Traffic
 
 
 @inlined
-def _gain(state: Lines) -> int:
-    """Bring the traffic in line with the changed links, and return the change in the score."""
-    served, bonus = spread(0), 0
+def _gain(state: State) -> int:
+    """Update the traffic for the changed links, and return the change in the score."""
+    served, bonus = broadcast(0), 0
     for i in range(state.totals[0].n_changed):
         port = state.changed[i]
-        record = state.ports[port]
-        if port < record.far:
-            bonus += state.links[record.link].bonus
-        if port < record.old_far:
-            bonus -= state.links[record.old_link].bonus
-        served = served + _sweep(state, port)
-    return bonus + dot(served, read(state.weights, 0))
+        entry = state.ports[port]
+        if port < entry.far:
+            bonus += state.links[entry.link].bonus
+        if port < entry.old_far:
+            bonus -= state.links[entry.old_link].bonus
+        served = served + _propagate(state, port)
+    return bonus + dot(served, load_row(state.weights, 0))
 
 
 @inlined
-def _sweep(state: Lines, port: int) -> Any:
+def _propagate(state: State, port: int) -> Any:
     """Work out what arrives at a port and at those beyond; return the change in what is served."""
-    totals, traffic, height = state.totals[0], state.traffic, state.ground.shape[1]
-    change = spread(0)
+    totals, traffic, n_rows = state.totals[0], state.traffic, state.satellites.shape[1]
+    change = broadcast(0)
     while port >= 0:
         arriving, source = _arrival(state, port)
         here = 3 * port
         if not (
-            differ(arriving, read(traffic, here + ARRIVING))
-            | differ(source, read(traffic, here + SOURCE))
+            any_differ(arriving, load_row(traffic, here + ARRIVING))
+            | any_differ(source, load_row(traffic, here + SOURCE))
         ):
             break
-        if state.ports[port].swept != totals.move:
-            state.ports[port].swept = totals.move
-            state.swept[totals.n_swept] = port
+        if state.ports[port].updated != totals.move:
+            state.ports[port].updated = totals.move
+            state.updated[totals.n_updated] = port
             for row in range(3):
-                write(state.journal, 3 * totals.n_swept + row, read(traffic, here + row))
-            totals.n_swept += 1
-        ground, allowed = height * (port >> 1), spread(0)
-        for row in range(ground + SOURCES, ground + height):
-            allowed = allowed | same(source, read(state.ground, row))
-        demand, other = read(state.ground, ground + DEMAND), read(traffic, 3 * (port ^ 1) + OFFER)
-        offer = arriving & allowed
-        before = least(demand, read(traffic, here + OFFER) + other)
-        change = change + least(demand, offer + other) - before
-        write(traffic, here + ARRIVING, arriving)
-        write(traffic, here + SOURCE, source)
-        write(traffic, here + OFFER, offer)
+                store_row(state.log, 3 * totals.n_updated + row, load_row(traffic, here + row))
+            totals.n_updated += 1
+        base, allowed = n_rows * (port >> 1), broadcast(0)
+        for row in range(base + SOURCES, base + n_rows):
+            allowed = allowed | equal(source, load_row(state.satellites, row))
+        demand = load_row(state.satellites, base + DEMAND)
+        offer, other = arriving & allowed, load_row(traffic, 3 * (port ^ 1) + OFFER)
+        before = minimum(demand, load_row(traffic, here + OFFER) + other)
+        change = change + minimum(demand, offer + other) - before
+        store_row(traffic, here + ARRIVING, arriving)
+        store_row(traffic, here + SOURCE, source)
+        store_row(traffic, here + OFFER, offer)
         port = state.ports[port ^ 1].far
     return change
 
 
 @inlined
-def _arrival(state: Lines, port: int) -> tuple[Any, Any]:
+def _arrival(state: State, port: int) -> tuple[Any, Any]:
     """The traffic that a port's link brings, and its source; both are zero where there is none."""
-    far, nothing = state.ports[port].far, spread(0)
+    far, traffic, nothing = state.ports[port].far, state.traffic, broadcast(0)
     if far < 0:
         return nothing, nothing
-    ground, behind = state.ground.shape[1] * (far >> 1), 3 * (far ^ 1)
-    supply = read(state.ground, ground + SUPPLY)
-    serves, relays = above(supply, nothing), same(supply, nothing)
-    taken = least(read(state.traffic, behind + OFFER), read(state.ground, ground + DEMAND))
-    leaving = supply | (relays & (read(state.traffic, behind + ARRIVING) - taken))
-    source = (serves & spread((far >> 1) + 1)) | (relays & read(state.traffic, behind + SOURCE))
-    arriving = least(leaving, read(state.rate, state.ports[port].link))
-    return arriving, source & above(arriving, nothing)
+    base, behind = state.satellites.shape[1] * (far >> 1), 3 * (far ^ 1)
+    supply = load_row(state.satellites, base + SUPPLY)
+    serves, relays = greater(supply, nothing), equal(supply, nothing)
+    taken = minimum(load_row(traffic, behind + OFFER), load_row(state.satellites, base + DEMAND))
+    leaving = supply | (relays & (load_row(traffic, behind + ARRIVING) - taken))
+    source = (serves & broadcast((far >> 1) + 1)) | (relays & load_row(traffic, behind + SOURCE))
+    arriving = minimum(leaving, load_row(state.rate, state.ports[port].link))
+    return arriving, source & greater(arriving, nothing)
 
 
 @inlined
-def _chance(state: Lines) -> float:
+def _uniform(state: State) -> float:
     """Uniform in (0, 1), from the state's own xorshift generator."""
     bits = np.uint64(state.totals[0].random)
     bits ^= bits << np.uint64(13)

@@ -1,10 +1,11 @@
-"""Simulated annealing for satellites with at most two terminals, whose links form lines and rings.
+"""Simulated annealing for at most two terminals per satellite, where links form paths and cycles.
 
-Satellite ``s`` has the ports ``2s`` and ``2s + 1``. A *feed* is the traffic that leaves a source by
-one port. It follows the line, through other sources too, and hands out what it can to each
-satellite that its source may serve. So a move needs no search for paths: it drafts new links, lifts
-the feeds that cross dropped ones, and lays them and their neighbours again. A rejected move is
-undone from a journal. Traffic is in whole units, and the state is always a feasible plan.
+A *chain* is the traffic that leaves a source by one port, and has that port's number. It follows
+the links, through other sources too, and delivers what it can to each satellite that its source may
+serve. So a move needs no search for paths. It builds a trial matching from the ports' candidate
+lists, and drops trials that would cut off too much traffic. It then unroutes the chains that cross
+dropped links, and routes them and their neighbours again. A rejected move is undone from a log.
+Traffic is in whole units, and the state is always a feasible plan.
 
 A call reads and writes only the ports of its own region, so regions can share the ports' array.
 """
@@ -14,270 +15,272 @@ from typing import NamedTuple
 import numpy as np
 
 from dujo.kernels import inlined, lean_kernel
-from dujo.search.general.arrays import MAX_HOPS, record
+from dujo.search.primitives import MAX_HOPS, randrange, record, uniform
 
-FREE, FOREIGN = -1, -2  # in place of a far port
-MENU = 32  # links that a port may propose in one call, drawn by their appeal
+FREE, OUTSIDE = -1, -2  # in place of a far port
+LIST_SIZE = 32  # of a port's candidate list, which each call samples by proposal weight
 MAX_TOUCHED = 16  # ports, by one move
-MAX_FEEDS = MAX_TOUCHED * MAX_HOPS
-MAX_SAVED = MAX_TOUCHED + 2 * MAX_FEEDS * (MAX_HOPS + 1)
+MAX_CHAINS = MAX_TOUCHED * MAX_HOPS
+MAX_LOGGED = MAX_TOUCHED + 2 * MAX_CHAINS * (MAX_HOPS + 1)
 
-DRAFTS = 10  # at most, for one move
-PORT_TRIES = 3  # to start a move where there is traffic; the other moves prepare idle lines
+MAX_TRIALS = 10  # per move
+PORT_TRIES = 3  # to start a move where there is traffic; the other moves prepare idle links
 SPLICE_CHANCE = 0.8
 REPLACE_CHANCE = 0.12  # that a splice is in place of a satellite
 PAIR_CHANCE = 0.15  # that it is of two satellites
 SPLICE_TRIES = 5
 EJECT_CHANCE = 0.2  # that a freed port may displace a link that carries traffic
-IDLE_APPEAL = 0.7  # of a port with an idle link, against a free one
-LOOKS = 9  # of a freed port at its menu
+IDLE_FACTOR = 0.7  # of a port with an idle link, against a free one
+SCANNED = 9  # entries of its candidate list, by a freed port
 HEADROOM = 1.5  # typical gains, that a new link should have to spare
-SHORTFALL = 1.1  # typical gains, that a draft may cut off and still be tried
+SHORTFALL = 1.1  # typical gains, that a trial may cut off and still be tried
 TRACED_SOURCES = 3  # behind a change, that may now send more
 TRACED_HOPS = 24
 
-# The link's far port and rate; the traffic that comes in by it, what of that the satellite keeps,
-# and from which feed; the satellite's demand; the port's own feed and its hops, or -1 if the
-# satellite is no source.
-PORT = record(narrow="far rate inflow given giver demand sent reach")
-# A port's link as the move would have it; whether the move touches it, and lays its feed.
-DRAFT = record(narrow="far rate touched queued")
-CHOICE = record(narrow="far rate")
+# The link's far port and rate; the traffic that comes in by it, what of that is delivered here,
+# and by which chain; the satellite's demand; the traffic of the port's own chain, and its length in
+# hops, or -1 if the satellite is no source.
+PORT = record(narrow="far rate inflow delivered chain demand sent length")
+# A port's link as the move would have it; whether the move touches it, and reroutes its chain.
+TRIAL = record(narrow="far rate touched queued")
+CANDIDATE = record(narrow="far rate")
 # What the move has added to the traffic carried, and to the sum of inflow ** 2 / rate.
-TOTALS = record(wide="carried strain random n_touched n_feeds n_saved")
+TOTALS = record(wide="carried congestion random n_touched n_chains n_logged")
 
 
-class Candidates(NamedTuple):
-    """What no move changes. Port ``p`` has the options ``first[p]:end[p]``."""
+class Graph(NamedTuple):
+    """What no move changes. Port ``p`` has the links ``first[p]:end[p]``."""
 
     first: np.ndarray
     end: np.ndarray
     far: np.ndarray
     rate: np.ndarray
-    appeal: np.ndarray
+    proposal_weight: np.ndarray
     supply: np.ndarray  # (I,)
     row: np.ndarray  # (I,) a source's row of `allowed`
     allowed: np.ndarray  # a bit for each source and satellite
     gain: int  # what serving one more satellite is typically worth
 
 
-class Work(NamedTuple):
-    """The state, and one region's room to work on it."""
+class Region(NamedTuple):
+    """The shared state, and one region's work arrays."""
 
     ports: np.ndarray
-    menu: np.ndarray  # (ports * MENU,)
-    own: np.ndarray  # the region's ports
-    draft: np.ndarray
+    candidates: np.ndarray  # (ports * LIST_SIZE,)
+    own_ports: np.ndarray
+    trial: np.ndarray
     totals: np.ndarray  # (1,)
     touched: np.ndarray
-    feeds: np.ndarray
+    chains: np.ndarray
     path: np.ndarray
-    gifts: np.ndarray
-    saved: np.ndarray
-    saved_at: np.ndarray
+    deliveries: np.ndarray
+    log: np.ndarray
+    log_ports: np.ndarray
 
 
 @lean_kernel
 def anneal(
-    net: Candidates,
-    work: Work,
+    graph: Graph,
+    region: Region,
     n_moves: int,
     temperatures: tuple[float, float],
-    charges: tuple[float, float],
+    penalties: tuple[float, float],
 ) -> None:
-    """Fill up the feeds and try moves, going from the first temperature and charge to the second.
+    """Route all chains, then try moves, from the first temperature and penalty to the second.
 
-    The score is the traffic carried, less the charge times the sum over arcs of load ** 2 / rate:
-    short lines and fast links leave room for more.
+    The score is the traffic carried, less the penalty times the congestion, which is the sum over
+    arcs of load ** 2 / rate: short chains and fast links leave capacity for more.
     """
-    totals = work.totals[0]
-    for at in work.own:
-        work.draft[at].far, work.draft[at].rate = work.ports[at].far, work.ports[at].rate
-        if work.ports[at].reach >= 0:
-            totals.n_saved = 0
-            _lay(net, work, at)
-    for at in work.own[: len(work.own) if n_moves else 0]:
-        _draw_menu(net, work, at)
+    totals = region.totals[0]
+    for at in region.own_ports:
+        region.trial[at].far, region.trial[at].rate = region.ports[at].far, region.ports[at].rate
+        if region.ports[at].length >= 0:
+            totals.n_logged = 0
+            _route(graph, region, at)
+    for at in region.own_ports[: len(region.own_ports) if n_moves else 0]:
+        _sample_candidates(graph, region, at)
     for move in range(n_moves):
         share = move / n_moves
         temperature = temperatures[0] + (temperatures[1] - temperatures[0]) * share
-        allowance = -temperature * np.log(_random(work) + 1e-300)
-        totals.carried = totals.strain = totals.n_feeds = totals.n_saved = 0
-        for _ in range(DRAFTS):
-            _rewire(net, work)
-            if totals.n_touched and _shortfall(work) <= allowance + SHORTFALL * net.gain:
+        threshold = -temperature * np.log(uniform(region) + 1e-300)
+        totals.carried = totals.congestion = totals.n_chains = totals.n_logged = 0
+        for _ in range(MAX_TRIALS):
+            _propose(graph, region)
+            if totals.n_touched and _shortfall(region) <= threshold + SHORTFALL * graph.gain:
                 break
-            _discard(work)
-        _apply(net, work)
-        charge = charges[0] + (charges[1] - charges[0]) * share
-        if charge * totals.strain - totals.carried > allowance:
-            for i in range(totals.n_saved - 1, -1, -1):
-                work.ports[_at(work.saved_at[i])] = work.saved[i]
-        _discard(work)
+            _discard(region)
+        _apply(graph, region)
+        penalty = penalties[0] + (penalties[1] - penalties[0]) * share
+        if penalty * totals.congestion - totals.carried > threshold:
+            for i in range(totals.n_logged - 1, -1, -1):
+                region.ports[_u32(region.log_ports[i])] = region.log[i]
+        _discard(region)
 
 
-# Drafting a move
+# Trial matchings
 
 
 @inlined
-def _draw_menu(net: Candidates, work: Work, port: int) -> None:
-    """Sample the port's links within the region at even steps of their summed appeal."""
-    first, end, total = _at(net.first[port]), _at(net.end[port]), 0.0
+def _sample_candidates(graph: Graph, region: Region, port: int) -> None:
+    """Fill the port's candidate list by systematic sampling of its links within the region."""
+    first, end, total = _u32(graph.first[port]), _u32(graph.end[port]), 0.0
     for k in range(first, end):
-        total += net.appeal[k] * (work.draft[_at(net.far[k])].far != FOREIGN)
-    slot, due = port * MENU, _random(work) * total / MENU
+        total += graph.proposal_weight[k] * (region.trial[_u32(graph.far[k])].far != OUTSIDE)
+    slot, due = port * LIST_SIZE, uniform(region) * total / LIST_SIZE
     for k in range(first, end):
-        due -= net.appeal[k] * (work.draft[_at(net.far[k])].far != FOREIGN)
-        while due < 0 and slot < (port + 1) * MENU:
-            work.menu[_at(slot)].far, work.menu[_at(slot)].rate = net.far[k], net.rate[k]
+        due -= graph.proposal_weight[k] * (region.trial[_u32(graph.far[k])].far != OUTSIDE)
+        while due < 0 and slot < (port + 1) * LIST_SIZE:
+            candidate = region.candidates[_u32(slot)]
+            candidate.far, candidate.rate = graph.far[k], graph.rate[k]
             slot += 1
-            due += total / MENU
-    for rest in range(slot, (port + 1) * MENU):
-        work.menu[rest].far, work.menu[rest].rate = FREE, 0
+            due += total / LIST_SIZE
+    for rest in range(slot, (port + 1) * LIST_SIZE):
+        region.candidates[rest].far, region.candidates[rest].rate = FREE, 0
 
 
 @inlined
-def _rewire(net: Candidates, work: Work) -> None:
-    """Draft a proposed link, and new links for the ports that this frees."""
+def _propose(graph: Graph, region: Region) -> None:
+    """Put a random link into the trial, and new links for the ports that this frees."""
     near = 0
     for _ in range(PORT_TRIES):
-        near = work.own[_at(_below(work, len(work.own)))]
-        if work.ports[_at(near)].reach >= 0 or work.ports[_at(near ^ 1)].inflow > 0:
+        near = region.own_ports[_u32(randrange(region, len(region.own_ports)))]
+        if region.ports[_u32(near)].length >= 0 or region.ports[_u32(near ^ 1)].inflow > 0:
             break
-    choice = work.menu[_at(near * MENU + _below(work, MENU))]
-    far, rate = choice.far, choice.rate
-    if far < 0 or far == work.draft[_at(near)].far:
+    candidate = region.candidates[_u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
+    far, rate = candidate.far, candidate.rate
+    if far < 0 or far == region.trial[_u32(near)].far:
         return
-    if _random(work) < 0.5:
+    if uniform(region) < 0.5:
         near, far = far, near
-    left = work.draft[_at(near)].far
-    if left >= 0 and _random(work) < SPLICE_CHANCE:
-        kind = _random(work)
-        if kind < REPLACE_CHANCE and work.draft[_at(left ^ 1)].far >= 0:
-            left = work.draft[_at(left ^ 1)].far
+    left = region.trial[_u32(near)].far
+    if left >= 0 and uniform(region) < SPLICE_CHANCE:
+        kind = uniform(region)
+        if kind < REPLACE_CHANCE and region.trial[_u32(left ^ 1)].far >= 0:
+            left = region.trial[_u32(left ^ 1)].far
         elif kind > 1 - PAIR_CHANCE and far >> 1 != left >> 1:
-            _take(work, near, far, rate)
-            near, choice = far ^ 1, work.menu[_at((far ^ 1) * MENU + _below(work, MENU))]
-            far, rate = choice.far, choice.rate
+            _add_link(region, near, far, rate)
+            near = far ^ 1
+            candidate = region.candidates[_u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
+            far, rate = candidate.far, candidate.rate
         if far >= 0:
-            _splice(net, work, near, left, far, rate)
+            _splice(graph, region, near, left, far, rate)
     else:
-        _take(work, near, far, rate)
+        _add_link(region, near, far, rate)
     done = 0
-    while done < work.totals[0].n_touched:
-        if work.draft[_at(work.touched[done])].far < 0:
-            _reconnect(net, work, done)
+    while done < region.totals[0].n_touched:
+        if region.trial[_u32(region.touched[done])].far < 0:
+            _reconnect(graph, region, done)
         done += 1
 
 
 @inlined
-def _splice(net: Candidates, work: Work, near: int, left: int, far: int, rate: int) -> None:
+def _splice(graph: Graph, region: Region, near: int, left: int, far: int, rate: int) -> None:
     """Join two ports through a satellite: that of ``far``, or one that is faster both ways."""
-    enough, onward = 2 * _wanted(net, work, near) // 3, _rate(net, left, far ^ 1)
+    enough, onward = 2 * _useful_rate(graph, region, near) // 3, _rate(graph, left, far ^ 1)
     for _ in range(SPLICE_TRIES):
         slowest = min(rate, onward)
         if slowest >= enough:
             break
-        choice = work.menu[_at(near * MENU + _below(work, MENU))]
-        if choice.rate > slowest:
-            other = _rate(net, left, choice.far ^ 1)
+        candidate = region.candidates[_u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
+        if candidate.rate > slowest:
+            other = _rate(graph, left, candidate.far ^ 1)
             if other > slowest:
-                far, rate, onward = choice.far, choice.rate, other
-    _take(work, near, far, rate)
+                far, rate, onward = candidate.far, candidate.rate, other
+    _add_link(region, near, far, rate)
     if onward > 0:
-        _take(work, left, far ^ 1, onward)
+        _add_link(region, left, far ^ 1, onward)
 
 
 @inlined
-def _reconnect(net: Candidates, work: Work, place: int) -> None:
-    """Link the freed port at this place to one freed later, or else to one from its menu."""
-    port, n_touched = work.touched[_at(place)], work.totals[0].n_touched
-    wanted = _wanted(net, work, port)
+def _reconnect(graph: Graph, region: Region, place: int) -> None:
+    """Link the freed port at this place to one freed later, or else to one from its list."""
+    port, n_touched = region.touched[_u32(place)], region.totals[0].n_touched
+    useful = _useful_rate(graph, region, port)
     best, best_rate, best_score = -1, 0, 0.0
     for i in range(place + 1, n_touched):
-        other = work.touched[_at(i)]
-        if work.draft[_at(other)].far < 0:
-            rate = _rate(net, port, other)
-            score = min(rate, wanted) * (1.1 + 1.4 * _random(work))
+        other = region.touched[_u32(i)]
+        if region.trial[_u32(other)].far < 0:
+            rate = _rate(graph, port, other)
+            score = min(rate, useful) * (1.1 + 1.4 * uniform(region))
             if score > best_score:
                 best, best_rate, best_score = other, rate, score
-    if best_score < 0.6 * wanted and n_touched + 2 <= MAX_TOUCHED:
-        eject = _load(work, port) > 0 and _random(work) < EJECT_CHANCE
-        start = _below(work, MENU)
-        for k in range(LOOKS):
-            choice = work.menu[_at(port * MENU + (start + 13 * k) % MENU)]
-            score = float(min(choice.rate, wanted))
-            if score <= best_score or work.draft[_at(choice.far)].touched:
+    if best_score < 0.6 * useful and n_touched + 2 <= MAX_TOUCHED:
+        eject = _load(region, port) > 0 and uniform(region) < EJECT_CHANCE
+        start = randrange(region, LIST_SIZE)
+        for k in range(SCANNED):
+            candidate = region.candidates[_u32(port * LIST_SIZE + (start + 13 * k) % LIST_SIZE)]
+            score = float(min(candidate.rate, useful))
+            if score <= best_score or region.trial[_u32(candidate.far)].touched:
                 continue
-            if not eject and work.draft[_at(choice.far)].far >= 0:
-                score *= IDLE_APPEAL * (_load(work, choice.far) == 0)
+            if not eject and region.trial[_u32(candidate.far)].far >= 0:
+                score *= IDLE_FACTOR * (_load(region, candidate.far) == 0)
             if score > best_score:
-                best, best_rate, best_score = choice.far, choice.rate, score
+                best, best_rate, best_score = candidate.far, candidate.rate, score
     if best >= 0:
-        _take(work, port, best, best_rate)
+        _add_link(region, port, best, best_rate)
 
 
 @inlined
-def _load(work: Work, at: int) -> int:
+def _load(region: Region, at: int) -> int:
     """The traffic on a port's link before the move, in its busier direction."""
-    port = work.ports[_at(at)]
-    return 0 if port.far < 0 else max(port.inflow, work.ports[_at(port.far)].inflow)
+    port = region.ports[_u32(at)]
+    return 0 if port.far < 0 else max(port.inflow, region.ports[_u32(port.far)].inflow)
 
 
 @inlined
-def _wanted(net: Candidates, work: Work, port: int) -> int:
+def _useful_rate(graph: Graph, region: Region, port: int) -> int:
     """The rate beyond which a new link is no better for this port."""
-    return _load(work, port) + int(HEADROOM * net.gain)
+    return _load(region, port) + int(HEADROOM * graph.gain)
 
 
 @inlined
-def _rate(net: Candidates, port: int, far: int) -> int:
-    """The rate between two ports, or zero. With no branch, the loop takes eight options a step."""
+def _rate(graph: Graph, port: int, far: int) -> int:
+    """The rate between two ports, or zero. With no branch, the loop takes eight links per step."""
     found = np.int32(0)
-    for k in range(_at(net.first[_at(port)]), _at(net.end[_at(port)])):
-        found = np.int32(found | (net.rate[k] & -np.int32(net.far[k] == np.int32(far))))
+    for k in range(_u32(graph.first[_u32(port)]), _u32(graph.end[_u32(port)])):
+        found = np.int32(found | (graph.rate[k] & -np.int32(graph.far[k] == np.int32(far))))
     return found  # type: ignore[return-value]
 
 
 @inlined
-def _take(work: Work, one: int, other: int, rate: int) -> None:
-    """Put a link into the draft, in place of those at its ends."""
+def _add_link(region: Region, one: int, other: int, rate: int) -> None:
+    """Put a link into the trial, in place of those at its ends."""
     for port in (np.int64(one), np.int64(other)):
-        partner = work.draft[_at(port)].far
+        partner = region.trial[_u32(port)].far
         if partner >= 0:
-            _set(work, partner, FREE, 0)
-    _set(work, one, other, rate)
-    _set(work, other, one, rate)
+            _set(region, partner, FREE, 0)
+    _set(region, one, other, rate)
+    _set(region, other, one, rate)
 
 
 @inlined
-def _set(work: Work, port: int, far: int, rate: int) -> None:
-    draft, totals = work.draft[_at(port)], work.totals[0]
-    work.touched[_at(totals.n_touched)] = port  # kept only if the port is new
-    totals.n_touched += 1 - draft.touched
-    draft.far, draft.rate, draft.touched = far, rate, 1
+def _set(region: Region, port: int, far: int, rate: int) -> None:
+    trial, totals = region.trial[_u32(port)], region.totals[0]
+    region.touched[_u32(totals.n_touched)] = port  # kept only if the port is new
+    totals.n_touched += 1 - trial.touched
+    trial.far, trial.rate, trial.touched = far, rate, 1
 
 
 @inlined
-def _shortfall(work: Work) -> int:
-    """The traffic that the draft's links are too slow to bring to satellites that stay in place."""
+def _shortfall(region: Region) -> int:
+    """The traffic that the trial's links are too slow to bring to satellites that stay in place."""
     short = 0
-    for i in range(work.totals[0].n_touched):
-        at = work.touched[_at(i)]
-        port = work.ports[_at(at)]
-        if port.reach >= 0 or not work.draft[_at(at ^ 1)].touched:
-            short += max(port.inflow - work.draft[_at(at)].rate, 0)
+    for i in range(region.totals[0].n_touched):
+        at = region.touched[_u32(i)]
+        port = region.ports[_u32(at)]
+        if port.length >= 0 or not region.trial[_u32(at ^ 1)].touched:
+            short += max(port.inflow - region.trial[_u32(at)].rate, 0)
     return short
 
 
 @inlined
-def _discard(work: Work) -> None:
-    """Make the draft equal to the state."""
-    totals = work.totals[0]
+def _discard(region: Region) -> None:
+    """Make the trial equal to the state."""
+    totals = region.totals[0]
     for i in range(totals.n_touched):
-        at = _at(work.touched[_at(i)])
-        draft = work.draft[at]
-        draft.far, draft.rate, draft.touched = work.ports[at].far, work.ports[at].rate, 0
+        at = _u32(region.touched[_u32(i)])
+        trial = region.trial[at]
+        trial.far, trial.rate, trial.touched = region.ports[at].far, region.ports[at].rate, 0
     totals.n_touched = 0
 
 
@@ -285,131 +288,118 @@ def _discard(work: Work) -> None:
 
 
 @inlined
-def _apply(net: Candidates, work: Work) -> None:
-    """Bring the links and the feeds in line with the draft."""
-    totals = work.totals[0]
+def _apply(graph: Graph, region: Region) -> None:
+    """Make the trial the matching, and reroute the chains that this affects."""
+    totals = region.totals[0]
     for i in range(totals.n_touched):
-        _trace(work, work.touched[_at(i)])
+        _trace_back(region, region.touched[_u32(i)])
     for i in range(totals.n_touched):
-        at = _at(work.touched[_at(i)])
-        _journal(work, at)
-        work.ports[at].far, work.ports[at].rate = work.draft[at].far, work.draft[at].rate
-    for i in range(totals.n_feeds):
-        feed = work.feeds[_at(i)]
-        work.draft[_at(feed)].queued = 0
-        _lay(net, work, feed)
+        at = _u32(region.touched[_u32(i)])
+        _log(region, at)
+        region.ports[at].far, region.ports[at].rate = region.trial[at].far, region.trial[at].rate
+    for i in range(totals.n_chains):
+        chain = region.chains[_u32(i)]
+        region.trial[_u32(chain)].queued = 0
+        _route(graph, region, chain)
 
 
 @inlined
-def _trace(work: Work, start: int) -> None:
-    """Walk back from a touched port: lift the feeds that leave by it, and queue any that may."""
-    totals, far = work.totals[0], work.ports[_at(start)].far
-    crossing = far >= 0 and work.ports[_at(far)].inflow > 0
+def _trace_back(region: Region, start: int) -> None:
+    """Walk back from a touched port: unroute the chains that leave by it; queue any that may."""
+    totals, far = region.totals[0], region.ports[_u32(start)].far
+    crossing = far >= 0 and region.ports[_u32(far)].inflow > 0
     at, n_sources, clear = start, 0, True
     for hops in range(MAX_HOPS):
-        reach = work.ports[_at(at)].reach
-        if reach >= 0:
+        length = region.ports[_u32(at)].length
+        if length >= 0:
             n_sources += 1
-            if reach > hops:
-                _lift(work, at)
-                crossing, clear = work.ports[_at(far)].inflow > 0, True
-            if clear and not work.draft[_at(at)].queued:
-                work.draft[_at(at)].queued = 1
-                work.feeds[_at(totals.n_feeds)] = at
-                totals.n_feeds += 1
-        behind = work.ports[_at(at ^ 1)]
-        if behind.far < 0 or work.draft[_at(at ^ 1)].touched:
+            if length > hops:
+                _unroute(region, at)
+                crossing, clear = region.ports[_u32(far)].inflow > 0, True
+            if clear and not region.trial[_u32(at)].queued:
+                region.trial[_u32(at)].queued = 1
+                region.chains[_u32(totals.n_chains)] = at
+                totals.n_chains += 1
+        behind = region.ports[_u32(at ^ 1)]
+        if behind.far < 0 or region.trial[_u32(at ^ 1)].touched:
             break
         clear &= behind.inflow < behind.rate
-        hopeful = clear and n_sources < TRACED_SOURCES and hops < TRACED_HOPS
-        if not (hopeful or (crossing and behind.inflow > 0)):
+        promising = clear and n_sources < TRACED_SOURCES and hops < TRACED_HOPS
+        if not (promising or (crossing and behind.inflow > 0)):
             break
         at = behind.far
 
 
 @inlined
-def _lift(work: Work, feed: int) -> None:
-    """Take back all that a feed hands out."""
-    origin = work.ports[_at(feed)]
-    in_hand, at = origin.sent, origin.far
-    _journal(work, feed)
-    work.totals[0].carried -= in_hand
-    origin.sent = origin.reach = 0
-    while in_hand > 0:
-        _carry(work, at, -in_hand)
-        port = work.ports[_at(at)]
-        gift = port.given * (port.giver == feed)
-        port.given -= gift
-        in_hand -= gift
-        at = work.ports[_at(at ^ 1)].far
+def _unroute(region: Region, chain: int) -> None:
+    """Take back all that a chain delivers."""
+    origin = region.ports[_u32(chain)]
+    load, at = origin.sent, origin.far
+    _log(region, chain)
+    region.totals[0].carried -= load
+    origin.sent = origin.length = 0
+    while load > 0:
+        _add_inflow(region, at, -load)
+        port = region.ports[_u32(at)]
+        delivery = port.delivered * (port.chain == chain)
+        port.delivered -= delivery
+        load -= delivery
+        at = region.ports[_u32(at ^ 1)].far
 
 
 @inlined
-def _lay(net: Candidates, work: Work, feed: int) -> None:
-    """Hand out as much more as a feed can, nearest first. A port takes from one feed only."""
-    origin, source = work.ports[_at(feed)], feed >> 1
-    in_hand = net.supply[_at(source)] - origin.sent - work.ports[_at(feed ^ 1)].sent
-    row, at, hops, reach, total = _at(net.row[_at(source)]), origin.far, 0, 0, 0
-    while in_hand > 0 and at >= 0 and at >> 1 != source and hops < MAX_HOPS:
-        port, other = work.ports[_at(at)], work.ports[_at(at ^ 1)]
-        in_hand = min(in_hand, port.rate - port.inflow)
-        may = (net.allowed[row, _at(at >> 4)] >> (at >> 1 & 7)) & 1
-        may &= (port.given == 0) | (port.giver == feed)
-        # A flow takes one path: both ways round a ring are two, but two parallel links are one.
-        if other.giver == feed ^ 1 and other.given > 0 and (hops or other.far != feed ^ 1):
-            may = 0
-        gift = may * min(in_hand, port.demand - port.given - other.given)
-        work.path[_at(hops)], work.gifts[_at(hops)] = at, gift
+def _route(graph: Graph, region: Region, chain: int) -> None:
+    """Deliver as much more as a chain can, nearest first. A port takes from one chain only."""
+    origin, source = region.ports[_u32(chain)], chain >> 1
+    load = graph.supply[_u32(source)] - origin.sent - region.ports[_u32(chain ^ 1)].sent
+    row, at, hops, length, total = _u32(graph.row[_u32(source)]), origin.far, 0, 0, 0
+    while load > 0 and at >= 0 and at >> 1 != source and hops < MAX_HOPS:
+        port, other = region.ports[_u32(at)], region.ports[_u32(at ^ 1)]
+        load = min(load, port.rate - port.inflow)
+        allowed = (graph.allowed[row, _u32(at >> 4)] >> (at >> 1 & 7)) & 1
+        allowed &= (port.delivered == 0) | (port.chain == chain)
+        # A flow takes one path: both ways round a cycle are two, but two parallel links are one.
+        if other.chain == chain ^ 1 and other.delivered > 0 and (hops or other.far != chain ^ 1):
+            allowed = 0
+        delivery = allowed * min(load, port.demand - port.delivered - other.delivered)
+        region.path[_u32(hops)], region.deliveries[_u32(hops)] = at, delivery
         hops += 1
-        reach = hops if gift > 0 else reach
-        in_hand -= gift
-        total += gift
+        length = hops if delivery > 0 else length
+        load -= delivery
+        total += delivery
         at = other.far
     if total > 0:
-        _journal(work, feed)
-        work.totals[0].carried += total
+        _log(region, chain)
+        region.totals[0].carried += total
         origin.sent += total
-        origin.reach = max(origin.reach, reach)
-        for hop in range(reach):
-            at, gift = work.path[_at(hop)], work.gifts[_at(hop)]
-            _carry(work, at, total)
-            port = work.ports[_at(at)]
-            port.given += gift
-            port.giver = feed if gift > 0 else port.giver
-            total -= gift
+        origin.length = max(origin.length, length)
+        for hop in range(length):
+            at, delivery = region.path[_u32(hop)], region.deliveries[_u32(hop)]
+            _add_inflow(region, at, total)
+            port = region.ports[_u32(at)]
+            port.delivered += delivery
+            port.chain = chain if delivery > 0 else port.chain
+            total -= delivery
 
 
 @inlined
-def _carry(work: Work, at: int, change: int) -> None:
+def _add_inflow(region: Region, at: int, change: int) -> None:
     """Change the traffic that comes in by a port."""
-    _journal(work, at)
-    port = work.ports[_at(at)]
-    work.totals[0].strain += int(change * (2 * port.inflow + change) / port.rate)
+    _log(region, at)
+    port = region.ports[_u32(at)]
+    region.totals[0].congestion += int(change * (2 * port.inflow + change) / port.rate)
     port.inflow += change
 
 
 @inlined
-def _journal(work: Work, at: int) -> None:
-    totals = work.totals[0]
-    work.saved[_at(totals.n_saved)] = work.ports[_at(at)]
-    work.saved_at[_at(totals.n_saved)] = at
-    totals.n_saved += 1
+def _log(region: Region, at: int) -> None:
+    totals = region.totals[0]
+    region.log[_u32(totals.n_logged)] = region.ports[_u32(at)]
+    region.log_ports[_u32(totals.n_logged)] = at
+    totals.n_logged += 1
 
 
 @inlined
-def _at(index: int) -> int:
+def _u32(index: int) -> int:
     """An index that numba knows is not negative, and so does not wrap around."""
     return np.uint32(index)  # type: ignore[return-value]
-
-
-@inlined
-def _random(work: Work) -> float:
-    """Uniform in [0, 1): the top bits of Knuth's 64-bit linear congruential generator."""
-    totals = work.totals[0]
-    totals.random = np.uint64(totals.random) * np.uint64(6364136223846793005) + np.uint64(1)
-    return ((totals.random >> 24) & (2**40 - 1)) / 2**40
-
-
-@inlined
-def _below(work: Work, count: int) -> int:
-    return int(_random(work) * count)

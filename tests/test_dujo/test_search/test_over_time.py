@@ -5,7 +5,7 @@ import pytest
 
 import dujo
 from dujo.kernels.simd import LANES
-from dujo.search.over_time.state import LineSearch, Snapshots, forms_lines
+from dujo.search.over_time.state import OverTimeAnnealer, Snapshots, has_degree_two
 
 EVEN = np.full(LANES, 1 / LANES)
 
@@ -28,7 +28,7 @@ def random_snapshots(seed, count=8, n_links=24, restricted=False):
 
 def started(snapshots, links=(), weights=EVEN, bonus=0.0, seed=0):
     count = len(snapshots.links)
-    search = LineSearch(snapshots, weights, np.ones(count), np.full(count, bonus), seed)
+    search = OverTimeAnnealer(snapshots, weights, np.ones(count), np.full(count, bonus), seed)
     search.hold(np.array(links, int))
     return search
 
@@ -61,18 +61,18 @@ def best_flow_gbps(snapshots, links, lane):
 
 @pytest.mark.parametrize("restricted", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_sweep_is_the_optimal_flow_and_never_more_when_sources_are_limited(seed, restricted):
+def test_the_estimate_is_the_optimal_flow_and_never_more_when_sources_are_limited(seed, restricted):
     snapshots = random_snapshots(seed, restricted=restricted)
     search = started(snapshots)
     search.anneal(300, 0.3)
-    links = search.found()
-    swept = np.array([started(snapshots, links, lane).score_gbps for lane in np.eye(LANES)])
+    links = search.solution()
+    estimate = np.array([started(snapshots, links, lane).score_gbps for lane in np.eye(LANES)])
     exact = np.array([best_flow_gbps(snapshots, links, lane) for lane in range(LANES)])
     assert exact.mean() > 1
     if restricted:
-        assert (swept < exact + 0.01).all() and swept.mean() > 0.75 * exact.mean()
+        assert (estimate < exact + 0.01).all() and estimate.mean() > 0.75 * exact.mean()
     else:
-        assert swept == pytest.approx(exact, abs=0.01)
+        assert estimate == pytest.approx(exact, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -80,7 +80,7 @@ def test_the_running_score_equals_a_fresh_count_after_many_moves(seed):
     snapshots = random_snapshots(seed, count=14, n_links=120, restricted=True)
     search = started(snapshots, bonus=-0.05, seed=seed)
     search.anneal(30_000, 0.2)
-    links = search.found()
+    links = search.solution()
     assert np.bincount(snapshots.links[links].ravel()).max() == 1
     assert search.score_gbps == started(snapshots, links, bonus=-0.05).score_gbps > 0
 
@@ -95,7 +95,7 @@ def test_it_finds_the_best_of_all_matchings():
     assert search.score_gbps == max(started(snapshots, each).score_gbps for each in matchings)
 
 
-def test_only_satellites_with_up_to_two_terminals_form_lines():
+def test_only_satellites_with_up_to_two_terminals_are_accepted():
     problem = dujo.Problem([0, 0, 1], [[0, 2]], [1], [1, 0], [0, 1], [[0, 1]])
-    assert forms_lines(problem.terminal_satellite)
-    assert not forms_lines(np.array([0, 0, 1, 0]))
+    assert has_degree_two(problem.terminal_satellite)
+    assert not has_degree_two(np.array([0, 0, 1, 0]))

@@ -9,7 +9,8 @@ from benchmarks.common import throughput
 from benchmarks.small_problems import arbitrary, geometric
 from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate
-from dujo.search.general.state import Layer, Search
+from dujo.search.general.state import GeneralAnnealer
+from dujo.search.scales import WeightedSnapshot
 
 
 @pytest.fixture(scope="module")
@@ -44,13 +45,13 @@ def test_prices_guide_the_search_and_stay_with_the_plan(start):
 def test_the_running_score_is_carried_by_a_feasible_plan(seed):
     problem = (arbitrary, geometric)[seed % 2](seed, 30)
     plan = dujo.solve(problem, "rand")
-    layer = Layer(problem, 1.0, problem.rate_gbps)
-    search = Search([layer], np.ones(problem.n_links), np.zeros(problem.n_links), seed)
-    search.load(problem.find_links(plan.links), *plan_paths(problem, plan))
+    layer = WeightedSnapshot(problem, 1.0, problem.rate_gbps)
+    search = GeneralAnnealer([layer], np.ones(problem.n_links), np.zeros(problem.n_links), seed)
+    search.start_from(problem.find_links(plan.links), *plan_paths(problem, plan))
     assert search.score_gbps >= plan.throughput_gbps - 1e-6
     for temperature_gbps in (5.0, 0.2, 0.0):
         search.anneal(1000, temperature_gbps, 0.0)
-        found = search.found()
+        found = search.solution()
         rated = allocate(problem, "found", found.links, found.paths)
         assert throughput(problem, rated) >= found.score_gbps - 1e-6
 

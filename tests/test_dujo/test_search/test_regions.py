@@ -10,10 +10,9 @@ from benchmarks.common import throughput
 from benchmarks.small_problems import geometric, two_terminals
 from dujo.routing.rates import allocate
 from dujo.search import refinement, regions
-from dujo.search.general.scales import typical_gain_gbps
-from dujo.search.general.state import Layer
-from dujo.search.regions import Atlas
-from dujo.search.two_terminals.state import FeedSearch, Stage
+from dujo.search.regions import Partitioner
+from dujo.search.scales import WeightedSnapshot, typical_gain_gbps
+from dujo.search.two_terminals.state import RegionTask, TwoTerminalAnnealer
 
 
 @pytest.fixture(scope="module")
@@ -79,47 +78,49 @@ def test_a_number_of_threads_is_checked(start):
 
 def test_regions_are_even_compact_and_new_each_time_with_no_positions(large):
     problem = replace(large[0], position_km=None, terminal_direction=None)
-    atlas, ends = (
-        Atlas(problem, np.random.default_rng(0)),
+    partitioner, ends = (
+        Partitioner(problem, np.random.default_rng(0)),
         problem.terminal_satellite[problem.links],
     )
-    one, other = (atlas.cut(4, np.arange(400)) for _ in range(2))
+    one, other = (partitioner.partition(4, np.arange(400)) for _ in range(2))
     assert np.bincount(one).tolist() == [100] * 4
     crossing = [label[ends[:, 0]] != label[ends[:, 1]] for label in (one, other)]
     assert max(map(np.mean, crossing)) < 0.35  # random regions would cut three links in four
     assert np.mean(crossing[0] & crossing[1]) < 0.1
-    teams = atlas.cut(4, np.arange(400) // 2)
-    assert (teams[::2] == teams[1::2]).all()
+    components = partitioner.partition(4, np.arange(400) // 2)
+    assert (components[::2] == components[1::2]).all()
 
 
 def carried_gbps(problem, search):
-    found = search.read(search.saved())
+    found = search.solution(search.copy_state())
     return throughput(problem, allocate(problem, "found", found.links, found.paths))
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_the_score_of_feeds_is_carried_by_a_feasible_plan(seed, large):
+def test_the_score_of_chains_is_carried_by_a_feasible_plan(seed, large):
     problem = two_terminals(seed) if seed else large[0]
-    gain_gbps = typical_gain_gbps([Layer(problem, 1.0, problem.rate_gbps)])
+    gain_gbps = typical_gain_gbps([WeightedSnapshot(problem, 1.0, problem.rate_gbps)])
     links = problem.find_links(dujo.solve(problem, "rand").links)
     if not gain_gbps:
         return
-    search = FeedSearch(problem, links, np.ones(problem.n_links), gain_gbps)
-    atlas = Atlas(problem, np.random.default_rng(seed))
+    search = TwoTerminalAnnealer(problem, links, np.ones(problem.n_links), gain_gbps)
+    partitioner = Partitioner(problem, np.random.default_rng(seed))
     for count, spent in ((1, 0.0), (2, 0.5), (4, 0.9), (1, 1.0)):
         before_gbps = search.score_gbps
-        label = atlas.cut(count, search.teams())
+        label = partitioner.partition(count, search.components())
         search.separate(label)
         assert carried_gbps(problem, search) >= before_gbps * (1 - 1e-6)
         for k in range(count):
             region = np.flatnonzero(label == k)
-            search.anneal(Stage(region, 50 * len(region), spent, spent, 1e6, seed))
+            search.anneal(RegionTask(region, 50 * len(region), spent, spent, 1e6, seed))
         assert carried_gbps(problem, search) >= search.score_gbps * (1 - 1e-6)
 
 
-def test_feeds_come_close_to_the_general_search_on_every_small_shape(monkeypatch):
+def test_two_terminals_come_close_to_the_general_search_on_every_small_shape(monkeypatch):
     starts = [(problem, dujo.solve(problem, "rand")) for problem in map(two_terminals, range(40))]
     general = [dujo.refine(*start, moves=2000).throughput_gbps for start in starts]
     monkeypatch.setattr(refinement, "LARGE_SATELLITES", 0)
-    feeds = [throughput(start[0], dujo.refine(*start, moves=2000)) for start in starts]
-    assert np.mean([ours / best for ours, best in zip(feeds, general, strict=True) if best]) > 0.98
+    special = [throughput(start[0], dujo.refine(*start, moves=2000)) for start in starts]
+    assert (
+        np.mean([ours / best for ours, best in zip(special, general, strict=True) if best]) > 0.98
+    )

@@ -1,25 +1,33 @@
 """The scales of a search: how often links are proposed, and what a move is typically worth."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from dujo.search.general.state import Layer
+from dujo.problem import Problem
 
-# Of the links' appeal, whose mean is one: so that every link has its chance.
-APPEAL_FLOOR = 0.1
+_FLOOR = 0.1
+
+
+class WeightedSnapshot(NamedTuple):
+    """One snapshot's traffic, its weight in the score, and (E,) rates of the shared links."""
+
+    problem: Problem
+    weight: float
+    rate_gbps: np.ndarray
 
 
 def with_floor(weights: np.ndarray) -> np.ndarray:
-    """Weights of mean one plus a floor, so that every link has its chance."""
+    """Proposal weights of mean one, plus a floor so that any link can be proposed."""
     total = weights.sum()
-    return APPEAL_FLOOR + (weights / total * len(weights) if total else weights)
+    return _FLOOR + (weights / total * len(weights) if total else weights)
 
 
-def typical_gain_gbps(layers: Sequence[Layer]) -> float:
+def typical_gain_gbps(snapshots: Sequence[WeightedSnapshot]) -> float:
     """What serving one more satellite is typically worth; zero if nothing can be served."""
     gain_gbps = 0.0
-    for problem, weight, rate_gbps in layers:
+    for problem, weight, rate_gbps in snapshots:
         if rate_gbps.any():
             source, target = problem.flows.T
             most = np.minimum(problem.supply_gbps[source], problem.demand_gbps[target])
