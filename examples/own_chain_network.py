@@ -32,8 +32,8 @@ class Network(nn.Module):
         states = self.embed(data.x)
         for links, siblings in zip(self.links, self.siblings, strict=True):
             normal = nn.functional.layer_norm(states, states.shape[1:])
-            heard = links(normal, data.edge_index, data.edge_attr).relu()
-            states = states + siblings(torch.cat([heard, heard[data.sibling_index]], 1))
+            received = links(normal, data.edge_index, data.edge_attr).relu()
+            states = states + siblings(torch.cat([received, received[data.sibling_index]], 1))
         return self.read(nn.functional.layer_norm(states, states.shape[1:]))
 
 

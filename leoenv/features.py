@@ -2,7 +2,7 @@
 
 Positions are never read, so the frame cannot matter. Rates are in units of the mean arc rate, and
 a hop is ``(1 + 1 / rate) / 2`` long. Each satellite has a *source list*: itself if it serves, then
-the serving satellites that may feed it and can reach it, nearest first, ``SOURCES`` at most.
+the serving satellites that may serve it and can reach it, nearest first, ``SOURCES`` at most.
 
 Columns of ``nodes``:
 
@@ -78,8 +78,8 @@ def graph_features(problem: Problem) -> GraphFeatures:
     head = arc_index[1].take(order).astype(np.uint32)
     source, distance = _source_lists(problem, first, head, ((1 + 1 / rate) / 2).take(order >> 1))
 
-    wanted_gbps = problem.demand_gbps.take(network.flow_target)
-    servable_gbps = np.bincount(network.flow_source, wanted_gbps, count)
+    target_gbps = problem.demand_gbps.take(network.flow_target)
+    servable_gbps = np.bincount(network.flow_source, target_gbps, count)
     gbps = np.array([problem.supply_gbps, problem.demand_gbps, servable_gbps])
     nodes = np.zeros((count, NODE_FEATURES), np.float32)
     nodes[:, 0] = problem.supply_gbps > 0
@@ -92,11 +92,11 @@ def graph_features(problem: Problem) -> GraphFeatures:
     best_rate = np.zeros(problem.n_terminals)
     np.maximum.at(best_rate, terminal, rate.repeat(2))
     log_rate = np.minimum(np.maximum(2 * np.log(rate), -FEATURE_LIMIT), FEATURE_LIMIT)
-    crowding = np.log(np.maximum(np.bincount(terminal), 1)) / 2
+    log_degree = np.log(np.maximum(np.bincount(terminal), 1)) / 2
     arcs = np.empty((problem.n_arcs, ARC_FEATURES), np.float32)
     _describe(
         first, order, head, source, distance, terminal, rate, log_rate, log_links, best_rate,
-        crowding, np.zeros((count + 1, 3)), nodes, arcs,
+        log_degree, np.zeros((count + 1, 3)), nodes, arcs,
     )  # fmt: skip
     arc_terminals = np.empty((2, problem.n_arcs), np.int64)
     arc_terminals[0] = terminal
@@ -223,14 +223,14 @@ def _describe(
     log_rate: np.ndarray,
     log_links: np.ndarray,
     best_rate: np.ndarray,
-    crowding: np.ndarray,
+    log_degree: np.ndarray,
     marks: np.ndarray,
     nodes: np.ndarray,
     arcs: np.ndarray,
 ) -> None:
     """Fill the source lists in ``nodes``, and all of ``arcs``, taking the arcs into each satellite.
 
-    ``rate`` and the two logs are by pair of arcs; ``best_rate`` and ``crowding`` by terminal.
+    ``rate`` and the two logs are by pair of arcs; ``best_rate`` and ``log_degree`` by terminal.
     ``marks`` (I + 1, 3) is zero, but for the sources of the satellite in hand: 1, their places from
     1, and their distances.
     """
@@ -254,7 +254,7 @@ def _describe(
             gain /= common if common > 1 else 1.0
             gain = gain if gain < FEATURE_LIMIT else FEATURE_LIMIT
             arcs[arc, 0], arcs[arc, 1] = log_rate[pair], rate[pair] / best_rate[own]
-            arcs[arc, 2], arcs[arc, 3] = log_links[pair], crowding[own]
+            arcs[arc, 2], arcs[arc, 3] = log_links[pair], log_degree[own]
             arcs[arc, 4] = common / SOURCES
             arcs[arc, 5] = gain if gain > -FEATURE_LIMIT else -FEATURE_LIMIT
             arcs[arc, 6] = marks[tail, 0]

@@ -33,7 +33,7 @@ class Checkpoint:
         config: the training config, as JSON values.
         weights: the network's state.
         optimizer: the optimizer's state; empty unless training can resume from here.
-        progress: the steps and seconds of training, and the validation figures so far.
+        progress: the steps and seconds of training, and the validation metrics so far.
         versions: of Python and the libraries that wrote the file.
     """
 

@@ -49,9 +49,9 @@ class _ChainEnv(NetworkEnv):
         return split(self.problem, self._iterate.point.copy())
 
     def _start(self, episode: Episode | StillEpisode) -> tuple[Scene, Iterate]:
-        scene = self._stage(episode, episode.problem())
-        problem, room = scene.problem, self.scenario.n_terminals
-        self._require_room("terminals", problem.n_terminals, room, "its terminals.count")
+        scene = self._make_scene(episode, episode.problem())
+        problem, limit = scene.problem, self.scenario.n_terminals
+        self._require_size("terminals", problem.n_terminals, limit, "its terminals.count")
         return scene, Iterate.at(problem, np.zeros(problem.n_terminals + problem.n_satellites))
 
     def _real(self) -> slice | np.ndarray:
@@ -66,7 +66,7 @@ class _ChainEnv(NetworkEnv):
         padded[self._real()] = rows
         return padded
 
-    def _judge(self, iterate: Iterate, *, last: bool) -> tuple[dujo.Plan | None, float]:
+    def _evaluate(self, iterate: Iterate, *, last: bool) -> tuple[dujo.Plan | None, float]:
         """The score, and the plan if the score needs one or the episode ends."""
         problem, plan = iterate.problem, None
         if last or not self._scores_bound:
@@ -108,7 +108,7 @@ class ChainSnapshotEnv(_ChainEnv):
     def step(self, action: np.ndarray) -> Transition:
         shares = ((self._accept(action)[self._real()] + 1) / 2) ** _POWER
         iterate = Iterate.at(self.problem, shares * ceiling(self.problem))
-        plan, reward = self._judge(iterate, last=True)
+        plan, reward = self._evaluate(iterate, last=True)
         self._iterate, self.plan, self._over = iterate, plan, True
         return self._observe(self._current()), reward, True, False, self._info()
 
@@ -132,12 +132,12 @@ class ChainDescentEnv(_ChainEnv):
 
     Action:
         ``(N + I,)`` in [-1, 1], for the rents and then the values: a correction to the step of
-        `dujo.descend_chains`. Its direction ``pull`` becomes ``pull + 2 action (abs(pull) + 1)``,
+        `dujo.descend_chains`. Its momentum ``m`` becomes ``m + 2 action (abs(m) + 1)``,
         so an action can lengthen, cancel or reverse that step, and zeros take it.
 
     Observation:
         The problem's padded graph, and ``multiplier_state`` (N + I, 3): the multiplier as a share
-        of its ceiling, its pull, and the share of the iterations done.
+        of its ceiling, its momentum, and the share of the iterations done.
 
     Reward:
         The fall in the chain bound, by default; or the rise in any score of the converted plan.
@@ -173,17 +173,17 @@ class ChainDescentEnv(_ChainEnv):
     @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
         correction, before = self._accept(action)[self._real()], self._iterate
-        direction = before.pull + 2 * correction * (np.abs(before.pull) + 1)
+        direction = before.momentum + 2 * correction * (np.abs(before.momentum) + 1)
         point = before.moved(direction, (1 - self._done / self.iterations) ** 2)
         after, last = (
-            Iterate.at(self.problem, point, before.pull),
+            Iterate.at(self.problem, point, before.momentum),
             self._done + 1 >= self.iterations,
         )
-        plan, score = self._judge(after, last=last)
+        plan, score = self._evaluate(after, last=last)
         reward = score - self._latest
         self._iterate, self._latest, self.plan, self._over = after, score, plan, last
         self._done += 1
-        return self._look(), reward, False, last, self._info()
+        return self._observe_step(), reward, False, last, self._info()
 
     def expert_action(self) -> np.ndarray:
         """The descent's own step."""
@@ -191,12 +191,12 @@ class ChainDescentEnv(_ChainEnv):
 
     def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
         scene, iterate = self._start(episode)
-        _, self._latest = self._judge(iterate, last=False)
+        _, self._latest = self._evaluate(iterate, last=False)
         self._scene, self._iterate, self._done = scene, iterate, 0
-        return self._look()
+        return self._observe_step()
 
-    def _look(self) -> Observation:
+    def _observe_step(self) -> Observation:
         shares = self._iterate.point / np.maximum(ceiling(self.problem), 1e-300)
-        columns = np.broadcast_arrays(shares, self._iterate.pull, self._done / self.iterations)
+        columns = np.broadcast_arrays(shares, self._iterate.momentum, self._done / self.iterations)
         state = self._padded(np.column_stack(columns))
         return self._observe(self._current()) | {"multiplier_state": state}

@@ -88,7 +88,7 @@ class DualAscentEnv(NetworkEnv):
 
     @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
-        correction = self._accept(action)[: self.problem.n_arcs] * self._reach_gbps()
+        correction = self._accept(action)[: self.problem.n_arcs] * self._max_correction_gbps()
         before = self._iterate
         steps_taken = before.steps_taken + 1
         direction = self.supergradient + correction
@@ -110,12 +110,12 @@ class DualAscentEnv(NetworkEnv):
         """
         target = numbers("prices", prices, (self.problem.n_arcs,), signed=True)
         correction = (target - self.prices) / self._next_step() - self.supergradient
-        reach = self._reach_gbps()
+        reach = self._max_correction_gbps()
         action = np.divide(correction, reach, out=np.zeros_like(reach), where=reach > 0)
         return pad(action.clip(-1, 1), self.max_arcs)
 
     def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
-        scene = self._stage(episode, episode.problem())
+        scene = self._make_scene(episode, episode.problem())
         self._iterate = self._evaluate(scene.problem, np.zeros(scene.problem.n_arcs), 0)
         self._scene = scene
         return self._observe_iterate(scene)
@@ -131,7 +131,7 @@ class DualAscentEnv(NetworkEnv):
             "dual_gbps": float(self._iterate.relaxation.value_gbps),
         }
 
-    def _reach_gbps(self) -> np.ndarray:
+    def _max_correction_gbps(self) -> np.ndarray:
         return 2 * (np.abs(self.supergradient) + self.problem.arc_rate_gbps)
 
     def _next_step(self) -> float:

@@ -51,7 +51,7 @@ class LinkChoiceEnv(TimedEnv):
         **arguments: as for `TemporalEnv`. The reward ``bound`` needs prices, and is refused.
 
     Attributes:
-        last_step: the last step's problem, plan and figures. ``problem`` is already the next one.
+        last_step: the last step's problem, plan and metrics. ``problem`` is already the next one.
     """
 
     def __init__(
@@ -107,14 +107,16 @@ class LinkChoiceEnv(TimedEnv):
         return action
 
     def _set_spaces(self) -> None:
-        self.max_arcs = self._wanted_links or _room_for_links(self.scenario)
+        self.max_arcs = self._wanted_links or _padded_links(self.scenario)
         self.observation_space = horizon_space(self.scenario, self.max_links)
         self.action_space = spaces.Box(-1, 1, (self.max_links,))
 
-    def _stage(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
+    def _make_scene(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
         return Scene(episode, problem, None)
 
-    def _look(self, scene: Scene, situation: Situation, memory: None) -> tuple[Observation, None]:
+    def _observe_step(
+        self, scene: Scene, situation: Situation, memory: None
+    ) -> tuple[Observation, None]:
         return observe_horizon(situation.horizon, self.observation_space), None
 
     def _size(self, problem: dujo.Problem) -> Info:
@@ -128,7 +130,7 @@ def convert_scores(problem: dujo.Problem, action: np.ndarray) -> dujo.Plan:
     return route_links(problem, links[scores[links] > 0], "links")
 
 
-def _room_for_links(scenario: Scenario) -> int:
+def _padded_links(scenario: Scenario) -> int:
     """A number of links that a draw is not expected to pass: the same for every split and seed."""
     seeds = range(np.clip(16_000 // scenario.n_satellites, 6, 64))
     counts = [scenario.draw(seed).problem().n_links for seed in seeds]

@@ -67,5 +67,5 @@ class SnapshotEnv(PricingEnv):
         return dujo.refine(problem, start, moves=moves, keep_on_interrupt=False)
 
     def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
-        self._scene = self._stage(episode, episode.problem())
+        self._scene = self._make_scene(episode, episode.problem())
         return self._observe(self._scene)

@@ -8,7 +8,7 @@ from leoenv.envs.common.base import Scene, Transition
 from leoenv.envs.common.observations import Observation
 from leoenv.envs.common.pricing import PricingEnv
 from leoenv.envs.common.threads import on_one_thread
-from leoenv.envs.common.time_in_view import PROBES_S, Connectable, Outlook
+from leoenv.envs.common.time_in_view import PROBES_S, Connectable, TimeInView
 from leoenv.envs.common.timed import TimedEnv
 from leoenv.temporal import Planner, Situation
 from leoenv.temporal.general_search import MeanLoadSearch
@@ -46,7 +46,7 @@ class TemporalEnv(TimedEnv, PricingEnv):
         **arguments: as for `SnapshotEnv`, but for ``problems``, which have no orbits.
 
     Attributes:
-        last_step: the last step's problem, plan and figures. ``problem`` is already the next one.
+        last_step: the last step's problem, plan and metrics. ``problem`` is already the next one.
     """
 
     @on_one_thread
@@ -68,23 +68,23 @@ class TemporalEnv(TimedEnv, PricingEnv):
     def _convert(self, prices: np.ndarray) -> dujo.Plan:
         return convert_with_held(self.situation, prices, doubling=self.doubling)
 
-    def _look(
-        self, scene: Scene, situation: Situation, memory: Outlook | None
-    ) -> tuple[Observation, Outlook]:
+    def _observe_step(
+        self, scene: Scene, situation: Situation, memory: TimeInView | None
+    ) -> tuple[Observation, TimeInView]:
         columns, in_view = held_state(situation, scene.episode._connectable, memory)
         return self._observe(scene, *columns), in_view
 
 
 def held_state(
-    situation: Situation, connectable: Connectable, known: Outlook | None
-) -> tuple[list[np.ndarray], Outlook]:
+    situation: Situation, connectable: Connectable, known: TimeInView | None
+) -> tuple[list[np.ndarray], TimeInView]:
     """The columns of ``arc_state``, and what is ``known`` for the next step; None at the first."""
     problem, offset_s, held_links = situation.problem, situation.offset_s, situation.held_links
     # Each pair of satellites is described by its held link, or else by its fastest.
     link = problem.arc_link[::2].copy()
     held_pairs, held = problem.link_arcs[held_links, 0] >> 1, np.zeros(len(link))
     link[held_pairs], held[held_pairs] = held_links, 1
-    in_view = (known or Outlook()).probe(connectable, problem, link, offset_s)
+    in_view = (known or TimeInView()).probe(connectable, problem, link, offset_s)
     columns = held, situation.wait_s.take(link) / 60, (in_view.until_s - offset_s) / 60
     return [column.repeat(2) for column in columns], in_view
 

@@ -14,7 +14,7 @@ import dujo
 from leoenv.envs.common.actions import action_to_prices, clip_action
 from leoenv.envs.common.horizons import horizon_space, observe_horizon
 from leoenv.envs.common.observations import Observation, padded_graph
-from leoenv.envs.common.time_in_view import Outlook
+from leoenv.envs.common.time_in_view import TimeInView
 from leoenv.envs.link_choice import convert_scores
 from leoenv.envs.temporal import convert_with_held, held_state
 from leoenv.features import graph_features
@@ -55,7 +55,7 @@ class Policy:
             raise dujo.InputError(f"'env' is {env!r}; it must be one of {', '.join(planners)}")
         self.plan = planners[self._env]
         self.over_time = self._env in (PRICES_OVER_TIME, LINKS)
-        self._in_view: Outlook | None = None
+        self._in_view: TimeInView | None = None
 
     def _price(self, problem: dujo.Problem) -> dujo.Plan:
         return dujo.convert(problem, self._prices(problem), doubling=_doubles(problem))
@@ -73,7 +73,7 @@ class Policy:
     def _choose_links(self, situation: Situation) -> dujo.Plan:
         problem, horizon = situation.problem, situation.horizon
         space = self._space or horizon_space(
-            _stand_in(problem, horizon.sources.shape[1]), max(problem.n_links, 1)
+            _sized_scenario(problem, horizon.sources.shape[1]), max(problem.n_links, 1)
         )
         with _fitting():
             observation = observe_horizon(horizon, space)
@@ -85,7 +85,7 @@ class Policy:
         max_arcs = self._size(problem)
         with _fitting():
             made = gymnasium.make(
-                self._env, scenario=_stand_in(problem), max_arcs=max_arcs, **arguments
+                self._env, scenario=_sized_scenario(problem), max_arcs=max_arcs, **arguments
             )
             env: Any = made.unwrapped
             observation, over = env.reset(seed=0, options={"problem": problem})[0], False
@@ -122,7 +122,7 @@ def _doubles(problem: dujo.Problem) -> bool:
     return problem.position_km is not None
 
 
-def _stand_in(problem: dujo.Problem, sources: int = 0) -> Scenario:
+def _sized_scenario(problem: dujo.Problem, sources: int = 0) -> Scenario:
     """A scenario of the problem's size, from which an environment takes its spaces."""
     terminals = problem.n_terminals // problem.n_satellites
     return _scenario(problem.n_satellites, terminals, max(sources, _LEAST_SOURCES))

@@ -1,7 +1,7 @@
-"""From each link's chance of carrying traffic to links that are all fed by a source.
+"""The greedy decoder: from links' chances of carrying traffic to links that a source reaches.
 
 Matching links by their chances alone breaks many routes in the middle, and all that lies beyond a
-break is wasted. So routes grow outward from the serving satellites, one link at a time.
+break is wasted. So routes are extended from the serving satellites, one link at a time.
 """
 
 import heapq
@@ -15,7 +15,7 @@ from dujo.network import group, network_of
 _RELAY_SHARE = 0.05  # of its score, for a link to a satellite that the route's source may not serve
 
 
-def grown_links(problem: Problem, chance: np.ndarray) -> np.ndarray:
+def decode_links(problem: Problem, chance: np.ndarray) -> np.ndarray:
     """(E,) which links the routes take, given (2 E,) chances: along each link, then against it.
 
     The next link is always the one with the highest chance times the traffic that it could carry,
@@ -24,7 +24,7 @@ def grown_links(problem: Problem, chance: np.ndarray) -> np.ndarray:
     terminal = problem.links.ravel()
     tail = problem.terminal_satellite[terminal]
     network, taken = network_of(problem), np.zeros(problem.n_links, bool)
-    _grow(
+    _extend_routes(
         *group(tail, problem.n_satellites),
         tail,
         terminal,
@@ -42,7 +42,7 @@ def grown_links(problem: Problem, chance: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _grow(
+def _extend_routes(
     first: np.ndarray,
     leaving: np.ndarray,
     tail: np.ndarray,
@@ -63,7 +63,7 @@ def _grow(
     ``sources[first_source[i]:first_source[i + 1]]``. ``origin`` is the source that has reached it,
     or -1, and ``left_gbps`` the traffic that it can pass on.
     """
-    offers = [(0.0, 0) for _ in range(0)]  # numba needs the type
+    frontier = [(0.0, 0) for _ in range(0)]  # numba needs the type
 
     def may_serve(source: int, satellite: int) -> bool:
         found = False
@@ -71,19 +71,19 @@ def _grow(
             found |= sources[k] == source
         return found
 
-    def offer(satellite: int) -> None:
+    def push_edges(satellite: int) -> None:
         for k in range(first[satellite], first[satellite + 1]):
             edge = leaving[k]
             if origin[tail[edge ^ 1]] < 0 and not busy[terminal[edge]]:
                 score = chance[edge] * min(rate_gbps[edge >> 1], left_gbps[satellite])
                 share = 1.0 if may_serve(origin[satellite], tail[edge ^ 1]) else _RELAY_SHARE
-                heapq.heappush(offers, (-score * share, edge))
+                heapq.heappush(frontier, (-score * share, edge))
 
     for satellite in range(len(origin)):
         if origin[satellite] >= 0:
-            offer(satellite)
-    while offers:
-        edge = heapq.heappop(offers)[1]
+            push_edges(satellite)
+    while frontier:
+        edge = heapq.heappop(frontier)[1]
         start, end = tail[edge], tail[edge ^ 1]
         if busy[terminal[edge]] or origin[end] >= 0:
             continue
@@ -92,4 +92,4 @@ def _grow(
         if may_serve(origin[end], end):
             left_gbps[end] -= demand_gbps[end]
         if left_gbps[end] > 1e-9 * rate_gbps[edge >> 1]:
-            offer(end)
+            push_edges(end)

@@ -17,7 +17,7 @@ from dujo.plan import revised
 from dujo.threads import thread_count
 from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
 from leoenv.agents.gnn.candidates import MAX_CANDIDATES, Candidates
-from leoenv.agents.gnn.greedy_decoder import grown_links
+from leoenv.agents.gnn.greedy_decoder import decode_links
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, GraphEncoder, perceptron
 from leoenv.agents.graphs import to_data
 from leoenv.features import LINK_FEATURES, SATELLITE_FEATURES
@@ -138,7 +138,7 @@ class Predictor:
     def plan(self, problem: Problem) -> dujo.Plan:
         """The plan of the method ``gnn``: no link is doubled while another could be used.
 
-        With ``candidates``, routes grow outward from the sources along the likeliest links, which
+        With ``candidates``, a greedy decoder extends routes along the likeliest links, which
         carries more than `dujo.convert` makes of the same prices.
         """
         if not self._prunes(problem):
@@ -183,11 +183,11 @@ def by_arc(kept: Candidates, edges: Scores) -> Scores:
 
 
 def convert_edges(kept: Candidates, edges: Scores) -> dujo.Plan:
-    """The plan on the kept links: routes grown from the sources, then the likeliest other links."""
+    """The plan on the kept links: those of the greedy decoder, then the likeliest other links."""
     problem = kept.problem
     usage, own = (_chances(x) for x in (kept.by_arc(edges.usage_logits), edges.usage_logits))
-    grown = grown_links(problem, usage[problem.link_arcs.ravel()] + _OWN_SHARE * own)
-    links = dujo.match(problem, np.where(grown, 3.0, own[0::2] + own[1::2]), doubling=False)
+    decoded = decode_links(problem, usage[problem.link_arcs.ravel()] + _OWN_SHARE * own)
+    links = dujo.match(problem, np.where(decoded, 3.0, own[0::2] + own[1::2]), doubling=False)
     return dujo.route(problem, links, _usage_prices(problem, usage), method="prices")
 
 

@@ -6,7 +6,7 @@ from torch_geometric.data import Data
 
 from leoenv.agents.gnn_chains.terminal_graph import TERMINAL_FEATURES, TERMINAL_LINK_FEATURES
 from leoenv.agents.gnn_chains.widest_path import widest
-from leoenv.agents.graph_encoder.aggregation import Routes
+from leoenv.agents.graph_encoder.aggregation import Messages
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, limit_bids, perceptron
 
 _LINK_CODE = 8  # numbers that describe a link to its terminals; the first is the constant 1
@@ -18,12 +18,12 @@ class ChainNetwork(nn.Module):
     It does what the relaxation does, softly. Each terminal :math:`t` bids :math:`b` for its links
     to terminals :math:`u`, and so shares one unit of choice :math:`p` among them and ending the
     chain. What lies ahead, :math:`a`, comes back along that choice, as profit does in the table.
-    The choice itself goes forward, and :math:`w` tells a terminal who wants it. Bottlenecks
-    :math:`g` travel apart, column by column.
+    The choice itself goes forward, and :math:`w` tells a terminal which others choose it.
+    Bottlenecks :math:`g` travel apart, column by column.
 
     A link has a code :math:`c` from its features, and limits :math:`l` from its rate. In each
     round, a linear map of a terminal's normalised state :math:`h` gives a key :math:`k`, queries
-    :math:`q` and :math:`s`, messages :math:`m` and :math:`f`, and room :math:`r`:
+    :math:`q` and :math:`s`, messages :math:`m` and :math:`f`, and a capacity :math:`r`:
 
     .. math::
 
@@ -70,17 +70,17 @@ class ChainNetwork(nn.Module):
         count, edges = len(data.x), data.edge_index.shape[1]
         tail, head = data.edge_index.int()
         edge = torch.arange(edges, dtype=torch.int32, device=tail.device)
-        routes = (
-            Routes(head, tail, edge, count, count, edges),
-            Routes(edge, tail, edge, edges, count, edges),
-            Routes(edge, head, edge, edges, count, edges),
+        messages = (
+            Messages(head, tail, edge, count, count, edges),
+            Messages(edge, tail, edge, edges, count, edges),
+            Messages(edge, head, edge, edges, count, edges),
         )
         codes = nn.functional.pad(self.embed_link(data.edge_attr), (1, 0), value=1.0)
         limits = self.limit(data.edge_attr[:, :1])
         states, bids = self.embed_terminal(data.x), codes.new_zeros(edges)
         for step in self.rounds:
-            states, bids = step(routes, data.sibling_index, codes, limits, states, bids)
-        states = _normal(states)
+            states, bids = step(messages, data.sibling_index, codes, limits, states, bids)
+        states = _normalise(states)
         return self.read(torch.cat([states, states.index_select(0, data.sibling_index)], 1))
 
 
@@ -89,6 +89,7 @@ class _Round(nn.Module):
         super().__init__()
         width, message = settings.terminal_width, settings.message_width
         self.splits = [_LINK_CODE, _LINK_CODE, _LINK_CODE, message, message, message]
+        # Checkpoints fix the names: `speak` makes the messages, and `hear` reads their sums.
         self.speak = nn.Linear(width, sum(self.splits))
         self.carry = nn.Parameter(torch.tensor(0.8))
         self.hear = nn.Linear(3 * message + 2 * _LINK_CODE + 1, width)
@@ -96,30 +97,30 @@ class _Round(nn.Module):
 
     def forward(
         self,
-        routes: tuple[Routes, Routes, Routes],
+        messages: tuple[Messages, Messages, Messages],
         sibling: Tensor,
         codes: Tensor,
         limits: Tensor,
         states: Tensor,
         bids: Tensor,
     ) -> tuple[Tensor, Tensor]:
-        from_head, to_tail, to_head = routes
-        spoken = self.speak(_normal(states)).split(self.splits, 1)
-        query, key, taste, back, forth, room = (part.contiguous() for part in spoken)
-        bids = self.carry * bids + from_head.score(key, query) / 2 + to_tail.score(codes, taste)
+        from_head, to_tail, to_head = messages
+        projected = self.speak(_normalise(states)).split(self.splits, 1)
+        query, key, code_query, back, forth, capacity = (part.contiguous() for part in projected)
+        bids = self.carry * bids + from_head.score(key, query) / 2
+        bids = bids + to_tail.score(codes, code_query)
         weights = limit_bids(bids).exp()
-        chosen = to_tail.send(codes, weights)
+        chosen = to_tail.aggregate(codes, weights)
         totals = 1 + chosen[:, :1]  # the 1 is the bid for ending the chain
-        shares = weights / totals[:, 0].index_select(0, to_tail.target.long())
-        wanted = torch.cat(
-            [from_head.reversed().send(forth, shares), to_head.send(codes, shares)], 1
-        )
-        news = [from_head.send(back, shares), chosen / totals, totals.log() / 4, wanted / 2]
-        news.append(widest(room + 0.5, limits, from_head.target, from_head.source))
-        states = states + self.hear(torch.cat(news, 1))
-        normal = _normal(states)
+        shares = weights / totals[:, 0].index_select(0, to_tail.receiver.long())
+        incoming = from_head.reversed().aggregate(forth, shares), to_head.aggregate(codes, shares)
+        ahead = from_head.aggregate(back, shares)
+        received = [ahead, chosen / totals, totals.log() / 4, torch.cat(incoming, 1) / 2]
+        received.append(widest(capacity + 0.5, limits, from_head.receiver, from_head.sender))
+        states = states + self.hear(torch.cat(received, 1))
+        normal = _normalise(states)
         return states + self.update(torch.cat([normal, normal.index_select(0, sibling)], 1)), bids
 
 
-def _normal(states: Tensor) -> Tensor:
+def _normalise(states: Tensor) -> Tensor:
     return nn.functional.layer_norm(states, states.shape[1:])

@@ -7,12 +7,12 @@ import torch
 from pydantic import BaseModel, ConfigDict, Field
 from torch import Tensor, nn
 
-from leoenv.agents.gnn_temporal.features import TERMINAL_FEATURES, WAY_FEATURES, LinkGraph
-from leoenv.agents.graph_encoder.aggregation import Routes
+from leoenv.agents.gnn_temporal.features import EDGE_FEATURES, TERMINAL_FEATURES, LinkGraph
+from leoenv.agents.graph_encoder.aggregation import Messages
 from leoenv.agents.graph_encoder.encoder import perceptron
 
 _MAX_BID = 15.0
-_CODE = 8  # numbers that describe a way; the first is the constant 1
+_CODE = 8  # numbers that describe an edge; the first is the constant 1
 
 
 class LinkNetworkSettings(BaseModel):
@@ -44,7 +44,7 @@ class LinkNetwork(nn.Module):
     r"""From a `LinkGraph` of any size to a bid for each link.
 
     Link :math:`e` joins terminals :math:`u` and :math:`v`. Its features give it an embedding
-    :math:`l_e`, a first bid :math:`b_e`, and a code for each way, :math:`c_{uv}` and
+    :math:`l_e`, a first bid :math:`b_e`, and a code for each direction, :math:`c_{uv}` and
     :math:`c_{vu}`. Staying idle bids 0, and :math:`z` is a terminal's log-total. In each round, a
     linear map of a terminal's normalised state :math:`h` and of :math:`z` gives a vector
     :math:`d`, a key :math:`k` and a query :math:`q`:
@@ -60,14 +60,14 @@ class LinkNetwork(nn.Module):
         h_u &\leftarrow h_u + W [n_u, z_u] \\
         h_u &\leftarrow h_u + \text{MLP}[h_u, \text{mean } h_{\text{sibling}}]
 
-    So a terminal hears mostly from the link that it is about to win. After the last round the
-    links bid once more.
+    So a terminal's messages come mostly from the link that it is about to win. After the last
+    round the links bid once more.
 
     ==================== ======================================
     tensor               shape, with N terminals and E links
     ==================== ======================================
     ``graph.terminals``  (N, 51)
-    ``graph.ways``       (2 E, 30)
+    ``graph.edges``       (2 E, 30)
     :math:`h`            (N, ``terminal_width``)
     :math:`k, q`         (N, ``message_width``)
     :math:`l`; :math:`c` (E, ``link_width``); (2 E, 8)
@@ -79,7 +79,7 @@ class LinkNetwork(nn.Module):
         super().__init__()
         width, hidden = settings.terminal_width, 2 * settings.link_width
         self.embed_terminal = perceptron(TERMINAL_FEATURES, width, width)
-        self.read_way = nn.Linear(WAY_FEATURES, hidden)
+        self.read_way = nn.Linear(EDGE_FEATURES, hidden)
         self.code_way = nn.Linear(hidden, _CODE - 1)
         self.code_link = nn.Linear(hidden, settings.link_width + 1)
         self.rounds = nn.ModuleList(_Round(settings) for _ in range(settings.rounds))
@@ -87,38 +87,40 @@ class LinkNetwork(nn.Module):
 
     def forward(self, graph: LinkGraph) -> Bids:
         device = self.read_way.weight.device
-        wiring = _Wiring(graph, device)
-        ways = self.read_way(torch.from_numpy(graph.ways).to(device)).relu_()
-        codes = nn.functional.pad(self.code_way(ways), (1, 0), value=1.0)
-        links = self.code_link(ways.view(-1, 2, ways.shape[1]).sum(1))
+        topology = _Topology(graph, device)
+        edges = self.read_way(torch.from_numpy(graph.edges).to(device)).relu_()
+        codes = nn.functional.pad(self.code_way(edges), (1, 0), value=1.0)
+        links = self.code_link(edges.view(-1, 2, edges.shape[1]).sum(1))
         bids, links = links[:, 0], links[:, 1:].contiguous()
         terminals = self.embed_terminal(torch.from_numpy(graph.terminals).to(device))
-        log_totals = wiring.log_totals(_limit(bids))
+        log_totals = topology.log_totals(_limit(bids))
         for each in self.rounds:
-            bids, terminals, log_totals = each(wiring, codes, links, bids, terminals, log_totals)
+            bids, terminals, log_totals = each(topology, codes, links, bids, terminals, log_totals)
         terminals = _normalise(terminals)
-        bids = _limit(self.last_bids(wiring, links, terminals, bids, log_totals))
-        return Bids(bids, wiring.log_totals(bids), terminals)
+        bids = _limit(self.last_bids(topology, links, terminals, bids, log_totals))
+        return Bids(bids, topology.log_totals(bids), terminals)
 
 
-class _Wiring:
-    """Who talks to whom."""
+class _Topology:
+    """The messages between a graph's terminals, edges and links."""
 
     def __init__(self, graph: LinkGraph, device: torch.device) -> None:
-        count, n_ways = len(graph.terminals), len(graph.tail)
-        way = np.arange(n_ways)
+        count, n_edges = len(graph.terminals), len(graph.tail)
+        edge = np.arange(n_edges)
 
-        def routes(source: np.ndarray, target: np.ndarray, by: np.ndarray, *sizes: int) -> Routes:
+        def messages(
+            sender: np.ndarray, receiver: np.ndarray, by: np.ndarray, *sizes: int
+        ) -> Messages:
             columns = (
-                torch.from_numpy(x.astype(np.int32)).to(device) for x in (source, target, by)
+                torch.from_numpy(x.astype(np.int32)).to(device) for x in (sender, receiver, by)
             )
-            return Routes(*columns, *sizes)  # type: ignore[arg-type, call-arg]
+            return Messages(*columns, *sizes)  # type: ignore[arg-type, call-arg]
 
-        tail, link, n_links = graph.tail, way >> 1, n_ways // 2
-        self.across = routes(tail[way ^ 1], tail, link, count, count, n_links)
-        self.ways_out = routes(way, tail, link, n_ways, count, n_links)
-        self.ways_in = routes(way ^ 1, tail, link, n_ways, count, n_links)
-        self.ends = routes(tail, link, link, count, n_links, n_links)
+        tail, link, n_links = graph.tail, edge >> 1, n_edges // 2
+        self.across = messages(tail[edge ^ 1], tail, link, count, count, n_links)
+        self.edges_out = messages(edge, tail, link, n_edges, count, n_links)
+        self.edges_in = messages(edge ^ 1, tail, link, n_edges, count, n_links)
+        self.ends = messages(tail, link, link, count, n_links, n_links)
         self.ones = torch.ones(n_links, device=device)
         self.satellite = torch.from_numpy(graph.satellite.astype(np.int64)).to(device)
         counts = torch.bincount(self.satellite)
@@ -127,7 +129,7 @@ class _Wiring:
 
     def log_totals(self, bids: Tensor) -> Tensor:
         """(N,) the logarithm of 1 plus the sum of each terminal's exponentiated bids."""
-        return self.ends.reversed().send(self.ones[:, None], bids.exp())[:, 0].log1p()
+        return self.ends.reversed().aggregate(self.ones[:, None], bids.exp())[:, 0].log1p()
 
     def siblings(self, terminals: Tensor) -> Tensor:
         """For each terminal, the mean over the other terminals of its satellite."""
@@ -144,36 +146,42 @@ class _Bidding(nn.Module):
         self.splits = [settings.link_width, settings.message_width, settings.message_width]
         self.speak = nn.Linear(settings.terminal_width + 1, sum(self.splits))
         self.own = nn.Linear(settings.link_width, settings.link_width, bias=False)
-        self.standing = nn.Parameter(torch.randn(settings.link_width) / 4)
+        self.standing = nn.Parameter(torch.randn(settings.link_width) / 4)  # reads log-shares
         self.change = nn.Parameter(torch.randn(settings.link_width) / 8)
         self.carry = nn.Parameter(torch.tensor(1.0))
 
     def forward(
-        self, wiring: _Wiring, links: Tensor, terminals: Tensor, bids: Tensor, log_totals: Tensor
+        self,
+        topology: _Topology,
+        links: Tensor,
+        terminals: Tensor,
+        bids: Tensor,
+        log_totals: Tensor,
     ) -> Tensor:
-        spoken = self.speak(torch.cat([terminals, log_totals[:, None] / 4], 1))
-        ends, keys, queries = (part.contiguous() for part in spoken.split(self.splits, 1))
+        projected = self.speak(torch.cat([terminals, log_totals[:, None] / 4], 1))
+        ends, keys, queries = (part.contiguous() for part in projected.split(self.splits, 1))
         # With this, a link sees its log-shares: its bid less the totals at its two ends.
         ends = torch.addr(ends, log_totals, self.standing, alpha=-0.25)
-        hidden = torch.addmm(wiring.ends.send(ends, wiring.ones), links, self.own.weight.T)
+        hidden = torch.addmm(topology.ends.aggregate(ends, topology.ones), links, self.own.weight.T)
         hidden = torch.addr(hidden, bids, self.standing, alpha=0.5).relu()
-        return self.carry * bids + hidden @ self.change + wiring.across.score(keys, queries) / 8
+        return self.carry * bids + hidden @ self.change + topology.across.score(keys, queries) / 8
 
 
 class _Round(nn.Module):
-    """Links bid; then terminals hear from their winning links and from their siblings."""
+    """Links bid; then terminals aggregate over their links, and read their siblings."""
 
     def __init__(self, settings: LinkNetworkSettings) -> None:
         super().__init__()
         width, message = settings.terminal_width, settings.message_width
         self.bidding = _Bidding(settings)
+        # Checkpoints fix the names: `speak` makes the messages, and `hear` reads their sums.
         self.speak = nn.Linear(width, message - 1)
         self.hear = nn.Linear(message + 2 * _CODE, width)
         self.update = perceptron(2 * width, width, width)
 
     def forward(
         self,
-        wiring: _Wiring,
+        topology: _Topology,
         codes: Tensor,
         links: Tensor,
         bids: Tensor,
@@ -181,16 +189,21 @@ class _Round(nn.Module):
         log_totals: Tensor,
     ) -> tuple[Tensor, Tensor, Tensor]:
         normal = _normalise(terminals)
-        bids = self.bidding(wiring, links, normal, bids, log_totals)
+        bids = self.bidding(topology, links, normal, bids, log_totals)
         weights = _limit(bids).exp()
-        out, into = wiring.ways_out.send(codes, weights), wiring.ways_in.send(codes, weights)
+        out, into = (
+            topology.edges_out.aggregate(codes, weights),
+            topology.edges_in.aggregate(codes, weights),
+        )
         totals = 1 + out[:, :1]
         log_totals = totals.log()
         # The far end's total says whether it wants the link too.
         values = torch.cat([self.speak(normal), log_totals / 4], 1)
-        heard = torch.cat([wiring.across.send(values, weights), out, into[:, 1:]], 1) / totals
-        terminals = terminals + self.hear(torch.cat([heard, log_totals / 4], 1))
-        both = torch.cat([terminals, wiring.siblings(terminals)], 1)
+        received = (
+            torch.cat([topology.across.aggregate(values, weights), out, into[:, 1:]], 1) / totals
+        )
+        terminals = terminals + self.hear(torch.cat([received, log_totals / 4], 1))
+        both = torch.cat([terminals, topology.siblings(terminals)], 1)
         return bids, terminals + self.update(both), log_totals[:, 0]
 
 

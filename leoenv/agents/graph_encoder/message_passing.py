@@ -15,8 +15,8 @@ from torch import Tensor
 from torch_geometric.data import Data
 from torch_geometric.utils import scatter
 
-from leoenv.agents import auction_kernels as kernels
-from leoenv.agents.graph_encoder.aggregation import Routes
+from leoenv.agents.graph_encoder import kernels
+from leoenv.agents.graph_encoder.aggregation import Messages
 from leoenv.features import ARC_FEATURES, LINK_FEATURES, SOURCES
 
 ARC_CODE = 8  # numbers that describe an arc to its ports; the first is the constant 1
@@ -73,10 +73,10 @@ class Wiring:
         The first result has half the logarithm of the summed weight; then the mean code, message
         and halved sum of feeds. The second is the mean of the far feeds, shaped as ``feeds``.
         """
-        won = self._arcs.send(codes, weights)
+        won = self._arcs.aggregate(codes, weights)
         totals = 1 + won[:, :1]
-        heard = self._feeds.send(feeds.flatten(0, 1), weights).view_as(feeds) / totals[:, None]
-        messages = self._neighbours.send(spoken[:, : self._splits[0]], weights)
+        heard = self._feeds.aggregate(feeds.flatten(0, 1), weights).view_as(feeds) / totals[:, None]
+        messages = self._neighbours.aggregate(spoken[:, : self._splits[0]], weights)
         news = [totals.log() / 2, won[:, 1:] / totals, messages / totals, heard.sum(1) / 2]
         return torch.cat(news, 1), heard
 
@@ -97,25 +97,25 @@ class Wiring:
         return torch.addcmul(gates[1] * sources, gates[0], opposite)
 
     @cached_property
-    def _neighbours(self) -> Routes:
+    def _neighbours(self) -> Messages:
         arc = torch.arange(len(self.ports), device=self.ports.device)
         return self._both_ways(self.ports[:, 0], self.ports[:, 1], arc, 1)
 
     @cached_property
-    def _arcs(self) -> Routes:
+    def _arcs(self) -> Messages:
         to = self._neighbours
-        return Routes(to.arc, to.target, to.arc, to.arcs, to.targets, to.arcs)
+        return Messages(to.edge, to.receiver, to.edge, to.edges, to.receivers, to.edges)
 
     @cached_property
-    def _feeds(self) -> Routes:
+    def _feeds(self) -> Messages:
         arc, here = self._places.nonzero(as_tuple=True)
         give, take = (SOURCES * self.ports[arc]).unbind(1)
         return self._both_ways(give + here, take + self._places[arc, here] - 1, arc, SOURCES)
 
-    def _both_ways(self, one: Tensor, other: Tensor, arc: Tensor, rows_per_port: int) -> Routes:
+    def _both_ways(self, one: Tensor, other: Tensor, arc: Tensor, rows_per_port: int) -> Messages:
         source, target, both = (torch.cat(p).int() for p in ([one, other], [other, one], [arc] * 2))
         rows = 2 * len(self.satellite) * rows_per_port
-        return Routes(source, target, both, rows, rows, len(self.ports))
+        return Messages(source, target, both, rows, rows, len(self.ports))
 
 
 class FusedWiring(Wiring):

@@ -170,23 +170,23 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         self._require_running()
         return clip_action(action, self.action_space.shape[0])
 
-    def _stage(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
+    def _make_scene(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
         """The scene of a problem, if it fits the spaces."""
         if self._scene is not None and self._scene.problem is problem:
             return Scene(episode, problem, self._scene.features)
-        count, room = problem.n_satellites, self.scenario.n_satellites
-        self._require_room("satellites", count, room, f"satellites={count}")
+        count, limit = problem.n_satellites, self.scenario.n_satellites
+        self._require_size("satellites", count, limit, f"satellites={count}")
         features = fitting_features(problem, self.max_arcs)
-        if count < room:
-            features = features._replace(nodes=pad(features.nodes, room))
+        if count < limit:
+            features = features._replace(nodes=pad(features.nodes, limit))
         return Scene(episode, problem, features)
 
-    def _require_room(self, what: str, count: int, room: int, argument: str) -> None:
+    def _require_size(self, what: str, count: int, limit: int, argument: str) -> None:
         """A scenario's problems have one size. On a folder, smaller ones are padded."""
         pads = isinstance(self.scenario, ProblemFolder)
-        if count > room or (count < room and not pads):
+        if count > limit or (count < limit and not pads):
             raise dujo.InputError(
-                f"the problem has {count} {what} and the spaces hold {room}; make the environment "
+                f"the problem has {count} {what} and the spaces hold {limit}; make the environment "
                 + ("on a folder that has a problem as large" if pads else f"with {argument}")
             )
 

@@ -56,13 +56,13 @@ def observe_horizon(horizon: Horizon, space: spaces.Dict) -> Observation:
     shape: dict[str, Any] = {key: box.shape for key, box in space.items()}
     (max_links,), (satellites, width) = shape["mask"], shape["sources"]
     count, (terminals,) = len(horizon.sources), shape["terminal_satellite"]
-    for what, found, room, advice in (
+    for what, found, limit, advice in (
         ("satellites", count, satellites, f"with satellites={count}"),
         ("terminals", len(horizon.terminal_satellite), terminals, "on the problem's scenario"),
     ):
-        if found != room:
+        if found != limit:
             raise dujo.InputError(
-                f"the problem has {found} {what} and the observation holds {room}; "
+                f"the problem has {found} {what} and the observation holds {limit}; "
                 f"make the environment {advice}"
             )
     n_links, n_sources = len(horizon.links), horizon.sources.shape[1]

@@ -15,7 +15,7 @@ Connectable = Callable[[np.ndarray, float], np.ndarray]  # which (n, 2) terminal
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class TimeInView:
     """The latest time at which each of some links is known to be connectable.
 
     Attributes:
@@ -32,7 +32,7 @@ class Outlook:
         problem: dujo.Problem,
         links: np.ndarray,
         offset_s: float,
-    ) -> "Outlook":
+    ) -> "TimeInView":
         """The outlook for the links at these indices of the problem at ``offset_s``."""
         known_s = np.full(problem.n_links + 1, offset_s)  # the last takes links now out of view
         known_s[find_checked(problem, self.links)] = self.until_s
@@ -41,4 +41,4 @@ class Outlook:
         for ahead_s in PROBES_S:
             alive &= connectable(pairs, offset_s + ahead_s)
             probed_s[alive] = offset_s + ahead_s
-        return Outlook(pairs, np.maximum(known_s.take(links), probed_s))
+        return TimeInView(pairs, np.maximum(known_s.take(links), probed_s))

@@ -35,7 +35,7 @@ class _Moment:
     steps_taken: int
     situation: Situation
     failures: Failures
-    memory: Any  # what `_look` hands to its next call
+    memory: Any  # what `_observe_step` hands to its next call
 
 
 class TimedEnv(NetworkEnv):
@@ -58,7 +58,7 @@ class TimedEnv(NetworkEnv):
     ) -> None:
         if arguments.get("problems") is not None:
             raise dujo.InputError(
-                "LeoTemporal-v0 and -v1 need orbits, and 'problems' stand still; "
+                "LeoTemporal-v0 and -v1 need orbits, and 'problems' are static; "
                 "use a scenario, or LeoSnapshot-v0"
             )
         check_timing(steps, interval_s, acquisition_s)
@@ -93,10 +93,12 @@ class TimedEnv(NetworkEnv):
 
     @abstractmethod
     def _set_spaces(self) -> None:
-        """Make the spaces fit what `_look` observes."""
+        """Make the spaces fit what `_observe_step` observes."""
 
     @abstractmethod
-    def _look(self, scene: Scene, situation: Situation, memory: Any) -> tuple[Observation, Any]:
+    def _observe_step(
+        self, scene: Scene, situation: Situation, memory: Any
+    ) -> tuple[Observation, Any]:
         """The observation, and the ``memory`` for the next step's; it is None at the first."""
 
     def _advance(self, intended: dujo.Plan) -> Transition:
@@ -107,9 +109,9 @@ class TimedEnv(NetworkEnv):
         steps_taken = now.steps_taken + 1
         offset_s = steps_taken * self.interval_s
         failures = now.failures.after(offset_s)
-        scene = self._stage(self.episode, failures.apply(self.episode.problem(offset_s)))
-        situation = self._situate(scene, offset_s, step, timers, forecasts)
-        observation, memory = self._look(scene, situation, now.memory)
+        scene = self._make_scene(self.episode, failures.apply(self.episode.problem(offset_s)))
+        situation = self._situation(scene, offset_s, step, timers, forecasts)
+        observation, memory = self._observe_step(scene, situation, now.memory)
         forecasts.forget_before(offset_s)
         moment = _Moment(steps_taken, situation, failures, memory)
         self._scene, self._moment, self.last_step, self.plan = scene, moment, step, step.plan
@@ -117,22 +119,24 @@ class TimedEnv(NetworkEnv):
         return observation, reward, False, self._over, self._info(now.failures.count)
 
     def _info(self, failed_terminals: int = 0) -> Info:
-        figures = _NO_STEP if self.last_step is None else self.last_step.figures()
-        plain = {name: type(_NO_STEP[name])(value) for name, value in figures.items()}
+        metrics = _NO_STEP if self.last_step is None else self.last_step.figures()
+        plain = {name: type(_NO_STEP[name])(value) for name, value in metrics.items()}
         return super()._info() | plain | {"failed_terminals": failed_terminals}
 
     def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
-        scene = self._stage(episode, episode.problem())
+        scene = self._make_scene(episode, episode.problem())
         failures = Failures.none(
             scene.problem.n_terminals, self.failures_per_hour, self.repair_s, draw
         )
-        situation = self._situate(scene, 0.0, None, Timers(self.acquisition_s), Forecasts(episode))
-        observation, memory = self._look(scene, situation, None)
+        situation = self._situation(
+            scene, 0.0, None, Timers(self.acquisition_s), Forecasts(episode)
+        )
+        observation, memory = self._observe_step(scene, situation, None)
         self._scene, self.last_step = scene, None
         self._moment = _Moment(0, situation, failures, memory)
         return observation
 
-    def _situate(
+    def _situation(
         self, scene: Scene, offset_s: float, step: Step | None, timers: Timers, forecasts: Forecasts
     ) -> Situation:
         return Situation(

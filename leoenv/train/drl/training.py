@@ -10,7 +10,7 @@ from leoenv.train.drl import policy_gradient, ppo
 from leoenv.train.drl.config import PolicyConfig
 from leoenv.train.drl.divergence import DivergenceError, watched
 from leoenv.train.drl.rollouts import environments
-from leoenv.train.trainer.fitting import Figures, fit, seeded, torch_device
+from leoenv.train.trainer.fitting import Metrics, fit, seeded, torch_device
 from leoenv.train.trainer.mix import Mix, derive_seed
 from leoenv.train.trainer.optimizer import Muon
 from leoenv.train.trainer.validation import Validation
@@ -41,7 +41,7 @@ def train_policy(
     validation = Validation(config, mix)
     updates = 0
 
-    def take_step(step: int) -> Figures:
+    def take_step(step: int) -> Metrics:
         nonlocal updates
         updates = step + 1
         scenario = mix.source(step)
@@ -49,7 +49,7 @@ def train_policy(
         envs = environments(scenario, [scenario.draw(seed, "train").problem() for seed in seeds])
         return _UPDATES[config.algorithm](network, optimizer, envs, config)
 
-    def score() -> Figures:
+    def score() -> Metrics:
         return validation.score(lambda p: dujo.convert(p, network.prices(p), doubling=False))
 
     try:

@@ -15,7 +15,7 @@ from leoenv.train.predictor.chain_objective import chain_bound
 from leoenv.train.predictor.config import PredictorConfig
 from leoenv.train.predictor.shards import SnapshotDataset
 from leoenv.train.predictor.updates import descend, shuffled
-from leoenv.train.trainer.fitting import Figures, fit, seeded
+from leoenv.train.trainer.fitting import Metrics, fit, seeded
 from leoenv.train.trainer.mix import Mix
 from leoenv.train.trainer.optimizer import Muon
 from leoenv.world.folder import ProblemFolder
@@ -50,7 +50,7 @@ def train_chain_predictor(
     predictor = ChainPredictor(model)
     optimizer = Muon(model.parameters(), config.training.learning_rate)
 
-    def take_step(step: int) -> Figures:
+    def take_step(step: int) -> Metrics:
         if examples is None:
             problem = mix.draw(step, config.seed, "train").problem()
         else:
@@ -64,7 +64,7 @@ def train_chain_predictor(
         descend(model, optimizer, loss, step)
         return {"chains_loss": loss.item()}
 
-    def validate() -> Figures:
+    def validate() -> Metrics:
         pairs = [(problem, predictor.multipliers(problem)) for problem in problems]
         bound_gbps = np.array([dujo.relax_chains(*pair).bound_gbps for pair in pairs])
         gbps = np.array([dujo.convert_chains(*pair).throughput_gbps for pair in pairs])
@@ -85,5 +85,5 @@ def train_chain_predictor(
         out,
         inputs=examples.files if examples else (),
         overwrite=overwrite,
-        merit=lambda figures: -figures["bound_gbps"],
+        criterion=lambda metrics: -metrics["bound_gbps"],
     )

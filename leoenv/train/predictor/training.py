@@ -22,7 +22,7 @@ from leoenv.train.predictor.labels import relabel
 from leoenv.train.predictor.objectives import OBJECTIVES
 from leoenv.train.predictor.shards import Example, SnapshotDataset
 from leoenv.train.predictor.updates import descend, shuffled
-from leoenv.train.trainer.fitting import Figures, fit, seeded, torch_device
+from leoenv.train.trainer.fitting import Metrics, fit, seeded, torch_device
 from leoenv.train.trainer.mix import Mix, derive_seed
 from leoenv.train.trainer.optimizer import Muon
 from leoenv.train.trainer.validation import Validation
@@ -60,7 +60,7 @@ def train_predictor(
         refuse_finished(out)  # before a dataset is labelled for nothing
     if CHAINS in config.objective:
         return train_chain_predictor(config, out, dataset, network, target, overwrite=overwrite)
-    config = _as_begun(config, out, overwrite)
+    config = _config_to_resume(config, out, overwrite)
     if dataset is None:
         dataset = Path(out, "dataset")
         build_dataset(
@@ -90,11 +90,11 @@ def train_predictor(
     )
     optimizer = Muon(model.parameters(), config.training.learning_rate)
 
-    def take_step(step: int) -> Figures:
+    def take_step(step: int) -> Metrics:
         example = examples.example(shuffled(len(examples), config.seed, step))
         if not example.problem.n_arcs:
             return {}
-        example, scores, own_plan = _ask(predictor, example, doubling=not mix.folders)
+        example, scores, own_plan = _forward(predictor, example, doubling=not mix.folders)
         if predictor.decides and config.relabel and step >= config.relabel.first_step:
             example = relabel(example, own_plan(), config.relabel, derive_seed(config.seed, step))
         losses = {name: OBJECTIVES[name].loss(scores, example) for name in config.objective}
@@ -102,7 +102,7 @@ def train_predictor(
         descend(model, optimizer, total, step)
         return {f"{name}_loss": loss.item() for name, loss in losses.items()}
 
-    def validate() -> Figures:
+    def validate() -> Metrics:
         bounds = [dujo.lagrangian_bound(p, predictor.multipliers(p)) for p in validation.problems]
         return validation.score(predictor.plan) | {"bound_gbps": float(np.mean(bounds))}
 
@@ -119,7 +119,7 @@ def train_predictor(
     )
 
 
-def _ask(
+def _forward(
     predictor: Predictor, example: Example, *, doubling: bool
 ) -> tuple[Example, Scores, Callable[[], dujo.Plan]]:
     """The example as the network sees it, the scores of its arcs, and a way to get their plan."""
@@ -134,7 +134,7 @@ def _ask(
     return seen, by_arc(kept, edges), lambda: convert_edges(kept, edges)
 
 
-def _as_begun(config: PredictorConfig, out: FilePath, overwrite: bool) -> PredictorConfig:
+def _config_to_resume(config: PredictorConfig, out: FilePath, overwrite: bool) -> PredictorConfig:
     """A run that began without ``candidates`` goes on so, even if its config has gained it."""
     begun = read_record(Path(out, RECORD_NAME)).get("config")
     if overwrite or not begun or "candidates" in begun or config.candidates is None:

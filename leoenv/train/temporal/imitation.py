@@ -11,19 +11,21 @@ import torch
 from torch import Tensor
 
 from dujo.search.cooling import Budget
-from dujo.search.over_time.state import forms_lines
+from dujo.search.over_time.state import has_degree_two
 from leoenv.agents.gnn_temporal.features import link_graph
 from leoenv.agents.gnn_temporal.network import Bids
 from leoenv.agents.gnn_temporal.policy import TemporalPolicy, match_scores
-from leoenv.temporal.general_search import search_layers
+from leoenv.temporal.general_search import search_general
 from leoenv.temporal.horizon import Horizon
-from leoenv.temporal.two_terminal_search import search_lines
+from leoenv.temporal.two_terminal_search import search_two_terminals
 from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.temporal.rollouts import Rollout
-from leoenv.train.trainer.fitting import Figures
+from leoenv.train.trainer.fitting import Metrics
 
 _FIRST_STEP_EFFORT = 3
-_ROUTING_SLOWNESS = 10  # a move that routes flows costs at least this many that sweep lines
+_ROUTING_SLOWNESS = (
+    10  # a move that routes flows costs at least this many of the two-terminal search
+)
 
 
 def update(
@@ -32,7 +34,7 @@ def update(
     rollouts: list[Rollout],
     config: TemporalConfig,
     step: int,
-) -> Figures:
+) -> Metrics:
     """Play the episodes side by side, and make one update at each of their steps."""
     copying, losses, kept = step < config.imitation.copy_steps, [], []
     for _ in range(config.episodes.steps):
@@ -40,31 +42,33 @@ def update(
             horizon = rollout.situation.horizon
             scores, bids = policy(link_graph(horizon))
             own = match_scores(horizon, scores.detach().cpu().numpy())
-            taught = _teach(horizon, np.flatnonzero(horizon.held) if copying else own, config)
+            target = _teacher_links(
+                horizon, np.flatnonzero(horizon.held) if copying else own, config
+            )
             if len(horizon.links):
-                loss = _cross_entropy(bids, taught)
+                loss = _cross_entropy(bids, target)
                 optimizer.zero_grad()
                 loss.backward()
                 torch.nn.utils.clip_grad_norm_(policy.parameters(), 1.0)
                 optimizer.step()
                 losses.append(loss.item())
-                kept.append(np.isin(taught, own).sum() / max(len(taught), 1))
-            rollouts[place] = rollout.holding(taught if copying else own)
+                kept.append(np.isin(target, own).sum() / max(len(target), 1))
+            rollouts[place] = rollout.holding(target if copying else own)
     return {"loss": fmean(losses or [0]), "agreement": fmean(kept or [1])}
 
 
-def _teach(horizon: Horizon, start: np.ndarray, config: TemporalConfig) -> np.ndarray:
+def _teacher_links(horizon: Horizon, start: np.ndarray, config: TemporalConfig) -> np.ndarray:
     """The links that the search finds from ``start``."""
     moves = config.imitation.moves_per_satellite * len(horizon.supply_gbps)
     if not horizon.held.any():
         moves *= _FIRST_STEP_EFFORT
     seed = int(torch.randint(2**31, ()))
-    if forms_lines(horizon.terminal_satellite):
-        return search_lines(horizon, start, Budget(None, round(moves)), seed)
-    return search_layers(horizon, start, Budget(None, round(moves / _ROUTING_SLOWNESS)), seed)
+    if has_degree_two(horizon.terminal_satellite):
+        return search_two_terminals(horizon, start, Budget(None, round(moves)), seed)
+    return search_general(horizon, start, Budget(None, round(moves / _ROUTING_SLOWNESS)), seed)
 
 
 def _cross_entropy(bids: Bids, links: np.ndarray) -> Tensor:
-    """Minus the mean log-probability that a terminal gives to its taught link, or to idling."""
-    taught = bids.links[torch.from_numpy(links)]
-    return (bids.log_totals.sum() - 2 * taught.sum()) / len(bids.log_totals)
+    """Minus the mean log-probability that a terminal gives to its target link, or to idling."""
+    target = bids.links[torch.from_numpy(links)]
+    return (bids.log_totals.sum() - 2 * target.sum()) / len(bids.log_totals)

@@ -17,7 +17,7 @@ from leoenv.agents.gnn_temporal.features import link_graph
 from leoenv.agents.gnn_temporal.policy import TemporalPolicy, match_scores
 from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.temporal.rollouts import Rollout
-from leoenv.train.trainer.fitting import Figures
+from leoenv.train.trainer.fitting import Metrics
 
 _HOPELESS_SCORE = -6.0  # noise cannot lift such a link, so it would add variance alone
 
@@ -28,7 +28,7 @@ def update(
     rollouts: list[Rollout],
     config: TemporalConfig,
     step: int,
-) -> Figures:
+) -> Metrics:
     """Make one update from a pair of rollouts in each episode."""
     optimizer.zero_grad()
     rewards = []
@@ -61,10 +61,10 @@ def _add_gradient(policy: TemporalPolicy, start: Rollout, config: TemporalConfig
 
     later_gbps = np.zeros(start.situation.problem.n_satellites)
     scale_gbps = (start.situation.horizon.typical_gbps or 1.0) * len(later_gbps)
-    for problem, pushes, difference_gbps in reversed(played):
+    for problem, weighted_scores, difference_gbps in reversed(played):
         later_gbps = difference_gbps + settings.discount * later_gbps
         credit = torch.from_numpy(_near_links(problem, later_gbps) / scale_gbps).float()
-        (-(credit * pushes).sum()).backward()
+        (-(credit * weighted_scores).sum()).backward()
     return fmean(rewards)
 
 

@@ -13,7 +13,7 @@ from leoenv.temporal import simulate, summarise
 from leoenv.train.temporal import imitation, reward
 from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.temporal.rollouts import acquisition_s, begin
-from leoenv.train.trainer.fitting import Figures, fit, seeded, torch_device
+from leoenv.train.trainer.fitting import Metrics, fit, seeded, torch_device
 from leoenv.train.trainer.mix import Mix
 from leoenv.train.trainer.optimizer import Muon
 
@@ -30,7 +30,7 @@ def train_temporal(
     """
     for folder in filter(None, (entry.problems for entry in config.scenarios)):
         raise dujo.InputError(
-            f"the policy over time needs orbits, and the problems in {folder} stand still; "
+            f"the policy over time needs orbits, and the problems in {folder} are static; "
             "train it on a scenario"
         )
     start = None if config.start in (None, "shipped") else find_checkpoint(str(config.start))
@@ -43,14 +43,14 @@ def train_temporal(
     optimizer = Muon(policy.parameters(), config.training.learning_rate)
     mix = Mix(config.scenarios)
 
-    def take_step(step: int) -> Figures:
+    def take_step(step: int) -> Metrics:
         return _UPDATES[config.objective](policy, optimizer, begin(config, mix, step), config, step)
 
     @functools.cache
     def mrate_gbps() -> list[float]:
         return _validate(functools.partial(dujo.solve, method="mrate"), config, mix)
 
-    def score() -> Figures:
+    def score() -> Metrics:
         gbps = _validate(policy, config, mix)
         ratios = [ours / theirs for ours, theirs in zip(gbps, mrate_gbps(), strict=True) if theirs]
         return {"throughput_gbps": fmean(gbps), "over_mrate": fmean(ratios or [1.0])}

@@ -43,7 +43,7 @@ class ScenarioEntry(Table):
 
 
 class FitSettings(Table):
-    """The budget, which ends with the steps or the seconds, and the pace of training."""
+    """The budget, which ends with the steps or the seconds, the optimizer and the validation."""
 
     steps: int = Field(default=1000, ge=1)
     seconds: float | None = Field(default=None, gt=0)

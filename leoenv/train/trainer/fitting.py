@@ -25,7 +25,7 @@ from leoenv.train.trainer.mix import Mix, derive_seed
 
 logger = logging.getLogger(__name__)
 
-Figures = dict[str, float]
+Metrics = dict[str, float]
 
 TRAINING_OUTPUTS = ("best.safetensors", "last.safetensors", "curve.csv", "tensorboard/events.*")
 _WARM_UP_SHARE = 0.02
@@ -35,30 +35,30 @@ _DECAY_SHARE = 0.6
 def fit(
     network: nn.Module,
     optimizer: torch.optim.Optimizer,
-    take_step: Callable[[int], Figures],
-    score: Callable[[], Figures],
+    take_step: Callable[[int], Metrics],
+    score: Callable[[], Metrics],
     config: TrainingConfig,
     mix: Mix,
     out: FilePath,
     *,
     inputs: Iterable[FilePath] = (),
     overwrite: bool = False,
-    merit: Callable[[Figures], float] = itemgetter("over_mrate"),
+    criterion: Callable[[Metrics], float] = itemgetter("over_mrate"),
 ) -> Path:
     """Train until the budget ends, or resume doing so, and return the best checkpoint's path.
 
     Args:
         network: what the checkpoints hold.
         optimizer: its state is in the last checkpoint; its learning rate is set here.
-        take_step: makes the update with the given number, from 0, and returns figures to log.
+        take_step: makes the update with the given number, from 0, and returns metrics to log.
             Torch is seeded for each step, so a resumed run repeats an unbroken one exactly.
-        score: validation figures.
+        score: validation metrics.
         config: recorded in the run and in each checkpoint.
         mix: the config's scenarios, whose settings and files the run records.
         out: gets ``best.safetensors``, ``last.safetensors``, ``curve.csv`` and ``tensorboard/``.
         inputs: further files whose hashes the run records.
         overwrite: start again even if ``out`` holds a finished or a different run.
-        merit: of the validation figures; the highest makes the best checkpoint.
+        criterion: of the validation metrics; the highest makes the best checkpoint.
     """
     settings, record = config.training, config.model_dump(mode="json")
     with open_run(
@@ -72,11 +72,11 @@ def fit(
         curve = _resume(network, optimizer, last, config.kind) if last.exists() else []
         step, seconds = (int(curve[-1]["step"]), curve[-1]["seconds"]) if curve else (0, 0.0)
 
-        def record_progress(figures: Figures) -> None:
+        def record_progress(metrics: Metrics) -> None:
             network.eval()
             with seeded(config.seed):
-                row = {"step": step, "seconds": seconds, **score(), **figures}
-            is_best = all(merit(row) >= merit(earlier) for earlier in curve)
+                row = {"step": step, "seconds": seconds, **score(), **metrics}
+            is_best = all(criterion(row) >= criterion(earlier) for earlier in curve)
             curve.append(row)
             checkpoint = Checkpoint(config.kind, record, network.state_dict(), progress=row)
             if is_best:
@@ -101,7 +101,7 @@ def fit(
             advance(100 * _spent(settings, step, seconds))
             while (spent := _spent(settings, step, seconds)) < 1:
                 for group in optimizer.param_groups:
-                    group["lr"] = settings.learning_rate * _pace(spent)
+                    group["lr"] = settings.learning_rate * _rate_share(spent)
                     group["weight_decay"] = settings.weight_decay
                 start = time.perf_counter()
                 with seeded(config.seed, step):
@@ -112,7 +112,7 @@ def fit(
                 if step % settings.validate_every == 0 or _spent(settings, step, seconds) == 1:
                     record_progress({name: fmean(values) for name, values in logged.items()})
                     logged.clear()
-        if all(merit(row) < merit(curve[0]) for row in curve[1:]):
+        if all(criterion(row) < criterion(curve[0]) for row in curve[1:]):
             logger.warning(
                 "training did not improve the validation score, so %s has the weights that it "
                 "began with; %s has the trained ones",
@@ -149,7 +149,7 @@ def _spent(settings: FitSettings, step: int, seconds: float) -> float:
     return min(1.0, max(step / settings.steps, seconds / (settings.seconds or float("inf"))))
 
 
-def _pace(spent: float) -> float:
+def _rate_share(spent: float) -> float:
     """The share of the full learning rate: a short rise, a plateau, then a line down to zero."""
     return min(0.1 + spent / _WARM_UP_SHARE, 1.0, (1 - spent) / _DECAY_SHARE)
 
@@ -164,7 +164,7 @@ def _optimizer_tensors(optimizer: torch.optim.Optimizer) -> dict[str, torch.Tens
 
 def _resume(
     network: nn.Module, optimizer: torch.optim.Optimizer, path: Path, kind: str
-) -> list[Figures]:
+) -> list[Metrics]:
     """Load the last checkpoint into the network and the optimizer, and return its curve."""
     checkpoint = load_checkpoint(path, kind)
     if not checkpoint.progress.get("curve"):

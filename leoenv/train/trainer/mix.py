@@ -88,11 +88,11 @@ class Mix:
         return min(needed, most)
 
     def validation_problems(self, most: int, seed: int) -> list[Problem]:
-        """What checkpoints are judged on: the validation split, or else the training one."""
+        """What checkpoints are validated on: the validation split, or else the training one."""
         split = "validation" if self._turns["validation"] else "train"
         if split == "train":
             logger.warning(
-                "%s has no validation problems, so the validation figures are of training problems",
+                "%s has no validation problems, so the validation metrics are of training problems",
                 self.folders[0].path,
             )
         return [self.draw(i, seed, split).problem() for i in range(self.length(split, most))]

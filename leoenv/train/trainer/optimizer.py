@@ -46,16 +46,16 @@ class Muon(torch.optim.Optimizer):
                 parameters, updates = zip(*pairs, strict=True)
                 size = 0.2 * max(shape) ** 0.5 * group["lr"]  # as large as Adam's usual step
                 for parameter, update in zip(
-                    parameters, _flatten(torch.stack(updates)), strict=True
+                    parameters, _orthogonalise(torch.stack(updates)), strict=True
                 ):
                     parameter.mul_(1 - group["lr"] * group["weight_decay"])
                     parameter.sub_(update, alpha=size)
 
 
-def _flatten(matrices: Tensor) -> Tensor:
+def _orthogonalise(matrices: Tensor) -> Tensor:
     """Bring each matrix's singular values near 1, by five Newton-Schulz steps."""
     if matrices.shape[1] > matrices.shape[2]:
-        return _flatten(matrices.mT).mT
+        return _orthogonalise(matrices.mT).mT
     first, third, fifth = _NEWTON_SCHULZ
     matrices = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
     for _ in range(5):

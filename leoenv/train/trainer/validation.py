@@ -1,4 +1,4 @@
-"""Judging a network by the throughput of its converted plans, on snapshots it never trains on."""
+"""Scoring a network by the throughput of its converted plans, on snapshots it never trains on."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from leoenv.train.trainer.mix import Mix
 
 
 class Validation:
-    """Snapshots of the validation split, with MRate's throughput on each as the yardstick."""
+    """Snapshots of the validation split, with MRate's throughput on each as the reference."""
 
     def __init__(self, config: TrainingConfig, mix: Mix) -> None:
         self.problems = mix.validation_problems(config.training.validation_snapshots, config.seed)

@@ -8,7 +8,7 @@ import dujo
 import leoenv
 from leoenv import agents
 from leoenv.agents.gnn.candidates import Candidates
-from leoenv.agents.gnn.greedy_decoder import grown_links
+from leoenv.agents.gnn.greedy_decoder import decode_links
 
 
 def drawn(**overrides):
@@ -72,9 +72,9 @@ def test_routes_grow_from_the_source_until_its_traffic_is_spent():
         np.arange(10) // 2, links, [2] * 5, [9, 0, 0, 0, 0], [0] + [1] * 4, flows
     )
     chance = np.repeat([0.1, 0.2, 0.9, 0.9, 0.5], 2)
-    assert grown_links(problem, chance).tolist() == [True, True, False, False, False]
+    assert decode_links(problem, chance).tolist() == [True, True, False, False, False]
     servable = replace(problem, flows=[*flows, [0, 3]])
-    assert grown_links(servable, chance).tolist() == [True, False, False, False, True]
+    assert decode_links(servable, chance).tolist() == [True, False, False, False, True]
 
 
 @pytest.mark.parametrize("candidates", [0, 2.5, "8", 10**9])

@@ -56,7 +56,7 @@ def line_horizon():
 
 def test_a_ways_gain_is_the_demand_that_it_would_serve():
     horizon = line_horizon()
-    gain = link_graph(horizon).ways[:, SPANS + 8 : 2 * SPANS + 8]
+    gain = link_graph(horizon).edges[:, SPANS + 8 : 2 * SPANS + 8]
     gain_gbps = (gain / 2) ** 2 * 4 * horizon.typical_gbps
     expected = [[1] * 5, [0] * 5, [0, 0, 2, 2, 2], [0] * 5]
     assert gain_gbps == pytest.approx(np.array(expected), abs=1e-5)

@@ -6,7 +6,7 @@ from torch_geometric.data import Batch
 
 import leoenv
 from leoenv.agents import EncoderSettings, GraphEncoder, to_data
-from leoenv.agents.graph_encoder.aggregation import Routes
+from leoenv.agents.graph_encoder.aggregation import Messages
 
 
 def graph(scenario, terminals):
@@ -54,9 +54,9 @@ def test_extra_arc_features_are_read():
 
 def test_rows_that_do_not_fit_never_reach_a_kernel():
     index = torch.tensor([0, 2], dtype=torch.int32)
-    routes = Routes(index, index, index, sources=3, targets=3, arcs=3)
+    messages = Messages(index, index, index, senders=3, receivers=3, edges=3)
     with pytest.raises(ValueError, match="shapes"):
-        routes.send(torch.ones(2, 4), torch.ones(3))
+        messages.aggregate(torch.ones(2, 4), torch.ones(3))
 
 
 def test_second_derivatives_agree_with_the_plain_path(encoder):
