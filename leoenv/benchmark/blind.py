@@ -12,14 +12,14 @@ from leoenv.suites import Instance
 from leoenv.suites.scoring import carried_gbps
 from leoenv.temporal import Lookahead, Situation, Step, simulate
 
-_LATE = 1.2
+_MAX_OVERRUN = 1.2
 _FIRST_STEP_SHARES = 3  # of the time, as in `Lookahead`'s own budget: it has no links to start from
 _WARM_UP_STEPS = 2  # enough to run the code of the first step, and that of later ones
 
 _overhead_s: dict[str, float] = {}
 
 
-def blind_figures(instance: Instance, seconds: float, options: dujo.Options) -> Row:
+def blind_metrics(instance: Instance, seconds: float, options: dujo.Options) -> Row:
     """``mrate`` and then refinement or, over time, ``lookahead``: its throughput and its time.
 
     Its time is near the one given, except where that is too short for any search.
@@ -28,27 +28,31 @@ def blind_figures(instance: Instance, seconds: float, options: dujo.Options) -> 
         search = "lookahead" if instance.over_time else "mrate"
         warmed_up(make_method(search, refine_moves=100), instance)
         if instance.over_time:
-            steps = simulated(instance, _Paced(instance, seconds, options.seed), instance.steps)
+            steps = simulated(
+                instance, _BudgetedLookahead(instance, seconds, options.seed), instance.steps
+            )
             plans, taken_s = [step.plan for step in steps], sum(step.planning_s for step in steps)
         else:
             if instance.id not in _overhead_s:
-                _overhead_s[instance.id] = _least_s(instance.problem())
+                _overhead_s[instance.id] = _measure_overhead_s(instance.problem())
             overhead_s = _overhead_s[instance.id]
             plan, taken_s = _refined(instance.problem, seconds, overhead_s, options.seed)
             plans = [plan]
     return {"blind_gbps": carried_gbps(instance, plans), "blind_seconds": taken_s}
 
 
-def snapshot_figures(problem: dujo.Problem, seconds: float, options: dujo.Options) -> Row:
-    """`blind_figures` for a problem that is in no suite."""
+def snapshot_blind_metrics(problem: dujo.Problem, seconds: float, options: dujo.Options) -> Row:
+    """`blind_metrics` for a problem that is in no suite."""
     with dujo.use_threads(options.threads):
         warm_up(make_method("mrate", refine_moves=100), problem)
-        plan, taken_s = _refined(lambda: problem, seconds, _least_s(problem), options.seed)
+        plan, taken_s = _refined(
+            lambda: problem, seconds, _measure_overhead_s(problem), options.seed
+        )
     return {"blind_gbps": float(plan.throughput_gbps), "blind_seconds": taken_s}
 
 
 def is_compared(method: Method) -> bool:
-    """Whether a method is set beside blind search: a learned one, or a user's."""
+    """Whether a method is compared with blind search: a learned one, or a user's."""
     return bool(method.user or method.declaration.weights)
 
 
@@ -72,11 +76,11 @@ def warmed_up(method: Method, instance: Instance) -> Method:
 
 
 def forget_overheads() -> None:
-    """Measure them again in the next run, which may have other threads."""
+    """Measure them again for a new run, which may have other threads."""
     _overhead_s.clear()
 
 
-def _least_s(problem: dujo.Problem) -> float:
+def _measure_overhead_s(problem: dujo.Problem) -> float:
     return timed(make_method("mrate", refine_moves=1), problem)[1]
 
 
@@ -88,13 +92,13 @@ def _refined(
     for _ in range(2):
         search = make_method("mrate", refine_s=max(left_s, 0), seed=seed)
         plan, taken_s = timed(search, problem())
-        if left_s <= 0 or taken_s <= _LATE * seconds:
+        if left_s <= 0 or taken_s <= _MAX_OVERRUN * seconds:
             break
         left_s -= taken_s - seconds
     return plan, taken_s
 
 
-class _Paced:
+class _BudgetedLookahead:
     """`Lookahead` on a budget for the whole episode. A step expects the last one's overhead."""
 
     def __init__(self, instance: Instance, seconds: float, seed: int) -> None:

@@ -1,4 +1,4 @@
-"""All methods on the same snapshots: verified plans, tables, pictures and a report."""
+"""All methods on the same snapshots: verified plans, tables, figures and a report."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 
 import dujo
 from dujo.files import FilePath
-from leoenv.benchmark.blind import is_compared, snapshot_figures
+from leoenv.benchmark.blind import is_compared, snapshot_blind_metrics
 from leoenv.benchmark.charts import benchmark_chart, looks_of
 from leoenv.benchmark.measuring import Case, Drawn, measure
 from leoenv.benchmark.report import write_report
@@ -46,14 +46,14 @@ class Comparison:
         files: dict[str, dujo.Problem | dujo.Plan] = {"first/problem.npz": problem}
         for number, method in enumerate(self.methods):
             try:
-                plan, figures = measure(method, problem)
+                plan, metrics = measure(method, problem)
             except dujo.VerificationError as error:
                 raise dujo.VerificationError(f"{self.case.name}, {error}") from None
             files[_plan_name(number)] = plan
-            figures["proven_gap"] = plan.gap if dujo.bound_is_proven(problem, plan) else None
+            metrics["proven_gap"] = plan.gap if dujo.bound_is_proven(problem, plan) else None
             if self.with_blind and is_compared(method):
-                figures |= snapshot_figures(problem, figures["seconds"], method.options)
-            rows.append({"snapshot": self.case.name} | figures)
+                metrics |= snapshot_blind_metrics(problem, metrics["seconds"], method.options)
+            rows.append({"snapshot": self.case.name} | metrics)
         return Part(rows, files if self.keeps_plans else {})
 
 
@@ -110,11 +110,11 @@ def complete(
     scheduler: str | None = None,
     with_blind: bool = False,
     headline: Callable[[Sequence[Row]], str] | None = None,
-    more_pictures: Mapping[str, Path] | None = None,
+    more_figures: Mapping[str, Path] | None = None,
 ) -> list[Row]:
     """Do what is left of the benchmark in an open run, and finish the run.
 
-    The report opens with the ``headline`` of the summary, and shows ``more_pictures`` by heading.
+    The report opens with the ``headline`` of the summary, and shows ``more_figures`` by heading.
     """
     out = run.directory
     tasks = [Comparison(case, methods, case is cases[0], with_blind) for case in cases]
@@ -124,11 +124,11 @@ def complete(
     write_csv(out / "results.csv", rows)
     write_csv(out / "summary.csv", summary)
     save_figure(benchmark_chart(summary, looks_of(methods)), out / "chart.png")
-    pictures = {"Throughput and time": out / "chart.png", **(more_pictures or {})}
-    pictures |= _draw_maps(out, cases[0], summary)
+    figures = {"Throughput and time": out / "chart.png", **(more_figures or {})}
+    figures |= _draw_maps(out, cases[0], summary)
     record = {key: run.record[key] for key in ("config", "inputs", "versions", "platform")}
     opening = headline(summary) if headline else ""
-    write_report(out / "report.html", opening, methods, rows, summary, pictures, record)
+    write_report(out / "report.html", opening, methods, rows, summary, figures, record)
     run.finish()
     return rows
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
 
+from leoenv.aliases import public
 from leoenv.benchmark.published import published_rows
 from leoenv.benchmark.summary import duration, group
 from leoenv.runs.tables import Row
@@ -56,6 +57,7 @@ def against_best(instance: Instance, row: Row) -> Row:
     return row
 
 
+@public("leoenv.train")
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Leaderboard:
     """What `run_suite` found. Printed, it is the ranking in Markdown.
@@ -165,14 +167,14 @@ def _cells(ranking: Sequence[Row]) -> Cells:
         "Records": [str(row["records"] or "") for row in ranking],
         "Source": [row["source"] for row in ranking],
     }
-    for name, tells in {
+    for name, informative in {
         "Suite": len(set(columns["Suite"])) > 1,
         "Blind search": any(columns["Blind search"]),
         "Planned": any(row["planned"] < row["problems"] for row in ranking),
         "Records": any(columns["Records"]),
         "Source": _PUBLISHED in columns["Source"],
     }.items():
-        if not tells:
+        if not informative:
             del columns[name]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
@@ -181,10 +183,10 @@ def _problem_cells(instances: Sequence[Instance]) -> Cells:
     cells = [["Problem", "Best known, Gbps", "Bound, Gbps", "Bound by", "Gap", "The plan is from"]]
     for instance in instances:
         best = best_known(instance)
-        effort = f"; {best.plan.search_s:.0f} s of search in all" * (best.plan.search_s >= 1)
-        figures = f"{best.plan.gbps:.3f}", f"{best.bound_gbps:.3f}", best.proof
+        effort = f"; {best.plan.search_s:.0f} s of search in all" if best.plan.search_s >= 1 else ""
+        values = f"{best.plan.gbps:.3f}", f"{best.bound_gbps:.3f}", best.proof
         gap = f"{best.gap(best.plan.gbps):.1%}"
-        cells.append([instance.name, *figures, gap, best.plan.how + effort])
+        cells.append([instance.name, *values, gap, best.plan.how + effort])
     return cells
 
 

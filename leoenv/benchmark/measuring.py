@@ -1,4 +1,4 @@
-"""Snapshots to compare methods on, and one method's verified figures on one of them."""
+"""Snapshots to compare methods on, and one method's verified metrics on one of them."""
 
 import time
 from collections.abc import Iterable
@@ -104,11 +104,11 @@ def _problems_at(name: str) -> dict[str, dujo.Problem]:
 
 
 def measure(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, Row]:
-    """A method's plan, verified, and its figures."""
+    """A method's plan, verified, and its metrics."""
     warm_up(method, problem)
     plan, seconds = timed(method, problem)
     amounts_gbps = plan.throughput_gbps, problem.demand_gbps.sum(), plan.upper_bound_gbps
-    return plan, figures(method, problem.n_satellites, *amounts_gbps, seconds)
+    return plan, metrics(method, problem.n_satellites, *amounts_gbps, seconds)
 
 
 def timed(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, float]:
@@ -120,7 +120,7 @@ def timed(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, float]:
     return plan, seconds
 
 
-def figures(
+def metrics(
     method: Method,
     satellites: int,
     throughput_gbps: float,

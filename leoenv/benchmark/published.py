@@ -60,7 +60,7 @@ def describe_machine(threads: int | None, workers: int) -> str:
         count = thread_count()
     solves = "one solve at a time" if workers == 1 else f"{workers} solves at once"
     processor = f"{_processor()} with {os.cpu_count()} cores"
-    return f"{processor}, {solves} on {count} thread{'s' * (count > 1)}, {release}"
+    return f"{processor}, {solves} on {count} thread{'s' if count > 1 else ''}, {release}"
 
 
 def _processor() -> str:

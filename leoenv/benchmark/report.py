@@ -52,7 +52,7 @@ def write_report(
     methods: Sequence[Method],
     rows: Sequence[Row],
     summary: Sequence[Row],
-    pictures: Mapping[str, Path],
+    figures: Mapping[str, Path],
     record: Mapping[str, Any],
 ) -> None:
     """Write the report.
@@ -63,7 +63,7 @@ def write_report(
         methods: what was compared.
         rows: one for each snapshot and method.
         summary: one for each method.
-        pictures: PNG files by heading.
+        figures: PNG files by heading.
         record: the run's settings, inputs and versions.
     """
     snapshots = group(rows, "snapshot")
@@ -88,7 +88,7 @@ def write_report(
         "<p>Values are means over the snapshots, ± half the 95% confidence interval. The ratio's "
         "interval is paired by snapshot. Times leave out compiling and loading weights.</p>",
         *(f"<p>{_NOTES[column]}</p>" for column in table[0] if column in _NOTES),
-        *(_picture(heading, file) for heading, file in pictures.items()),
+        *(_figure(heading, file) for heading, file in figures.items()),
         f"<h2>Throughput by snapshot, Gbps</h2>{_table(by_snapshot)}",
         f"<h2>The methods</h2><dl>{''.join(map(_description, methods))}</dl>",
         "<h2>How this was run</h2><details><summary>Settings, inputs and versions</summary>",
@@ -107,12 +107,12 @@ def _table(cells: Sequence[Sequence[str]]) -> str:
 
 
 def _description(method: Method) -> str:
-    text = method.declaration.description + ", then refinement" * method.refines
+    text = method.declaration.description + (", then refinement" if method.refines else "")
     if method.declaration.weights and not method.user:
         text += " (weights from a training run)" if method.checkpoint else " (shipped weights)"
     return f"<dt>{escape(method.label)}</dt><dd>{escape(text)}</dd>"
 
 
-def _picture(heading: str, file: Path) -> str:
+def _figure(heading: str, file: Path) -> str:
     source = "data:image/png;base64," + base64.b64encode(file.read_bytes()).decode()
     return f'<h2>{escape(heading)}</h2><img alt="{escape(heading)}" src="{source}">'

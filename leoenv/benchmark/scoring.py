@@ -1,31 +1,24 @@
-"""One method on one problem of a suite: warmed up, timed, verified, and set beside blind search."""
+"""One method on one problem of a suite: warmed up, timed, verified, and against blind search."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 import dujo
-from leoenv.benchmark.blind import (
-    blind_figures,
-    forget_overheads,
-    is_compared,
-    simulated,
-    warmed_up,
-)
-from leoenv.benchmark.measuring import figures, timed
+from leoenv.benchmark.blind import blind_metrics, is_compared, simulated, warmed_up
+from leoenv.benchmark.measuring import metrics, timed
 from leoenv.methods.method import Method
 from leoenv.methods.policies import Unfit
-from leoenv.runs.tables import Row
+from leoenv.runs.sweep import Part
 from leoenv.suites import Instance, best_bound, best_plan
 from leoenv.suites.scoring import MARGIN, carried_gbps, share_of_best
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A row or the error in its place, and the plans if they or their bounds may be a record."""
+class Outcome(Part):
+    """An entry's row, and its plans if they or their bounds may be a record."""
 
-    row: Row = field(default_factory=dict)
-    plans: list[dujo.Plan] = field(default_factory=list)
-    error: Exception | None = None
+    plans: Sequence[dujo.Plan] = ()
 
 
 @dataclass(frozen=True)
@@ -39,7 +32,7 @@ class Entry:
         try:
             return self._score()
         except (dujo.InputError, dujo.VerificationError) as error:
-            return Outcome(error=error)
+            return Outcome([], error=error)
 
     def _score(self) -> Outcome:
         instance = self.instance
@@ -61,20 +54,14 @@ class Entry:
         proven = len(proofs) == len(instance.scored_steps)
         bound_gbps = fmean(proof.bound_gbps for proof in proofs) if proven else None
         row = {"suite": instance.suite, "snapshot": instance.name}
-        row |= figures(
+        row |= metrics(
             method, instance.satellites, throughput_gbps, demand_gbps, bound_gbps, seconds
         )
         if is_compared(method):
-            row |= blind_figures(instance, seconds, method.options)
+            row |= blind_metrics(instance, seconds, method.options)
         tighter = bound_gbps is not None and bound_gbps < least_gbps * (1 - MARGIN)
-        return Outcome(
-            row, plans if tighter or share_of_best(throughput_gbps, best_gbps) > 1 else []
-        )
-
-
-def forget() -> None:
-    """Let go of what this process has learnt of one run's methods."""
-    forget_overheads()
+        is_record = tighter or share_of_best(throughput_gbps, best_gbps) > 1
+        return Outcome([row], plans=plans if is_record else ())
 
 
 def _ready(method: Method, instance: Instance) -> Method:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import logging
-import operator
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,20 +11,17 @@ from typing import Any
 
 import dujo
 from dujo.files import FilePath, write_text
-from leoenv.benchmark import scoring
+from leoenv.benchmark.blind import forget_overheads
 from leoenv.benchmark.leaderboard import Leaderboard, against_best
 from leoenv.benchmark.published import describe_machine, publish_rows
-from leoenv.benchmark.scoring import Entry
+from leoenv.benchmark.scoring import Entry, Outcome
 from leoenv.methods.lineup import Lineup
 from leoenv.methods.method import Method, make_method
 from leoenv.methods.policies import Unfit
-from leoenv.runs.executor import open_executor, run_tasks
 from leoenv.runs.folder import open_run
-from leoenv.runs.progress import progress
-from leoenv.runs.sweep import SWEEP_OUTPUTS, read_rows, write_rows
-from leoenv.runs.tables import Row, write_csv
-from leoenv.suites import Instance, Record, load_suite, submit
-from leoenv.suites import records as keeping
+from leoenv.runs.sweep import SWEEP_OUTPUTS, run_sweep
+from leoenv.runs.tables import write_csv
+from leoenv.suites import Instance, Record, load_suite, records, submit
 from leoenv.suites.catalogue import select
 
 _FAST = ("rand", "grid", "mrate", "gnn", "mrate+refine", "gnn+refine")
@@ -54,7 +50,7 @@ def run_suite(
     """Run or resume methods on a suite, and rank them among the published ones.
 
     A method that fails stops no other. Its error is raised at the end, when all finished rows are
-    written, and the same call then goes on from there, also with that method mended or left out.
+    written, and the same call then goes on from there, also with that method fixed or left out.
 
     Args:
         suite: one of `leoenv.suites.SUITES`, a problem's id, several with commas, or ``all``.
@@ -73,11 +69,22 @@ def run_suite(
     every = [method for lineup in lineups.values() for method in lineup]
     # The methods are no part of the config: each row is filed under all that decides it.
     config = {"problems": {each.id: each.checksum for each in instances}}
+    new_records: list[Record] = []
+    errors: list[tuple[Entry, Exception]] = []
+
+    def collect(entry: Entry, outcome: Outcome) -> None:
+        if outcome.error:
+            errors.append((entry, outcome.error))
+        else:
+            new_records.extend(_keep_records(entry, outcome, out))
+
     with open_run(out, config, outputs=_OUTPUTS, overwrite=overwrite) as run:
         settings = {id(method): _settings(method) for method in every}
-        paths = [out / "parts" / _part_name(e.instance, settings[id(e.method)]) for e in entries]
-        records, errors = _sweep(entries, paths, out, workers, scheduler)
-        rows = [row for path in paths if path.exists() for row in read_rows(path)]
+        names = [_part_name(entry.instance, settings[id(entry.method)]) for entry in entries]
+        where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+        forget_overheads()
+        parts = run_sweep(entries, out, "benchmark", names=names, on_result=collect, **where)
+        rows = [row for part in parts for row in part]
         failure = _failure(errors, {row["method"] for row in rows})
         machine = describe_machine(every[0].options.threads, 0 if scheduler else workers)
         if publish and not failure:
@@ -86,14 +93,14 @@ def run_suite(
         board = Leaderboard(
             instances=instances,
             rows=[against_best(by_id[f"{row['suite']}/{row['snapshot']}"], row) for row in rows],
-            records=records,
+            records=new_records,
             machine=machine,
             with_published=not publish,
         )
         if rows:
             _write(board, out)
         if failure:
-            kept = f". The finished rows are in {out}, and a new run there resumes" * bool(rows)
+            kept = f". The finished rows are in {out}, and a new run there resumes" if rows else ""
             raise type(failure)(f"{failure}{kept}") from failure
         run.record["methods"] = list(settings.values())
         run.finish()
@@ -109,9 +116,9 @@ def _lineups(methods: Any, suites: Iterable[str]) -> dict[str, list[Method]]:
     if isinstance(methods, str):
         methods = [name.strip() for name in methods.split(",")]
     if isinstance(methods, Mapping):
-        made = [_made(each, str(label)) for label, each in methods.items()]
+        made = [_as_method(each, str(label)) for label, each in methods.items()]
     else:
-        made = list(map(_made, methods if isinstance(methods, list | tuple) else [methods]))
+        made = list(map(_as_method, methods if isinstance(methods, list | tuple) else [methods]))
     if not made or len({method.label for method in made}) < len(made):
         raise dujo.InputError(
             "give at least one method, and each a name of its own, as in {'mine': model}"
@@ -119,7 +126,7 @@ def _lineups(methods: Any, suites: Iterable[str]) -> dict[str, list[Method]]:
     return dict.fromkeys(suites, made)
 
 
-def _made(given: Any, label: str | None = None) -> Method:
+def _as_method(given: Any, label: str | None = None) -> Method:
     if isinstance(given, Method):
         return replace(given, label=label or given.label)
     return make_method(given, label=label)
@@ -128,8 +135,8 @@ def _made(given: Any, label: str | None = None) -> Method:
 def _check_publishing(instances: Sequence[Instance]) -> None:
     if any(other not in instances for each in instances for other in load_suite(each.suite)):
         raise dujo.InputError("only whole suites can be published")
-    if not os.access(keeping.PUBLISHED, os.W_OK):
-        raise dujo.InputError(f"cannot write to {keeping.PUBLISHED}; publish from a checkout")
+    if not os.access(records.PUBLISHED, os.W_OK):
+        raise dujo.InputError(f"cannot write to {records.PUBLISHED}; publish from a checkout")
 
 
 def _settings(method: Method) -> dict[str, Any]:
@@ -139,47 +146,22 @@ def _settings(method: Method) -> dict[str, Any]:
 
 
 def _part_name(instance: Instance, settings: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps([instance.id, settings]).encode()).hexdigest()[:20] + ".json"
+    return hashlib.sha256(json.dumps([instance.id, settings]).encode()).hexdigest()[:20]
 
 
-def _sweep(
-    entries: Sequence[Entry], paths: Sequence[Path], out: Path, workers: int, scheduler: str | None
-) -> tuple[list[Record], list[tuple[Entry, Exception]]]:
-    """Write the part of each entry that has none. Returns the new records, and what went wrong."""
-    waiting = {id(e): path for e, path in zip(entries, paths, strict=True) if not path.exists()}
-    records, errors = [], []
-    try:
-        with (
-            open_executor(workers, scheduler) as executor,
-            progress(len(entries), "benchmark") as advance,
-        ):
-            advance(len(entries) - len(waiting))
-            left = (entry for entry in entries if id(entry) in waiting)
-            for entry, outcome in run_tasks(executor, operator.call, left):
-                if outcome.error:
-                    errors.append((entry, outcome.error))
-                else:
-                    records += _kept(entry, outcome.plans, outcome.row, out)
-                    write_rows(waiting[id(entry)], [outcome.row])
-                advance()
-    finally:
-        scoring.forget()
-    return records, errors
-
-
-def _kept(entry: Entry, plans: Sequence[dujo.Plan], row: Row, out: Path) -> list[Record]:
+def _keep_records(entry: Entry, outcome: Outcome, out: Path) -> list[Record]:
     """The records among the plans, kept in the user's folder or, failing that, the run's."""
-    how = f"{entry.method.label}, in a benchmark of {row['seconds']:.2g} s"
+    how = f"{entry.method.label}, in a benchmark of {outcome.rows[0]['seconds']:.2g} s"
     try:
-        records = submit(entry.instance, plans, how=how)
+        kept = submit(entry.instance, outcome.plans, how=how)
     except OSError:
-        records = submit(entry.instance, plans, how=how, folder=out / "records")
-    for record in records:
+        kept = submit(entry.instance, outcome.plans, how=how, folder=out / "records")
+    for record in kept:
         logger.warning(
             "a record on %s: the %s of %s, %.6g Gbps, is kept in %s",
             *(entry.instance.id, record.kind, entry.method.label, record.gbps, record.file),
         )
-    return records
+    return kept
 
 
 def _failure(errors: Sequence[tuple[Entry, Exception]], scored: set[str]) -> Exception | None:

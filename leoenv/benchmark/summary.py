@@ -29,11 +29,11 @@ def group(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
 
 
 def summarise(rows: Sequence[Row], baseline: str = "dujo") -> list[Row]:
-    """One row a method from one row a snapshot and method.
+    """One row per method, from one row per snapshot and method.
 
     Each method is compared with ``baseline`` (the first method, if that one is absent) snapshot
     by snapshot, so that what the snapshots have in common cancels out. ``ratio`` is the ratio of
-    the means, with the delta method's interval. A figure that does not exist is None.
+    the means, with the delta method's interval. A metric that does not exist is None.
     """
     methods = group(rows, "method")
     baseline = baseline if baseline in methods else next(iter(methods))
@@ -46,7 +46,7 @@ def summarise(rows: Sequence[Row], baseline: str = "dujo") -> list[Row]:
         if theirs.mean() > 0:
             ratio = ours.mean() / theirs.mean()
             ratio_ci = mean_interval(ours - ratio * theirs)[1] / theirs.mean()
-        figures = {
+        metrics = {
             "throughput_gbps": ours.mean(),
             "throughput_ci_gbps": mean_interval(ours)[1],
             "served_share": np.mean([row["served_share"] for row in own]),
@@ -58,10 +58,10 @@ def summarise(rows: Sequence[Row], baseline: str = "dujo") -> list[Row]:
             "proven_gap": _mean(own, "proven_gap"),
         }
         if any("blind_gbps" in row for row in rows):
-            figures |= {name: _mean(own, name) for name in ("blind_gbps", "blind_seconds")}
+            metrics |= {name: _mean(own, name) for name in ("blind_gbps", "blind_seconds")}
         summary.append(
             {"method": method, "snapshots": len(own), "baseline": baseline}
-            | {name: None if np.isnan(value) else float(value) for name, value in figures.items()}
+            | {name: None if np.isnan(value) else float(value) for name, value in metrics.items()}
         )
     return summary
 
@@ -97,7 +97,7 @@ def duration(seconds: float) -> str:
 
 
 def _mean(rows: Sequence[Row], column: str) -> float:
-    """NaN unless every row has the figure."""
+    """NaN unless every row has the column."""
     return float(np.array([row.get(column) for row in rows], float).mean())
 
 

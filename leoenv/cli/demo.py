@@ -91,7 +91,7 @@ def run_demo(
             workers=workers,
             with_blind=True,
             headline=partial(headline, out=out),
-            more_pictures=pictures,
+            more_figures=pictures,
         )
 
 

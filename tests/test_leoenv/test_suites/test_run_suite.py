@@ -75,6 +75,12 @@ def test_the_first_format_of_published_rows_still_opens(monkeypatch):
     assert {row["method"] for row in rows} == {"mrate", "gnn"} and "leoenv 0.1.0" in machine
 
 
+def test_a_run_that_a_release_left_unfinished_resumes():
+    shutil.copytree(ROOT / "tests" / "formats" / "v1" / "unfinished-suite", "run")
+    kept, new = train.run_suite("small-v1/walker-24", ["mrate", "grid"], "run").rows
+    assert (kept["seconds"], new["method"]) == (0.0005893399999195026, "grid")
+
+
 def test_a_failing_method_stops_no_other_and_the_run_resumes_once_it_is_mended(leoenv):
     line = f"benchmark --suite {TWO} --methods mended_policy:act,mrate"
     Path("mended_policy.py").write_text("def act(observation):\n    return [0.0]\n")
