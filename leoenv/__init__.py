@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from leoenv.aliases import install as _install_aliases
 from leoenv.envs.registration import register as _register
+from leoenv.version import __version__
 
 if TYPE_CHECKING:
     from leoenv import agents as agents
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
     from leoenv import train as train
     from leoenv.world import Episode, Scenario, load_scenario
 
-    __version__: str
-
 __all__ = ["Episode", "Scenario", "__version__", "load_scenario"]
 
 _install_aliases()
@@ -29,8 +28,6 @@ _register()
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("leoenv")
     if name in __all__:
         return getattr(import_module("leoenv.world"), name)
     if name in ("agents", "drawing", "features", "inputs", "suites", "temporal", "train"):

@@ -15,7 +15,8 @@ import pytest
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+READMES = [ROOT / folder / "README.md" for folder in (".", "agents", "train")]
+PAGES = [*READMES, *sorted(ROOT.glob("docs/*.md"))]
 API_PAGES = sorted(ROOT.glob("docs/api/*.rst"))
 
 

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from leoenv.aliases import alias
+from leoenv.short_names import redirect
 
 if TYPE_CHECKING:
     from leoenv.train import *  # noqa: F403
 
-alias(__name__)
+redirect(__name__)

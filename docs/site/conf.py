@@ -1,13 +1,14 @@
 """Sphinx settings for `make docs`. The source folder is the checkout, so links work as on disk."""
 
 import sys
-from importlib.metadata import version as installed_version
 from pathlib import Path
+
+import leoenv
 
 sys.path.insert(0, str(Path(__file__).parent))
 
 project = "leoenv"
-release = installed_version("leoenv")
+release = leoenv.__version__
 
 # The sidebar: pages of docs/ by section. A page that is not listed fails the build.
 navigation = {

@@ -1,9 +1,7 @@
 """Checkpoints: safetensors files that record what made them. Nothing in them is ever executed."""
 
 import json
-import platform
 from dataclasses import dataclass, field
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +12,11 @@ from torch import Tensor, nn
 from dujo import InputError
 from dujo.files import FORMAT, FilePath, atomic_write, check_format
 from leoenv.features import FEATURE_SET
+from leoenv.version import installed_versions
 
 SHIPPED = Path(__file__).parent / "weights"
 
-_LIBRARIES = ("leoenv", "torch", "torch-geometric", "numpy", "numba", "safetensors")
-
-
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {n: metadata.version(n) for n in _LIBRARIES}
+_LIBRARIES = ("torch", "torch-geometric", "numpy", "numba", "safetensors")
 
 
 @dataclass(frozen=True)
@@ -42,7 +37,7 @@ class Checkpoint:
     weights: dict[str, Tensor]
     optimizer: dict[str, Tensor] = field(default_factory=dict)
     progress: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=_versions)
+    versions: dict[str, str] = field(default_factory=lambda: installed_versions(_LIBRARIES))
 
 
 def save_checkpoint(path: FilePath, checkpoint: Checkpoint) -> None:

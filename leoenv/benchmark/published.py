@@ -5,7 +5,6 @@ import os
 import platform
 import re
 from collections.abc import Sequence
-from importlib import metadata
 from pathlib import Path
 
 import dujo
@@ -16,6 +15,7 @@ from leoenv.inputs.configs import Table, validate
 from leoenv.inputs.text import parse_json, read_text
 from leoenv.runs.tables import Row
 from leoenv.suites import records
+from leoenv.version import __version__
 
 
 class _Row(Table):
@@ -53,7 +53,7 @@ def publish_rows(rows: Sequence[Row], machine: str) -> None:
 
 def describe_machine(threads: int | None, workers: int) -> str:
     """What the times of a run depend on. No workers stands for a cluster's."""
-    release = f"leoenv {metadata.version('leoenv')}"
+    release = f"leoenv {__version__}"
     if not workers:
         return f"a cluster's workers, {release}"
     with dujo.use_threads(threads or (1 if workers > 1 else None)):

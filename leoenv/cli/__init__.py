@@ -12,6 +12,7 @@ import typer
 from leoenv.cli import comparisons, maps, plans, sources, suites, training
 from leoenv.cli.command import as_command
 from leoenv.cli.flags import LineupFlags, MethodFlags, method_table
+from leoenv.version import __version__
 
 __all__ = ["app", "main"]
 
@@ -53,9 +54,7 @@ app.add_typer(_suite, name="suite")
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        typer.echo(f"leoenv {version('leoenv')}")
+        typer.echo(f"leoenv {__version__}")
         raise typer.Exit
 
 

@@ -6,7 +6,6 @@ import platform
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -14,12 +13,12 @@ from dujo import InputError
 from dujo.files import FORMAT, FilePath, check_format, write_text
 from leoenv.inputs.text import parse_json, quote, read_text
 from leoenv.runs.locks import Claim, claim, refuse_claimed
+from leoenv.version import installed_versions
 
 RECORD_NAME = "run.json"
 
 _REMEDY = "choose another folder, or replace that run with --overwrite (in Python, overwrite=True)"
 _LIBRARIES = (
-    "leoenv",
     "gymnasium",
     "highspy",
     "numba",
@@ -220,7 +219,7 @@ def _describe(config: Mapping[str, Any], inputs: Iterable[FilePath]) -> dict[str
         "config": plain,
         "seed": plain.get("seed"),
         "inputs": {str(path): _sha256(Path(path)) for path in inputs},
-        "versions": {"python": platform.python_version()} | {n: _version(n) for n in _LIBRARIES},
+        "versions": installed_versions(_LIBRARIES),
         "platform": platform.platform(),
         "started": _now(),
     }
@@ -234,13 +233,6 @@ def _sha256(path: Path) -> str | None:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-
-
-def _version(library: str) -> str | None:
-    try:
-        return metadata.version(library)
-    except metadata.PackageNotFoundError:
-        return None
 
 
 def _now() -> str:
