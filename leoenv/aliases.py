@@ -1,15 +1,19 @@
 """Second names of modules: the short ``agents`` and ``train``, and the paths of earlier releases.
 
-Pickles and Stable-Baselines3's models store a class by its module's path, so every such path still
-imports, and gives the very module that holds the class now.
+Pickles and Stable-Baselines3's models store a class by its module's path. New ones get the path of
+the `public` package. Every older path still imports, and gives the module that holds the class now.
 """
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from types import ModuleType
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
 
 SHORT_NAMES = ("agents", "train")
 
@@ -62,6 +66,53 @@ MOVED = {
     "world.still": "world.static_episode",
 }
 
+# In those modules: the released name of a class that pickles hold, and its name now.
+RENAMED = {
+    "agents.gnn_chains.network": {"_Round": "ChainRound"},
+    "agents.gnn_temporal.network": {"_Bidding": "LinkBidding", "_Round": "LinkRound"},
+    "envs.common.time_in_view": {"Outlook": "TimeInView"},
+}
+
+
+def public(package: str) -> Callable[[Class], Class]:
+    """Make pickles name a class by this package, which exports it, so that its file can move."""
+
+    def decorate(cls: Class) -> Class:
+        first_line = vars(cls).get("__firstlineno__")
+        cls.__module__ = _PublicModule(package, cls.__module__)
+        if first_line:  # Python 3.13 drops it with the module, and `inspect` needs it
+            cls.__firstlineno__ = first_line  # type: ignore[attr-defined]
+        return cls
+
+    return decorate
+
+
+class _PublicModule(str):
+    """A ``__module__`` that is written as the package, and looked up as the defining module.
+
+    Pickles write the text. `inspect`, `typing` and Sphinx use it as a key of ``sys.modules``, to
+    find the class's source and the names in its annotations, which the package does not hold.
+    """
+
+    _defining: str
+
+    def __new__(cls, package: str, defining: str) -> "_PublicModule":
+        name = super().__new__(cls, package)
+        name._defining = defining
+        return name
+
+    def __hash__(self) -> int:
+        return hash(self._defining)
+
+    def __eq__(self, other: object) -> bool:
+        return other in (str(self), self._defining)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __reduce_ex__(self, protocol: object) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
 
 def is_alias(name: str) -> bool:
     """Whether a module's name now lies in one of our packages, under that package's short name."""
@@ -87,14 +138,11 @@ class _Aliases(MetaPathFinder, Loader):
         return ModuleSpec(fullname, self) if real != fullname and find_spec(real) else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(_real_name(module.__name__))
+        real = sys.modules[module.__name__] = import_module(_real_name(module.__name__))
+        for old, new in RENAMED.get(real.__name__.removeprefix("leoenv."), {}).items():
+            setattr(real, old, getattr(real, new))
 
 
 def install() -> None:
     """Let ``import`` find modules by their second names."""
     sys.meta_path.insert(0, _Aliases())
-
-
-def alias(short: str) -> None:
-    """Put ``leoenv.SHORT`` in the place of the package ``SHORT`` that is being imported."""
-    sys.modules[short] = import_module(f"leoenv.{short}")

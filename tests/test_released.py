@@ -14,7 +14,8 @@ import pytest
 import typer.main
 
 RELEASE = Path(__file__).parent / "formats" / "v1" / "release"
-RELEASES = (RELEASE, RELEASE.with_name("second-release"))
+THIRD = RELEASE.with_name("third-release")
+RELEASES = (RELEASE, RELEASE.with_name("second-release"), THIRD)
 
 
 def stored(name):
@@ -134,3 +135,31 @@ def test_a_saved_stable_baselines_model_acts_as_it_did():
     action, _ = model.predict(observation, deterministic=True)
     expected = json.loads((RELEASE / "ppo-action.json").read_text())
     assert action[:20] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        (RELEASE, "ppo-network.zip"),
+        *((THIRD, f"ppo-{name}.zip") for name in ("encoder", "network", "links")),
+    ],
+)
+def test_models_with_pickled_arguments_act_as_they_did(folder, name):
+    from stable_baselines3 import PPO
+
+    then = json.loads((folder / "models.json").read_text())[name]
+    padding = {"max_links" if "links" in name else "max_arcs": then["padding"]}
+    observation, _ = gymnasium.make(f"leoenv:{then['env']}", scenario="tiny", **padding).reset(
+        seed=0
+    )
+    action, _ = PPO.load(folder / name).predict(observation, deterministic=True)
+    assert action[:20] == pytest.approx(then["action"], abs=1e-5)
+
+
+def test_a_pickled_network_scores_as_it_did():
+    import torch
+
+    problem = resolve("leoenv:load_scenario")("tiny").snapshot(0)
+    network = torch.load(THIRD / "chain-network.pt", weights_only=False)
+    scores = network(resolve("leoenv.agents:to_terminal_data")(problem)).detach().numpy()
+    assert scores[:10] == pytest.approx(np.loadtxt(THIRD / "chain-scores.txt"), abs=1e-5)

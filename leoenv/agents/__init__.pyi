@@ -7,10 +7,14 @@ from .gnn.predictor import PriceNetwork as PriceNetwork
 from .gnn.predictor import Scores as Scores
 from .gnn.predictor import load_predictor as load_predictor
 from .gnn_chains.network import ChainNetwork as ChainNetwork
+from .gnn_chains.network import ChainRound as ChainRound
 from .gnn_chains.predictor import ChainPredictor as ChainPredictor
 from .gnn_chains.predictor import load_chain_predictor as load_chain_predictor
 from .gnn_chains.terminal_graph import to_terminal_data as to_terminal_data
+from .gnn_temporal.network import LinkBidding as LinkBidding
+from .gnn_temporal.network import LinkNetwork as LinkNetwork
 from .gnn_temporal.network import LinkNetworkSettings as LinkNetworkSettings
+from .gnn_temporal.network import LinkRound as LinkRound
 from .gnn_temporal.policy import TemporalPolicy as TemporalPolicy
 from .gnn_temporal.policy import load_temporal_policy as load_temporal_policy
 from .gnn_temporal.sb3 import LinkPolicy as LinkPolicy

@@ -9,6 +9,7 @@ import dujo
 from dujo.arrays import scalar
 from dujo.chains.descent import MOST_EXCESS, Iterate, ceiling, joined, split
 from dujo.files import FilePath
+from leoenv.aliases import public
 from leoenv.envs.common.base import Info, NetworkEnv, Scene, Transition, refuse_doubling
 from leoenv.envs.common.observations import Observation
 from leoenv.envs.common.rewards import Score
@@ -79,6 +80,7 @@ class _ChainEnv(NetworkEnv):
         return super()._info() | {"bound_gbps": float(self._iterate.relaxation.bound_gbps)}
 
 
+@public("leoenv.envs")
 class ChainSnapshotEnv(_ChainEnv):
     """Give one snapshot its chain multipliers; they prove a bound, and convert to a plan.
 
@@ -127,6 +129,7 @@ class ChainSnapshotEnv(_ChainEnv):
         return self._observe(self._scene)
 
 
+@public("leoenv.envs")
 class ChainDescentEnv(_ChainEnv):
     """Learn to optimise: move the chain multipliers of one problem, a step at a time.
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 import dujo
 from dujo.arrays import numbers, scalar
 from dujo.files import FilePath
+from leoenv.aliases import public
 from leoenv.envs.common.base import Info, NetworkEnv, Scene, Transition
 from leoenv.envs.common.observations import Observation, pad
 from leoenv.envs.common.threads import on_one_thread
@@ -27,6 +28,7 @@ class _Iterate:
     score: float
 
 
+@public("leoenv.envs")
 class DualAscentEnv(NetworkEnv):
     """Learn to optimise: move the multipliers of one problem, a step at a time.
 

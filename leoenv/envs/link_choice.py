@@ -12,6 +12,7 @@ import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
+from leoenv.aliases import public
 from leoenv.envs.common.actions import clip_action
 from leoenv.envs.common.base import Info, Scene, Transition, refuse_doubling
 from leoenv.envs.common.horizons import horizon_space, observe_horizon
@@ -24,6 +25,7 @@ from leoenv.world import Episode, Scenario
 from leoenv.world.static_episode import StillEpisode
 
 
+@public("leoenv.envs")
 class LinkChoiceEnv(TimedEnv):
     """The constellation moves, and the agent chooses which links to hold, knowing the forecasts.
 

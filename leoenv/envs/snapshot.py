@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import dujo
+from leoenv.aliases import public
 from leoenv.envs.common.base import Transition
 from leoenv.envs.common.observations import Observation
 from leoenv.envs.common.pricing import PricingEnv
@@ -15,6 +16,7 @@ from leoenv.world.static_episode import StillEpisode
 _EXPERT_MOVES_PER_SATELLITE = 200
 
 
+@public("leoenv.envs")
 class SnapshotEnv(PricingEnv):
     """Price the arcs of one snapshot; the paper's converter makes a plan of the prices.
 

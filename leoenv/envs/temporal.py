@@ -4,6 +4,7 @@ import numpy as np
 
 import dujo
 from dujo.routing.conversion import link_weights, match_checked, route_by
+from leoenv.aliases import public
 from leoenv.envs.common.base import Scene, Transition
 from leoenv.envs.common.observations import Observation
 from leoenv.envs.common.pricing import PricingEnv
@@ -14,6 +15,7 @@ from leoenv.temporal import Planner, Situation
 from leoenv.temporal.general_search import MeanLoadSearch
 
 
+@public("leoenv.envs")
 class TemporalEnv(TimedEnv, PricingEnv):
     """The constellation moves, and a new link carries nothing until it has been acquired.
 

@@ -7,9 +7,11 @@ import numpy as np
 from gymnasium import spaces
 
 from dujo import InputError
+from leoenv.aliases import public
 from leoenv.envs.common.observations import Observation, pad
 
 
+@public("leoenv.envs")
 class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConstructorArgs):
     """Observe a graph of satellites and arcs, with no padding.
 
@@ -52,6 +54,7 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
         return super().step(action)
 
 
+@public("leoenv.envs")
 class NumpyInfo(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """Give the numbers in ``info`` as NumPy scalars, the only kind that TorchRL registers.
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from leoenv.aliases import public
 
+
+@public("leoenv.train")
 @dataclass(frozen=True)
 class Look:
     """How a method is drawn in charts.
@@ -24,6 +27,7 @@ class Look:
     refined: "Look | None" = None
 
 
+@public("leoenv.train")
 @dataclass(frozen=True)
 class Weights:
     """The checkpoint that a method takes.
@@ -39,6 +43,7 @@ class Weights:
     kind: str | None = None
 
 
+@public("leoenv.train")
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
     """A method, as the command, the benchmark, the experiments and the charts know it.

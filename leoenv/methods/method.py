@@ -15,6 +15,7 @@ from dujo.chains.graph import covers
 from dujo.files import FilePath
 from dujo.plan import revised
 from dujo.verification.feasibility import check_feasible
+from leoenv.aliases import public
 from leoenv.methods.declaration import Declaration, Weights
 from leoenv.methods.registry import METHODS, with_weights
 from leoenv.methods.user_code import UserMethod, load_user_method
@@ -33,6 +34,7 @@ _LOAD_IT = (
 _warmed_up: set[Hashable] = set()
 
 
+@public("leoenv.train")
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """A method with its settings: a picklable callable from a problem to a plan.

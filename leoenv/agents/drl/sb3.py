@@ -16,6 +16,7 @@ from dujo import InputError
 from leoenv.agents.drl.policy import NOISE, PolicyNetwork
 from leoenv.agents.graph_encoder.encoder import EncoderSettings
 from leoenv.agents.observations import observation_to_data
+from leoenv.aliases import public
 
 
 class MaskedGaussian(DiagGaussianDistribution):
@@ -98,6 +99,7 @@ class PaddedPolicy(MultiInputActorCriticPolicy):
         """Leave out the parent's layers, whose sizes depend on the padding."""
 
 
+@public("leoenv.agents")
 class GraphPolicy(PaddedPolicy):
     """The policy for ``PPO(GraphPolicy, env)`` or ``A2C``, on any environment that takes prices.
 

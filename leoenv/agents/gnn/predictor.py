@@ -20,6 +20,7 @@ from leoenv.agents.gnn.candidates import MAX_CANDIDATES, Candidates
 from leoenv.agents.gnn.greedy_decoder import decode_links
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, GraphEncoder, perceptron
 from leoenv.agents.graphs import to_data
+from leoenv.aliases import public
 from leoenv.features import LINK_FEATURES, SATELLITE_FEATURES
 from leoenv.inputs.configs import validate
 
@@ -27,6 +28,7 @@ _SCORE_OFFSET = 3.0  # a score of zero starts near the typical multiplier and sh
 _OWN_SHARE = 1e-3  # of a link's own chance in its pair's, which orders the links of one pair
 
 
+@public("leoenv.agents")
 class Scores(NamedTuple):
     """What a network says of each arc: two (A,) tensors of unbounded numbers.
 
@@ -51,6 +53,7 @@ class Scores(NamedTuple):
         return self.decision - _SCORE_OFFSET
 
 
+@public("leoenv.agents")
 class Prediction(NamedTuple):
     """The two outputs, each (A,) and in the order of ``problem.arcs``.
 
@@ -63,6 +66,7 @@ class Prediction(NamedTuple):
     prices: np.ndarray
 
 
+@public("leoenv.agents")
 class PriceNetwork(nn.Module):
     r"""The graph encoder with a head for each output.
 
@@ -96,6 +100,7 @@ class PriceNetwork(nn.Module):
         return Scores(self.multiplier(inputs)[:, 0], decision)
 
 
+@public("leoenv.agents")
 class Predictor:
     """Any network from `agents.to_data` graphs to `Scores`, as a function of problems.
 

@@ -8,10 +8,12 @@ from leoenv.agents.gnn_chains.terminal_graph import TERMINAL_FEATURES, TERMINAL_
 from leoenv.agents.gnn_chains.widest_path import widest
 from leoenv.agents.graph_encoder.aggregation import Messages
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, limit_bids, perceptron
+from leoenv.aliases import public
 
 _LINK_CODE = 8  # numbers that describe a link to its terminals; the first is the constant 1
 
 
+@public("leoenv.agents")
 class ChainNetwork(nn.Module):
     r"""From `to_terminal_data`'s graph to (N, 2) scores: for each terminal's rent, and its value.
 
@@ -63,7 +65,7 @@ class ChainNetwork(nn.Module):
         self.limit = nn.Linear(1, settings.message_width)
         nn.init.uniform_(self.limit.weight, 0.5, 3)
         nn.init.uniform_(self.limit.bias, -1, 2)
-        self.rounds = nn.ModuleList(_Round(settings) for _ in range(settings.rounds))
+        self.rounds = nn.ModuleList(ChainRound(settings) for _ in range(settings.rounds))
         self.read = perceptron(2 * width, width, 2)
 
     def forward(self, data: Data) -> Tensor:
@@ -84,7 +86,10 @@ class ChainNetwork(nn.Module):
         return self.read(torch.cat([states, states.index_select(0, data.sibling_index)], 1))
 
 
-class _Round(nn.Module):
+@public("leoenv.agents")
+class ChainRound(nn.Module):
+    """Terminals bid for their links; then they aggregate over them, and read their siblings."""
+
     def __init__(self, settings: EncoderSettings) -> None:
         super().__init__()
         width, message = settings.terminal_width, settings.message_width

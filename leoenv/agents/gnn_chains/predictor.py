@@ -13,6 +13,7 @@ from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
 from leoenv.agents.gnn_chains.network import ChainNetwork
 from leoenv.agents.gnn_chains.terminal_graph import to_terminal_data
 from leoenv.agents.graph_encoder.encoder import EncoderSettings
+from leoenv.aliases import public
 from leoenv.inputs.configs import validate
 
 KIND = "chains"
@@ -24,6 +25,7 @@ _VALUE_SLOPE, _RENT_SLOPE = 0.1, 0.3  # the least that gradients are given
 _FLAT = 8.0  # a score past which its sigmoid no longer moves
 
 
+@public("leoenv.agents")
 class ChainPredictor:
     """Any network from `to_terminal_data`'s graph to (N, 2) scores, as a function of problems.
 

@@ -10,11 +10,13 @@ from torch import Tensor, nn
 from leoenv.agents.gnn_temporal.features import EDGE_FEATURES, TERMINAL_FEATURES, LinkGraph
 from leoenv.agents.graph_encoder.aggregation import Messages
 from leoenv.agents.graph_encoder.encoder import perceptron
+from leoenv.aliases import public
 
 _MAX_BID = 15.0
 _CODE = 8  # numbers that describe an edge; the first is the constant 1
 
 
+@public("leoenv.agents")
 class LinkNetworkSettings(BaseModel):
     """The size of a `LinkNetwork`."""
 
@@ -40,6 +42,7 @@ class Bids(NamedTuple):
     terminals: Tensor
 
 
+@public("leoenv.agents")
 class LinkNetwork(nn.Module):
     r"""From a `LinkGraph` of any size to a bid for each link.
 
@@ -82,8 +85,8 @@ class LinkNetwork(nn.Module):
         self.read_way = nn.Linear(EDGE_FEATURES, hidden)
         self.code_way = nn.Linear(hidden, _CODE - 1)
         self.code_link = nn.Linear(hidden, settings.link_width + 1)
-        self.rounds = nn.ModuleList(_Round(settings) for _ in range(settings.rounds))
-        self.last_bids = _Bidding(settings)
+        self.rounds = nn.ModuleList(LinkRound(settings) for _ in range(settings.rounds))
+        self.last_bids = LinkBidding(settings)
 
     def forward(self, graph: LinkGraph) -> Bids:
         device = self.read_way.weight.device
@@ -138,7 +141,8 @@ class _Topology:
         return (sums.index_select(0, self.satellite) - terminals) * self._sibling_share
 
 
-class _Bidding(nn.Module):
+@public("leoenv.agents")
+class LinkBidding(nn.Module):
     """Links raise or lower their bids, given their terminals' states."""
 
     def __init__(self, settings: LinkNetworkSettings) -> None:
@@ -167,13 +171,14 @@ class _Bidding(nn.Module):
         return self.carry * bids + hidden @ self.change + topology.across.score(keys, queries) / 8
 
 
-class _Round(nn.Module):
+@public("leoenv.agents")
+class LinkRound(nn.Module):
     """Links bid; then terminals aggregate over their links, and read their siblings."""
 
     def __init__(self, settings: LinkNetworkSettings) -> None:
         super().__init__()
         width, message = settings.terminal_width, settings.message_width
-        self.bidding = _Bidding(settings)
+        self.bidding = LinkBidding(settings)
         # Checkpoints fix the names: `speak` makes the messages, and `hear` reads their sums.
         self.speak = nn.Linear(width, message - 1)
         self.hear = nn.Linear(message + 2 * _CODE, width)

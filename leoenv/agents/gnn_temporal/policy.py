@@ -21,6 +21,7 @@ from leoenv.agents.checkpoint import (
 )
 from leoenv.agents.gnn_temporal.features import LINK_FEATURE_SET, LinkGraph, link_graph
 from leoenv.agents.gnn_temporal.network import Bids, LinkNetwork, LinkNetworkSettings
+from leoenv.aliases import public
 from leoenv.envs.common.horizons import observed_horizon
 from leoenv.inputs.configs import validate
 from leoenv.temporal import Situation
@@ -31,6 +32,7 @@ KIND = "temporal"
 LEAST_SCORE = -4.0  # of a new link: a probability of about 2% at each end
 
 
+@public("leoenv.agents")
 class TemporalPolicy(nn.Module):
     r"""A `Planner` for any number of satellites and terminals, and any acquisition time.
 

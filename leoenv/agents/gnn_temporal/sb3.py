@@ -14,6 +14,7 @@ from leoenv.agents.drl.sb3 import MaskedGaussian, PaddedPolicy
 from leoenv.agents.gnn_temporal.features import TERMINAL_FEATURES, LinkGraph, link_graph
 from leoenv.agents.gnn_temporal.network import LinkNetworkSettings
 from leoenv.agents.gnn_temporal.policy import TemporalPolicy, unstack
+from leoenv.aliases import public
 from leoenv.envs.common.horizons import observed_horizon
 
 # Scores lie between about -30 and 0. As actions they stay above 0, so only their order counts:
@@ -22,6 +23,7 @@ _TOP_ACTION = 0.95
 _ACTION_PER_SCORE = 0.03
 
 
+@public("leoenv.agents")
 class LinkPolicy(PaddedPolicy):
     """The policy for ``PPO(LinkPolicy, env)`` or ``A2C`` on ``LeoTemporal-v1``, at any size.
 

@@ -1,10 +1,12 @@
 """The settings of a DRL run, beside those that it shares with the predictor."""
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_serializer
 
 from leoenv.agents.drl.policy import NOISE
+from leoenv.aliases import public
 from leoenv.inputs.configs import Table
 from leoenv.train.trainer.config import TrainingConfig
 
@@ -25,6 +27,7 @@ class PpoSettings(Table):
     clip_range: float = Field(default=0.2, gt=0)
 
 
+@public("leoenv.train")
 class PolicyConfig(TrainingConfig):
     """A training config with ``kind = "drl"``."""
 
@@ -32,3 +35,9 @@ class PolicyConfig(TrainingConfig):
     algorithm: Literal["policy-gradient", "ppo"] = "policy-gradient"
     rollout: RolloutSettings = RolloutSettings()
     ppo: PpoSettings = PpoSettings()
+    bid_penalty: float = Field(default=0.0, ge=0, le=1e6)
+
+    @model_serializer(mode="wrap")
+    def _without_unset_penalty(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        """So that the records of runs without the setting still match, and resume."""
+        return {k: v for k, v in dump(self).items() if k != "bid_penalty" or v}

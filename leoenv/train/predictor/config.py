@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator, model_serializer
 
 from leoenv.agents.gnn.candidates import MAX_CANDIDATES
+from leoenv.aliases import public
 from leoenv.inputs.configs import Table
 from leoenv.train.predictor.objectives import OBJECTIVES
 from leoenv.train.trainer.config import TrainingConfig
@@ -37,6 +38,7 @@ class RelabelSettings(Table):
     moves_per_satellite: float = Field(default=3, gt=0)
 
 
+@public("leoenv.train")
 class PredictorConfig(TrainingConfig):
     """Scenarios, dataset, network, objective and budget of a predictor.
 

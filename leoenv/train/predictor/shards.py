@@ -18,6 +18,7 @@ from dujo import InputError, Problem
 from dujo.arrays import numbers
 from dujo.files import FORMAT, FilePath, atomic_write, check_format, read_arrays, write_text
 from leoenv.agents import to_data
+from leoenv.aliases import public
 from leoenv.inputs.text import read_text
 from leoenv.world.scenario import SPLITS
 
@@ -62,6 +63,7 @@ def write_manifest(
     write_text(Path(directory, MANIFEST), json.dumps(manifest, indent=2) + "\n")
 
 
+@public("leoenv.train")
 class SnapshotDataset(Dataset):
     """One split of a folder that `leoenv dataset` wrote.
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from leoenv.agents.gnn_temporal.network import LinkNetworkSettings
+from leoenv.aliases import public
 from leoenv.inputs.configs import Table
 from leoenv.train.trainer.config import TrainingConfig
 
@@ -47,6 +48,7 @@ class RewardSettings(Table):
     discount: float = Field(default=0.9, gt=0, le=1)
 
 
+@public("leoenv.train")
 class TemporalConfig(TrainingConfig):
     """A training config with ``kind = "temporal"``.
 
