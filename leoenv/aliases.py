@@ -70,6 +70,7 @@ MOVED = {
 RENAMED = {
     "agents.gnn_chains.network": {"_Round": "ChainRound"},
     "agents.gnn_temporal.network": {"_Bidding": "LinkBidding", "_Round": "LinkRound"},
+    "agents.graph_encoder.encoder": {"_Round": "EncoderRound"},
     "envs.common.time_in_view": {"Outlook": "TimeInView"},
 }
 

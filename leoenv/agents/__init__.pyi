@@ -18,6 +18,7 @@ from .gnn_temporal.network import LinkRound as LinkRound
 from .gnn_temporal.policy import TemporalPolicy as TemporalPolicy
 from .gnn_temporal.policy import load_temporal_policy as load_temporal_policy
 from .gnn_temporal.sb3 import LinkPolicy as LinkPolicy
+from .graph_encoder.encoder import EncoderRound as EncoderRound
 from .graph_encoder.encoder import EncoderSettings as EncoderSettings
 from .graph_encoder.encoder import GraphEncoder as GraphEncoder
 from .graphs import to_data as to_data

@@ -1,10 +1,14 @@
 """``leoenv.agents`` and ``leoenv.train``, beside our short names and beside a project's own."""
 
 import importlib
+import inspect
+import io
 import os
+import pickle
 import shutil
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
@@ -47,6 +51,40 @@ def test_both_names_give_one_module(name):
 )
 def test_a_released_path_gives_the_module_that_moved(old, now):
     assert importlib.import_module(old).__spec__.name == f"leoenv.{now}"
+
+
+class Recorder(pickle.Unpickler):
+    def find_class(self, module, name):
+        self.modules.add(module)
+        return super().find_class(module, name)
+
+
+def unpickled(thing, protocol):
+    """A copy by way of a pickle, and the modules of ours that the pickle names."""
+    recorder = Recorder(io.BytesIO(pickle.dumps(thing, protocol)))
+    recorder.modules = set()
+    return recorder.load(), {name for name in recorder.modules if name.startswith("leoenv")}
+
+
+@pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])  # torch.save's, and the newest
+@pytest.mark.parametrize("name", ["leoenv.agents", "leoenv.envs", "leoenv.train"])
+def test_pickles_name_the_public_package_and_the_source_is_still_found(name, protocol):
+    package = importlib.import_module(name)
+    for cls in filter(inspect.isclass, (getattr(package, each) for each in package.__all__)):
+        assert unpickled(cls, protocol) == (cls, {name})
+        assert f"class {cls.__name__}" in inspect.getsource(cls)
+
+
+def test_annotations_resolve_in_the_defining_module():
+    from leoenv.train import Look
+
+    assert typing.get_type_hints(Look)["refined"] == Look | None
+
+
+@pytest.mark.parametrize("kind", ["predictor", "chain_predictor", "policy", "temporal_policy"])
+def test_a_pickled_network_names_no_file(kind):
+    model = getattr(importlib.import_module("leoenv.agents"), f"load_{kind}")()
+    assert unpickled(model, 2)[1] == {"leoenv.agents"}
 
 
 def test_a_missing_module_is_missing_under_its_short_name():

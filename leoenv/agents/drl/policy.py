@@ -24,6 +24,7 @@ from leoenv.agents.checkpoint import (
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, GraphEncoder
 from leoenv.agents.graphs import to_data
 from leoenv.agents.observations import observation_to_data
+from leoenv.aliases import public
 from leoenv.envs.common.actions import action_to_prices
 from leoenv.inputs.configs import validate
 
@@ -34,6 +35,7 @@ _CONTRAST_SCALE = 0.4
 _LEVEL_SCALE = 0.005
 
 
+@public("leoenv.agents")
 class PolicyNetwork(nn.Module):
     r"""A policy for graphs of any size. Untrained, it gives all arcs nearly the same action.
 

@@ -4,11 +4,11 @@ A plan is a matching of terminals along which traffic runs outward from its sour
 holds an auction for that matching, over several rounds:
 
 - an *arc* keeps one number, its bid, because arcs are many. Bids compete through a softmax at
-  each of a terminal's two *ports*: the one that sends and the one that receives;
+  each of a terminal's two *sides*: the one that sends and the one that receives;
 - a *terminal* keeps a wide state. It reads its winning arcs, then its siblings on the satellite;
-- a *feed* is one port's view of one source on its satellite's list. Feeds talk only to feeds of
-  the same source, which tells an arc whether the traffic that is likely to reach its tail is of
-  any use beyond its head.
+- a side keeps a narrow *source state* for each source on its satellite's list. These are passed
+  only to states of the same source, which tells an arc whether the traffic that is likely to reach
+  its tail is of any use beyond its head.
 """
 
 from typing import Any, NamedTuple
@@ -18,7 +18,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from torch import Tensor, nn
 from torch_geometric.data import Data
 
-from leoenv.agents.graph_encoder.message_passing import ARC_CODE, Wiring, reverse_arcs, wire
+from leoenv.agents.graph_encoder.message_passing import (
+    ARC_CODE,
+    MessagePassing,
+    passing_for,
+    reverse_arcs,
+)
+from leoenv.aliases import public
 from leoenv.features import (
     ARC_FEATURES,
     LINK_FEATURES,
@@ -30,8 +36,9 @@ from leoenv.features import (
 _MAX_BID = 16.0
 
 
+@public("leoenv.agents")
 class EncoderSettings(BaseModel):
-    """The size of a `GraphEncoder`."""
+    """The size of a `GraphEncoder`. ``feed_width`` is the width of a source state."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -42,14 +49,15 @@ class EncoderSettings(BaseModel):
     arc_width: int = Field(default=16, ge=3, le=512)
 
 
+@public("leoenv.agents")
 class GraphEncoder(nn.Module):
     r"""Turn a graph from `agents.to_data`, or a batch of them, into (A, ``width``) arc embeddings.
 
-    Arc :math:`a` leaves by the sending port :math:`s` of one terminal and enters by the receiving
-    port :math:`r` of another. It has a code :math:`c_a` from its features and a bid :math:`b_a`,
+    Arc :math:`a` leaves by the sending side :math:`s` of one terminal and enters by the receiving
+    side :math:`r` of another. It has a code :math:`c_a` from its features and a bid :math:`b_a`,
     which starts at 0; :math:`\bar a` is its reverse. In each round, a linear map of a terminal's
-    normalised state :math:`h` gives each of its ports a message :math:`v`, a key :math:`k` and two
-    queries :math:`q` and :math:`u`. With :math:`F_{p,j}` the feed of source :math:`j` at port
+    normalised state :math:`h` gives each of its sides a message :math:`v`, a key :math:`k` and two
+    queries :math:`q` and :math:`u`. With :math:`F_{p,j}` the state of source :math:`j` at side
     :math:`p`, and :math:`j` running over the sources that both ends have:
 
     .. math::
@@ -62,9 +70,9 @@ class GraphEncoder(nn.Module):
         h &\leftarrow h + W [n_s, n_r] \\
         h &\leftarrow h + \text{MLP}[h, \text{mean } h_{\text{sibling}}]
 
-    A port's new feed is a gated sum of its source's embedding and of the feeds that its siblings
-    heard at their opposite ports. An arc's embedding reads its code, bids, shares :math:`w` and
-    ports.
+    A side's new source state is a gated sum of the source's embedding and of the states that its
+    siblings aggregated at their opposite sides. An arc's embedding reads its code, bids, shares
+    :math:`w` and sides.
 
     ======================= ================================================
     tensor                  shape, with I satellites, A arcs and T terminals
@@ -90,38 +98,38 @@ class GraphEncoder(nn.Module):
         self.embed_source = nn.Linear(SOURCE_FEATURES, 2 * settings.feed_width)
         self.embed_satellite = perceptron(SATELLITE_FEATURES + 2 * SOURCE_FEATURES, width, width)
         self.embed_arc = perceptron(LINK_FEATURES + extra_arc_features, 16, ARC_CODE - 1)
-        self.rounds = nn.ModuleList(_Round(settings) for _ in range(settings.rounds))
+        self.rounds = nn.ModuleList(EncoderRound(settings) for _ in range(settings.rounds))
         self.read_ports = nn.Linear(width, 2 * (self.width - 2))
         self.read_arc = nn.Linear(ARC_CODE + 4, self.width - 2)
 
     def forward(self, data: Data) -> Tensor:
-        # The places in the source lists only wire the feeds: as inputs, they would let the order
-        # of equally distant sources matter.
+        # The places in the source lists only address source states: as inputs, they would let the
+        # order of equally distant sources matter.
         columns = [data.edge_attr[:, :LINK_FEATURES], data.edge_attr[:, ARC_FEATURES:]]
         codes = nn.functional.pad(self.embed_arc(torch.cat(columns, 1)), (1, 0), value=1.0)
         if not len(codes):
             return codes[:, :1].expand(0, self.width)
         first_round: Any = self.rounds[0]
-        wiring = wire(data, first_round.splits[0], first_round.splits[-1])
+        graph = passing_for(data, first_round.splits[0], first_round.splits[-1])
         lists = data.x[:, SATELLITE_FEATURES:].reshape(-1, SOURCES, SOURCE_FEATURES)
         own = torch.cat([data.x[:, :SATELLITE_FEATURES], lists.mean(1), lists.amax(1)], 1)
-        terminals = self.embed_satellite(own).index_select(0, wiring.satellite)
-        by_port = self.embed_source(lists).unflatten(2, (2, -1)).transpose(1, 2).contiguous()
-        sources = by_port.index_select(0, wiring.satellite).flatten(0, 1)
+        terminals = self.embed_satellite(own).index_select(0, graph.satellite)
+        by_side = self.embed_source(lists).unflatten(2, (2, -1)).transpose(1, 2).contiguous()
+        sources = by_side.index_select(0, graph.satellite).flatten(0, 1)
         bids = codes.new_zeros(len(codes))
         state = _State(bids, terminals, terminals, sources, bids)
         for step in self.rounds:
-            state = step(wiring, codes, state)
+            state = step(graph, codes, state)
             if step is not self.rounds[-1]:
-                state = step.relayed(wiring, sources, state)  # type: ignore[operator]
+                state = step.relayed(graph, sources, state)  # type: ignore[operator]
 
-        bids, ends = limit_bids(state.bids), wiring.ports.view(-1)
+        bids, ends = limit_bids(state.bids), graph.sides.view(-1)
         shares = (bids[:, None] - state.log_totals.index_select(0, ends).view(-1, 2)).exp()
         pair = torch.stack([bids, reverse_arcs(bids)], 1) / 4
-        ports = self.read_ports(state.normal).view(len(sources), -1)
+        sides = self.read_ports(state.normal).view(len(sources), -1)
         hidden = self.read_arc(torch.cat([codes, pair, shares], 1))
-        for end in wiring.ports.unbind(1):
-            hidden += ports.index_select(0, end.long())
+        for end in graph.sides.unbind(1):
+            hidden += sides.index_select(0, end.long())
         return torch.cat([hidden.relu_(), pair], 1)
 
 
@@ -129,45 +137,48 @@ class _State(NamedTuple):
     bids: Tensor  # (A,) logarithms
     terminals: Tensor  # (T, terminal_width)
     normal: Tensor  # the same, normalised
-    feeds: Tensor  # (2 T, SOURCES, feed_width)
-    log_totals: Tensor  # (2 T,) of the sum of each port's bids
+    by_source: Tensor  # (2 T, SOURCES, feed_width)
+    log_totals: Tensor  # (2 T,) of the sum of each side's bids
 
 
-class _Round(nn.Module):
-    """Arcs raise or lower their bids; then terminals and feeds hear from the winners."""
+@public("leoenv.agents")
+class EncoderRound(nn.Module):
+    """Arcs raise or lower their bids; then terminals aggregate the winners' messages."""
 
     def __init__(self, settings: EncoderSettings) -> None:
         super().__init__()
-        width, message, feed = settings.terminal_width, settings.message_width, settings.feed_width
-        self.splits = [message, message, ARC_CODE, feed]
+        width, message = settings.terminal_width, settings.message_width
+        narrow = settings.feed_width
+        self.splits = [message, message, ARC_CODE, narrow]
+        # Checkpoints fix the names: `speak` makes the messages, and `hear` reads their means.
         self.speak = nn.Linear(width, 2 * sum(self.splits))
         self.carry = nn.Parameter(torch.tensor([1.0, 0.0]))
-        self.hear = nn.Linear(2 * (message + ARC_CODE + feed), width)
+        self.hear = nn.Linear(2 * (message + ARC_CODE + narrow), width)
         self.update = perceptron(2 * width, width, width)
-        self.gates = nn.Linear(width, 4 * feed)
+        self.gates = nn.Linear(width, 4 * narrow)
 
-    def forward(self, wiring: Wiring, codes: Tensor, state: _State) -> _State:
+    def forward(self, graph: MessagePassing, codes: Tensor, state: _State) -> _State:
         count, width = state.terminals.shape
-        spoken = self.speak(state.normal).view(2 * count, -1)
+        rows = self.speak(state.normal).view(2 * count, -1)
         bids = self.carry[0] * state.bids + self.carry[1] * reverse_arcs(state.bids)
-        bids = bids.add(wiring.bid(spoken, state.feeds, codes), alpha=0.5)
-        news, heard = wiring.listen(spoken, state.feeds, codes, limit_bids(bids).exp())
+        bids = bids.add(graph.bid(rows, state.by_source, codes), alpha=0.5)
+        means, mixed = graph.aggregate(rows, state.by_source, codes, limit_bids(bids).exp())
 
-        terminals = state.terminals + self.hear(news.view(count, -1))
+        terminals = state.terminals + self.hear(means.view(count, -1))
         # `update` of the state and its siblings' mean, without the copy that would join the two.
         first, first_bias, last, last_bias = self.update.parameters()
         hidden = nn.functional.linear(terminals, first[:, :width], first_bias)
-        hidden = hidden.addmm(wiring.siblings(terminals), first[:, width:].T).relu_()
+        hidden = hidden.addmm(graph.siblings(terminals), first[:, width:].T).relu_()
         terminals = terminals + nn.functional.linear(hidden, last, last_bias)
         length = torch.linalg.vector_norm(terminals, dim=1, keepdim=True)
         normal = terminals * (length.square() / width + 1e-3).rsqrt()
-        return _State(bids, terminals, normal, heard, 2 * news[:, 0])
+        return _State(bids, terminals, normal, mixed, 2 * means[:, 0])
 
-    def relayed(self, wiring: Wiring, sources: Tensor, state: _State) -> _State:
-        """The state with the feeds for the next round, in place of those that were heard."""
+    def relayed(self, graph: MessagePassing, sources: Tensor, state: _State) -> _State:
+        """The state with the next round's source states, in place of the aggregated ones."""
         passing, fresh = self.gates(state.normal).chunk(2, 1)
-        feeds = wiring.relay(state.feeds, 2 * passing.contiguous().sigmoid(), fresh, sources)
-        return state._replace(feeds=feeds)
+        by_source = graph.relay(state.by_source, 2 * passing.contiguous().sigmoid(), fresh, sources)
+        return state._replace(by_source=by_source)
 
 
 def limit_bids(bids: Tensor) -> Tensor:

@@ -1,8 +1,8 @@
-"""Who talks to whom in the graph encoder, and the steps that follow the graph's edges.
+"""The graph encoder's steps that follow the graph's edges.
 
-Terminal t sends through port 2t and receives through port 2t + 1. `Wiring` states the steps in
-tensor operations, for any device, type and width. `FusedWiring` runs the same steps in kernels,
-several times faster, for the default widths in float32 on a CPU.
+Terminal t sends from side 2t and receives at side 2t + 1. `MessagePassing` states the steps in
+tensor operations, for any device, type and width. `FusedMessagePassing` runs the same steps in
+kernels, several times faster, for the default widths in float32 on a CPU.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ from leoenv.agents.graph_encoder import kernels
 from leoenv.agents.graph_encoder.aggregation import Messages
 from leoenv.features import ARC_FEATURES, LINK_FEATURES, SOURCES
 
-ARC_CODE = 8  # numbers that describe an arc to its ports; the first is the constant 1
+ARC_CODE = 8  # numbers that describe an arc to its sides; the first is the constant 1
 
 
 def reverse_arcs(values: Tensor) -> Tensor:
@@ -28,61 +28,63 @@ def reverse_arcs(values: Tensor) -> Tensor:
     return torch.stack([pairs[:, 1], pairs[:, 0]], 1).view(-1)
 
 
-def wire(data: Data, message_width: int, feed_width: int) -> "Wiring":
-    """The quickest wiring that fits a graph with at least one arc."""
+def passing_for(data: Data, message_width: int, state_width: int) -> "MessagePassing":
+    """The quickest message passing that fits a graph with at least one arc."""
     usual = data.x.is_cpu and data.x.dtype == torch.float32 and not torch.is_autocast_enabled("cpu")
-    fits = usual and (message_width, feed_width) == kernels.WIDTHS
-    return (FusedWiring if fits else Wiring)(data, message_width, feed_width)
+    fits = usual and (message_width, state_width) == kernels.WIDTHS
+    return (FusedMessagePassing if fits else MessagePassing)(data, message_width, state_width)
 
 
-class Wiring:
-    """A graph's T terminals, its 2 T ports and its A arcs.
+class MessagePassing:
+    """A graph's T terminals, its 2 T sides and its A arcs.
 
-    A port *speaks* a message, a key, a query of codes and a query of feeds, in one row.
+    A side's *row* holds a message, a key, a query of codes and a query of source states. The steps
+    call the source states just ``states``.
 
     Attributes:
         satellite: (T,) each terminal's satellite, in rising order.
-        ports: (A, 2) each arc's sending and receiving port.
+        sides: (A, 2) each arc's sending and receiving side.
     """
 
-    def __init__(self, data: Data, message_width: int, feed_width: int) -> None:
+    def __init__(self, data: Data, message_width: int, state_width: int) -> None:
         # Terminal numbers start again in each graph of a batch; with the satellite they are unique.
         numbers = data.edge_terminals[:, 0]
         span = numbers.max() + 1
         keys, tail = torch.unique(data.edge_index[0] * span + numbers, return_inverse=True)
         self.satellite = keys // span
-        self.ports = torch.stack([2 * tail, 2 * reverse_arcs(tail) + 1], 1).int()
+        self.sides = torch.stack([2 * tail, 2 * reverse_arcs(tail) + 1], 1).int()
         self._places = data.edge_attr[:, LINK_FEATURES:ARC_FEATURES].int().clamp_(0, SOURCES)
-        self._splits = [message_width, message_width, ARC_CODE, feed_width]
+        self._splits = [message_width, message_width, ARC_CODE, state_width]
 
-    def bid(self, spoken: Tensor, feeds: Tensor, codes: Tensor) -> Tensor:
-        """(A,) how well each arc's two ports suit each other: by keys, code and common feeds."""
-        _, keys, arc_queries, feed_queries = spoken.split(self._splits, 1)
-        asked = (feeds * feed_queries[:, None]).flatten(0, 1)
+    def bid(self, rows: Tensor, states: Tensor, codes: Tensor) -> Tensor:
+        """(A,) how well each arc's two sides suit each other: by keys, code and common sources."""
+        _, keys, arc_queries, state_queries = rows.split(self._splits, 1)
+        queried = (states * state_queries[:, None]).flatten(0, 1)
         return (
             self._neighbours.score(keys, keys) / 4
             + self._arcs.score(codes, arc_queries)
-            + self._feeds.score(feeds.flatten(0, 1), asked)
+            + self._sources.score(states.flatten(0, 1), queried)
         )
 
-    def listen(
-        self, spoken: Tensor, feeds: Tensor, codes: Tensor, weights: Tensor
+    def aggregate(
+        self, rows: Tensor, states: Tensor, codes: Tensor, weights: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Each port's means over its arcs, by their (A,) weights and a weight of 1 for idling.
+        """Each side's means over its arcs, by their (A,) weights and a weight of 1 for idling.
 
         The first result has half the logarithm of the summed weight; then the mean code, message
-        and halved sum of feeds. The second is the mean of the far feeds, shaped as ``feeds``.
+        and halved sum of states. The second is the mean of the far states, shaped as ``states``.
         """
-        won = self._arcs.aggregate(codes, weights)
-        totals = 1 + won[:, :1]
-        heard = self._feeds.aggregate(feeds.flatten(0, 1), weights).view_as(feeds) / totals[:, None]
-        messages = self._neighbours.aggregate(spoken[:, : self._splits[0]], weights)
-        news = [totals.log() / 2, won[:, 1:] / totals, messages / totals, heard.sum(1) / 2]
-        return torch.cat(news, 1), heard
+        sums = self._arcs.aggregate(codes, weights)
+        totals = 1 + sums[:, :1]
+        mixed = self._sources.aggregate(states.flatten(0, 1), weights).view_as(states)
+        mixed = mixed / totals[:, None]
+        messages = self._neighbours.aggregate(rows[:, : self._splits[0]], weights)
+        means = [totals.log() / 2, sums[:, 1:] / totals, messages / totals, mixed.sum(1) / 2]
+        return torch.cat(means, 1), mixed
 
-    def relay(self, heard: Tensor, passing: Tensor, fresh: Tensor, sources: Tensor) -> Tensor:
-        """New feeds: what a sibling receives this terminal can send on, and the other way round."""
-        relayed = self.siblings(heard.view(len(self.satellite), -1))
+    def relay(self, mixed: Tensor, passing: Tensor, fresh: Tensor, sources: Tensor) -> Tensor:
+        """New states: what a sibling receives this terminal can send on, and the reverse."""
+        relayed = self.siblings(mixed.view(len(self.satellite), -1))
         return self._gate(relayed, passing, fresh, sources)
 
     def siblings(self, terminals: Tensor) -> Tensor:
@@ -98,8 +100,8 @@ class Wiring:
 
     @cached_property
     def _neighbours(self) -> Messages:
-        arc = torch.arange(len(self.ports), device=self.ports.device)
-        return self._both_ways(self.ports[:, 0], self.ports[:, 1], arc, 1)
+        arc = torch.arange(len(self.sides), device=self.sides.device)
+        return self._both_ways(self.sides[:, 0], self.sides[:, 1], arc, 1)
 
     @cached_property
     def _arcs(self) -> Messages:
@@ -107,34 +109,34 @@ class Wiring:
         return Messages(to.edge, to.receiver, to.edge, to.edges, to.receivers, to.edges)
 
     @cached_property
-    def _feeds(self) -> Messages:
+    def _sources(self) -> Messages:
         arc, here = self._places.nonzero(as_tuple=True)
-        give, take = (SOURCES * self.ports[arc]).unbind(1)
-        return self._both_ways(give + here, take + self._places[arc, here] - 1, arc, SOURCES)
+        tail, head = (SOURCES * self.sides[arc]).unbind(1)
+        return self._both_ways(tail + here, head + self._places[arc, here] - 1, arc, SOURCES)
 
-    def _both_ways(self, one: Tensor, other: Tensor, arc: Tensor, rows_per_port: int) -> Messages:
-        source, target, both = (torch.cat(p).int() for p in ([one, other], [other, one], [arc] * 2))
-        rows = 2 * len(self.satellite) * rows_per_port
-        return Messages(source, target, both, rows, rows, len(self.ports))
+    def _both_ways(self, one: Tensor, other: Tensor, arc: Tensor, per_side: int) -> Messages:
+        sender, receiver = torch.cat([one, other]).int(), torch.cat([other, one]).int()
+        count = 2 * len(self.satellite) * per_side
+        return Messages(sender, receiver, arc.repeat(2).int(), count, count, len(self.sides))
 
 
-class FusedWiring(Wiring):
+class FusedMessagePassing(MessagePassing):
     """The same steps, each in one kernel that stores no message."""
 
-    def __init__(self, data: Data, message_width: int, feed_width: int) -> None:
-        super().__init__(data, message_width, feed_width)
-        self._graph = self.ports.numpy().ravel(), self._places.numpy().astype(np.uint8).ravel()
+    def __init__(self, data: Data, message_width: int, state_width: int) -> None:
+        super().__init__(data, message_width, state_width)
+        self._graph = self.sides.numpy().ravel(), self._places.numpy().astype(np.uint8).ravel()
         self._first = np.append(0, np.bincount(self.satellite.numpy()).cumsum())
 
-    def bid(self, spoken: Tensor, feeds: Tensor, codes: Tensor) -> Tensor:
+    def bid(self, rows: Tensor, states: Tensor, codes: Tensor) -> Tensor:
         step = _Step(super().bid, kernels.bid, kernels.bid_back, self._graph)
-        return step([(len(codes),)], spoken, feeds, codes)[0]
+        return step([(len(codes),)], rows, states, codes)[0]
 
-    def listen(
-        self, spoken: Tensor, feeds: Tensor, codes: Tensor, weights: Tensor
+    def aggregate(
+        self, rows: Tensor, states: Tensor, codes: Tensor, weights: Tensor
     ) -> tuple[Tensor, Tensor]:
-        step = _Step(super().listen, kernels.listen, kernels.listen_back, self._graph)
-        return step([(len(feeds), kernels.NEWS), feeds.shape], spoken, feeds, codes, weights)
+        step = _Step(super().aggregate, kernels.aggregate, kernels.aggregate_back, self._graph)
+        return step([(len(states), kernels.MEANS), states.shape], rows, states, codes, weights)
 
     def siblings(self, terminals: Tensor) -> Tensor:
         if terminals.shape[1] % 8:
