@@ -24,9 +24,9 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 50
 _MAX_LINE = 2**20
 _MAX_COLUMNS = 16_384  # as many as a spreadsheet has
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean):?", re.IGNORECASE)
+SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean):?", re.IGNORECASE)
 _SHEET_ERROR = r"#(n/a|ref!|value!|name\?|num!|div/0!|null!)"
-_COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(#|//|%)", re.IGNORECASE)
+COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(#|//|%)", re.IGNORECASE)
 _UNKNOWN = re.compile(
     rf"[-\u2010-\u2015?._*/]{{0,5}}|n[./]?[ad]\.?|<na>|[+-]?nan|null|none|nil|\\n|{_SHEET_ERROR}"
     r"|unknown|unk|missing|tb[acd]|no ?data|not (available|known)",
@@ -63,8 +63,8 @@ class Tables:
         self, text: str, source: FilePath, is_header: Callable[[Sequence[str]], bool]
     ) -> Iterator[Row] | None:
         """The rows under the first line whose names satisfy `is_header`, if there is one."""
-        for (line, end), (below, _) in pairwise([*_first_lines(text), ("", 0)]):
-            for separator, cells in _splits(line.lstrip("# ") if line[0] == "#" else line):
+        for (line, end), (below, _) in pairwise([*first_lines(text), ("", 0)]):
+            for separator, cells in split_line(line.lstrip("# ") if line[0] == "#" else line):
                 names = [self.name(cell) for cell in cells]
                 if is_header(names) and not _is_title(names, separator, below):
                     return self._rows(text, end, separator, names, source)
@@ -74,10 +74,10 @@ class Tables:
         self, text: str, source: FilePath, names_of: Callable[[Sequence[str]], list[str] | None]
     ) -> Iterator[Row] | None:
         """The rows of a table with no header, if `names_of` knows the form of its first row."""
-        for line, end in _first_lines(text):
-            if _COMMENT.match(line):
+        for line, end in first_lines(text):
+            if COMMENT.match(line):
                 continue
-            splits = list(_splits(line))
+            splits = list(split_line(line))
             for separator, cells in splits:
                 if names := names_of([cell.strip() for cell in cells]):
                     return self._rows(text, end - len(line), separator, names, source)
@@ -102,7 +102,7 @@ class Tables:
         marks_are_names = start > 0 and not _UNMARKED_LINE.search(text, start - 1)
         comments, first_comment = 0, ""
         name_column = first.get("name", 0)  # watched until the first mark, unless it leads the row
-        for where, cells in _cells(text, start, separator, source):
+        for where, cells in split_rows(text, start, separator, source):
             if not (lead := next(filter(None, cells), "")):
                 continue
             if (
@@ -111,11 +111,11 @@ class Tables:
                 and [*map(self.name, cells[: len(names)])] == names
             ):
                 continue  # the header again, where two files were joined
-            if _COMMENT.match(cells[0]) and not (marks_are_names and cells[0][1:2].isdigit()):
+            if COMMENT.match(cells[0]) and not (marks_are_names and cells[0][1:2].isdigit()):
                 if len(cells) >= len(names) and any(map(NUMBER.search, cells[1:])):
                     comments, first_comment = comments + 1, first_comment or where
                 continue
-            if _SUMMARY.fullmatch(lead):
+            if SUMMARY.fullmatch(lead):
                 logger.warning("%s: left out, as a row that sums up the others", where)
                 continue
             _check_width(cells, len(names), separator, where)
@@ -163,7 +163,7 @@ def is_unknown(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def _first_lines(text: str) -> Iterator[tuple[str, int]]:
+def first_lines(text: str) -> Iterator[tuple[str, int]]:
     """The lines that may be a header, each with the place in the text where it ends."""
     end = 0
     for _, line in islice(filled_lines(text), _TITLE_LINES + 1):
@@ -173,7 +173,7 @@ def _first_lines(text: str) -> Iterator[tuple[str, int]]:
         yield line, end
 
 
-def _splits(line: str) -> Iterator[tuple[str, list[str]]]:
+def split_line(line: str) -> Iterator[tuple[str, list[str]]]:
     for separator in _SEPARATORS:
         try:
             cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
@@ -186,12 +186,12 @@ def _splits(line: str) -> Iterator[tuple[str, list[str]]]:
 def _is_title(names: list[str], separator: str, below: str) -> bool:
     """Titles such as "Sites by lat and lon" and "Location" look like headers."""
     if separator == " ":
-        cells = next((cells for each, cells in _splits(below) if each == " "), [])
+        cells = next((cells for each, cells in split_line(below) if each == " "), [])
         return len(cells) != len(names) or not any(map(NUMBER.search, cells))
     return sum(map(bool, names)) == 1 and not NUMBER.search(below)
 
 
-def _cells(
+def split_rows(
     text: str, start: int, separator: str, source: FilePath
 ) -> Iterator[tuple[str, list[str]]]:
     """Each row's place in the file, and its cells without the spaces around them."""

@@ -24,7 +24,12 @@ logger = logging.getLogger(__name__)
 
 def read_gateways(path: FilePath) -> np.ndarray:
     """The sites in a file, shape (n, 2): latitude and longitude in degrees."""
-    places = Places(path)
+    positions, known = read_places(path, Places(path))
+    return positions if known.all() else positions[known]
+
+
+def read_places(path: FilePath, places: Places) -> tuple[np.ndarray, np.ndarray]:
+    """Add a file's entries to `places`. Returns their positions, and which of those are known."""
     content = [read_bytes(path)]  # in a list, so that `decode` holds the last reference to it
     if not (content[0].startswith(b"PK\x03\x04") and read_kmz(content[0], path, places)):
         _read_text(decode(content.pop(), path), path, places)
@@ -33,8 +38,8 @@ def read_gateways(path: FilePath) -> np.ndarray:
     unset = (positions[:, 0] == 0) & (positions[:, 1] == 0)
     if 1 < unset.sum() < len(unset):
         warn_left_out(places.first_at_zero, unset.sum(), "at 0, 0, which marks an unknown position")
-        return positions[~unset]
-    return positions
+        return positions, ~unset
+    return positions, np.ones(len(positions), dtype=bool)
 
 
 def _read_text(text: str, path: FilePath, places: Places) -> None:

@@ -47,6 +47,7 @@ def read_json_sites(text: str, source: FilePath, places: Places) -> None:
         if _is_geojson(entry):
             _add_geojson(entry, where, places)
         elif geometry := _inner_geojson(entry):
+            places.describe(len(places), _site(entry))
             _add_geojson(geometry, where, places)
         else:
             places.add_entry(where, _site(entry))
@@ -94,7 +95,7 @@ def _site_lists(value: Any, key: str, depth: int) -> Iterator[tuple[str, list[An
         elif all(column_name(name) in _HOLDERS for name in sites) and _is_site(value):
             yield key, [value]
         elif sites and len(sites) == len(value):
-            yield key, list(value.values())
+            yield key, [site | {"site_key": name} for name, site in value.items()]
         elif _is_site(value):
             yield key, [value]
 
@@ -160,6 +161,10 @@ def _add_geojson(document: dict[str, Any], where: str, places: Places) -> None:
             raise InputError(f"{where}: {quote(item)} is no object with a position; remove it")
         _check_crs(item, where)
         kind = item.get("type")
+        if kind == "Feature":
+            named = item["properties"] if isinstance(item.get("properties"), dict) else {}
+            own_id = {"id": item["id"]} if "id" in item else {}
+            places.describe(len(places), own_id | {column_name(k): v for k, v in named.items()})
         if isinstance(kind, str) and kind in _MEMBERS:
             pending.append(_members(item, _MEMBERS[kind], where))
         elif kind in _SHAPES:

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 from dujo import InputError
 from dujo.files import FilePath
+from leoenv.inputs.ground.columns import column_name
 from leoenv.inputs.ground.places import NO_POINT, NO_POSITION, Places, place_limit
 from leoenv.inputs.limits import Limit
 from leoenv.inputs.markup import Node, nodes
@@ -31,6 +32,7 @@ def is_kml(text: str) -> bool:
 def read_kml(text: str, source: FilePath, places: Places, beside: Collection[str] = ()) -> None:
     """Add the points of all placemarks. `beside` names the other documents that are being read."""
     place_limit().check_key(_POINT, text, source)
+    first, described = len(places), dict[str, str]()  # of the placemark that is being read
     for node in nodes(text, source):
         name, where = node.name.lower(), f"{source}, line {node.line}"
         parent = node.parent.name.lower() if node.parent else ""
@@ -42,8 +44,13 @@ def read_kml(text: str, source: FilePath, places: Places, beside: Collection[str
                 places.leave_out(where, NO_POSITION if name == "point" else NO_POINT)
             if placemark := _enclosing(node, "placemark"):
                 placemark.values["read"] = True
-        elif name == "placemark" and not node.values:
-            places.leave_out(where, NO_POSITION)
+        elif name == "placemark":
+            if not node.values:
+                places.leave_out(where, NO_POSITION)
+            places.describe(first, described)
+            first, described = len(places), {}
+        elif field := _field(node, name, parent):
+            described[column_name(field)] = node.text
         elif name == "href" and _enclosing(node, "networklink") and _file(node) not in beside:
             places.leave_out(where, _LINK)
 
@@ -98,6 +105,15 @@ def _enclosing(node: Node, name: str) -> Node | None:
     while outer and outer.name.lower() != name:
         outer = outer.parent
     return outer
+
+
+def _field(node: Node, name: str, parent: str) -> str | None:
+    """What an element's text is of its placemark, if it is the name or extended data."""
+    if (name, parent) == ("name", "placemark"):
+        return name
+    if (name, parent) == ("value", "data") and node.parent and _enclosing(node, "placemark"):
+        return node.parent.attributes.get("name")
+    return node.attributes.get("name") if name == "simpledata" else None
 
 
 def _file(href: Node) -> str:

@@ -113,6 +113,12 @@ class Places:
         self._degrees.extend((latitude, longitude - 360 if longitude > 180 else longitude))
         return True
 
+    def describe(self, first: int, values: Mapping[str, Any]) -> None:
+        """The points from number `first` on belong to an entry with these further values.
+
+        Only a subclass that keeps more than positions needs them.
+        """
+
     def leave_out(self, where: str, reason: str) -> None:
         first, count = self._left_out.get(reason, (where, 0))
         self._left_out[reason] = first, count + 1

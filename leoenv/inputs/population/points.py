@@ -17,7 +17,7 @@ from leoenv.inputs.text import quote
 
 _WORDS = "population|people|pop|inhabitants|persons|residents"
 _YEAR = "(19|20|21)[0-9]{2}"
-_PEOPLE = re.compile(
+PEOPLE = re.compile(
     f"(total|tot|numberof|num|estimated|resident)?({_WORDS})(count|total|est|estimate)?({_YEAR})?"
     f"|{_YEAR}({_WORDS})"
 )
@@ -35,7 +35,7 @@ _OTHER_UNIT = re.compile(r"thousand|million|000|percent|%|/|\bper\b|^[km]$", re.
 _EDITION = re.compile("(census|reference)?(year|yr|date|time|period)|variant|scenario")
 _GROUP = re.compile("sex|gender|age|agegroup")
 _EVERYONE = re.compile(r"(total|both|all)\b.*|t", re.IGNORECASE)
-_GROUPED = re.compile(
+GROUPED = re.compile(
     r"[1-9][0-9]{0,2}(?P<mark>[ ,.'\u2019])[0-9]{3}((?P=mark)[0-9]{3})*([.,][0-9]+)?"
 )
 
@@ -68,7 +68,7 @@ class _Counts:
         others = [key for key in layout.unused + layout.units if key != self.key]
         self._factors = [key for key in others if _FACTOR.fullmatch(joined(key))]
         self._rivals = []
-        if not _PEOPLE.fullmatch(joined(self.key)):
+        if not PEOPLE.fullmatch(joined(self.key)):
             self._rivals = [k for k in others if not _NO_COUNT.fullmatch(k.partition("#")[0])]
         self._labels: dict[str, tuple[dict[str, int], array[int]]] = {
             key: ({}, array("q"))
@@ -93,7 +93,7 @@ class _Counts:
         if any("." in values[key] for key in self._cells):
             self._marks.add(".")
         text = values[self.key]
-        if grouped := _GROUPED.fullmatch(text):
+        if grouped := GROUPED.fullmatch(text):
             mark = grouped["mark"]
             if mark in ".," and len(re.findall("[^0-9]", text)) == 1:
                 self._undecided[mark].append(len(self._people))
@@ -140,7 +140,7 @@ class _Counts:
                     "give numbers of people, and remove that column"
                 )
         for key in self._rivals:
-            if NUMBER.fullmatch(values[key]) or _GROUPED.fullmatch(values[key]):
+            if NUMBER.fullmatch(values[key]) or GROUPED.fullmatch(values[key]):
                 raise InputError(
                     f"{where}: either {quote(self.key)} or {quote(key)} may count the people; "
                     "name the column that does population"
@@ -148,7 +148,7 @@ class _Counts:
 
 
 def _people_column(layout: Layout, source: FilePath) -> str:
-    for spelling in (_PEOPLE, _VALUE):
+    for spelling in (PEOPLE, _VALUE):
         keys = [key for key in layout.unused if spelling.fullmatch(joined(key))]
         if len(keys) > 1:
             raise InputError(f"{source}: {' and '.join(keys)} each count people; keep one column")

@@ -17,6 +17,8 @@ READERS = {
     "elements": inputs.read_elements,
     "gateways": inputs.read_gateways,
     "population": inputs.read_population,
+    "sites": inputs.read_sites,
+    "traffic": lambda path: inputs.read_traffic(path, [name for name, _, _ in SITES] + ["Oslo"]),
     "text": read_text,
     "toml": read_toml,
 }
@@ -119,6 +121,16 @@ def _texts():
         "population.csv": "lat,lon,population\n48.137,11.575,1488202\n-23.55,-46.63,812\n",
         "population.asc": "ncols 3\nnrows 2\nxllcorner -10.5\nyllcorner 40\ncellsize 0.5\n"
         "NODATA_value -9999\n1.5 -9999 3000\n4 0 6.25\n",
+        "sites.csv": "id,name,lat,lon,population\n7,München,48.137,11.575,1488202\n"
+        "9,São Paulo,-23.55,-46.63,812\n",
+        "traffic.list": "source,target,Mbps\nMünchen,São Paulo,1500\nOslo,München,250.5\n",
+        "traffic.square": "Gbps,München,São Paulo,Oslo\nMünchen,0,1.5,0\nSão Paulo,0,,0\n"
+        "Oslo,0.2505,0,0\n",
+        "traffic.numbers": "0 1.5 0\n0 0 0\n0.2505 0 0\n",
+        "traffic.leocraft": json.dumps({"G-0_G-1": 1.5, "G-2_G-0": 0.2505}, indent=1),
+        "traffic.records": json.dumps(
+            [{"from": 1, "to": 2, "gbps": 1.5}, {"from": 3, "to": 1, "gbps": 0.2505}], indent=1
+        ),
         "toml.toml": 'name = "tiny"\n[terminals]\ncount = 2\n',
     }
 

@@ -83,6 +83,27 @@ def test_random_headers_and_cells(kind, read, effort):
     assert 0 < refused_share(read, kind, (table() for _ in range(500 * effort))) < 1
 
 
+@pytest.mark.parametrize("kind", ["sites", "traffic"])
+def test_random_tables_of_sites_and_traffic(kind, read, effort):
+    headers = {
+        "sites": "lat,lon,name,id,,population,weight,city,code,pop (millions)",
+        "traffic": "from,to,gbps,MB/s,unit,Oslo,München,Total,,0,1,2,#,to/from",
+    }
+    values = "0|1|2|3|4.5|1,234|1.234,5|-1||-|x|Oslo|München|Total|5 Mbps|G-1|9e99|#"
+    words, cells = headers[kind].split(","), values.split("|")
+    rng = random.Random(0)
+
+    def table():
+        width, usual = rng.randint(1, 5), cells[: rng.choice([3, 5, 99])]
+        header = (words[: rng.choice([0, 2])] + rng.choices(words, k=width))[:width]
+        rows = [
+            rng.choices(usual, k=width + (rng.random() < 0.1)) for _ in range(rng.randint(0, 5))
+        ]
+        return "\n".join(map(rng.choice("\t;, ").join, [header][: rng.randint(0, 1)] + rows))
+
+    assert 0 < refused_share(read, kind, (table() for _ in range(500 * effort))) < 1
+
+
 @pytest.mark.parametrize(
     ("head", "piece", "tail"),
     [
@@ -107,7 +128,7 @@ def test_long_repeats_are_refused_in_little_memory(head, piece, tail, read):
     text = head + piece * (60_000 // len(piece)) + tail
     tracemalloc.start()
     try:
-        for kind in ("elements", "gateways", "population"):
+        for kind in ("elements", "gateways", "population", "traffic"):
             with pytest.raises(InputError):
                 read(kind, text)
         assert tracemalloc.get_traced_memory()[1] < 100 * len(text)

@@ -1,0 +1,1 @@
+"""Ground sites with their names, and the traffic between them."""
