@@ -58,8 +58,8 @@ class ScenarioFlags:
         str | None,
         Option(
             metavar="NAME|FILE",
-            help="paper (the default), population, starlink, walker, oneweb, small, tiny, "
-            "or a TOML file.",
+            help="paper (the default), population, published, cities, starlink, starlink-gen1, "
+            "kuiper, telesat, walker, oneweb, small, tiny, or a TOML file.",
         ),
     ] = None
     elements: Annotated[Path | None, file_option("Real orbits: TLE or OMM.")] = None
@@ -67,6 +67,13 @@ class ScenarioFlags:
         Path | None, file_option("Gateway sites: CSV, JSON, GeoJSON, KML, KMZ or XML.")
     ] = None
     population: Annotated[Path | None, file_option("People: GeoTIFF, ASCII grid or CSV.")] = None
+    sites: Annotated[
+        Path | None,
+        file_option("Sites with traffic between them; the scenario is then cities by default."),
+    ] = None
+    traffic: Annotated[
+        Path | None, file_option("Traffic between --sites: a square table, a list or JSON.")
+    ] = None
     satellites: Annotated[
         str | None, Option(metavar="N|all", help="How many satellites to take.")
     ] = None
@@ -96,10 +103,12 @@ class ScenarioFlags:
                     f"--satellites is {self.satellites!r}; give a whole number, or all"
                 ) from None
         values = {
-            "name": self.scenario,
+            "name": self.scenario or ("cities" if self.sites or self.traffic else None),
             "elements": self.elements,
             "gateways": self.gateways,
             "population": self.population,
+            "sites": self.sites,
+            "traffic": self.traffic,
             "satellites": satellites,
             "time": self.time,
             "overrides": {k: _value(v) for k, v in pairs("--set", self.settings).items()} or None,

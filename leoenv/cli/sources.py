@@ -40,7 +40,9 @@ def snapshot(
 ) -> Result:
     """Write a scenario's problem at one moment.
 
-    A record of its settings, inputs and versions goes beside it, in FILE.run.json.
+    A record of its settings, inputs and versions goes beside it, in FILE.run.json. Of the traffic
+    between sites, the problem leaves out what is local to one satellite, and that of unreached
+    sites, which see none.
     """
     from leoenv.runs.folder import write_record
     from leoenv.runs.ground import ground_record
@@ -49,13 +51,23 @@ def snapshot(
     check_output(out, [*scenario.input_files, flags.scenario])
     episode = scenario.episode(seed)
     problem = episode.problem()
-    demand_gbps = float(problem.demand_gbps.sum())
+    demand_gbps = problem.total_demand_gbps
     problem.save(out)
     time = scenario.time.isoformat()  # in full: a second is 7 km of orbit
     settings = scenario.settings.model_copy(update={"time": scenario.time})
     config = {"seed": seed, "time": time, "scenario": settings.model_dump(mode="json")}
     config |= {"demand_gbps": demand_gbps, **ground_record(episode)}
     write_record(out, config, inputs=scenario.input_files)
+    sites = {}
+    if episode.traffic is not None:
+        flows = episode.pair_flows()
+        sites = {
+            "local_gbps": flows.local_gbps,
+            "unreached_gbps": flows.unreached_gbps,
+            "sites": len(episode.gateways_deg),
+            "unreached_sites": len(flows.unreached),
+            "site_pairs": len(episode.traffic.pairs),
+        }
     return Result(
         {
             "problem": out,
@@ -67,5 +79,6 @@ def snapshot(
             "serving_satellites": int((problem.supply_gbps > 0).sum()),
             "supply_gbps": float(problem.supply_gbps.sum()),
             "demand_gbps": demand_gbps,
+            **sites,
         }
     )

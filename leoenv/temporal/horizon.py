@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 import dujo
+from dujo.problem import refuse_pair_traffic
 from dujo.routing.rates import arc_capacity
 from dujo.search.over_time.state import Snapshots
 from leoenv.temporal.forecasts import Forecasts, Snapshot
@@ -130,6 +131,10 @@ def build_horizon(
     switch_charge: float,
 ) -> Horizon:
     """The horizon of the problem at ``offset_s``."""
+    try:
+        refuse_pair_traffic(problem, "a horizon, which lookahead and gnn-temporal plan from,")
+    except dujo.InputError as error:
+        raise dujo.InputError(f"{error}, and over time hold") from None
     ahead_s = times_ahead_s(interval_s, timers.acquisition_s)
     now = Snapshot(problem)
     times = [now, *(forecasts.at(offset_s + each) for each in ahead_s[1:])]

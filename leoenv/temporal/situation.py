@@ -56,7 +56,7 @@ class Situation:
         return carry_out(self.timers, self.problem, intended, self.offset_s, self._held_and_wait_s)
 
     def forecast(self, ahead_s: float) -> dujo.Problem:
-        """The snapshot so many seconds on, with true geometry and each satellite's mean load."""
+        """The snapshot so many seconds on, with true geometry and the mean load."""
         return self.forecasts.at(self.offset_s + ahead_s).problem
 
     @cached_property

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from dujo import InputError
 from leoenv.inputs import Elements
@@ -15,6 +16,7 @@ from leoenv.world.orbits import Orbits
 from leoenv.world.settings import Constellation
 
 FAR_DAYS = 7.0
+_SAME_PLACE_KM, _SAME_VELOCITY_KM_S = 0.01, 1e-4
 
 _log = logging.getLogger(__name__)
 
@@ -75,6 +77,25 @@ def warn_if_far(elements: Elements, time: datetime, source: str) -> None:
             f"{source}: {time:%Y-%m-%d} is {days:,.0f} days from the elements' epochs (median "
             f"{str(elements.median_epoch)[:10]}), so positions are unreliable; "
             "give a nearer time or elements of that date"
+        )
+
+
+def warn_if_coincident(orbits: Orbits, time: datetime) -> None:
+    """Warn of generated satellites that fly in one place, which those that merely cross do not."""
+    states = orbits.states(time.timestamp())
+    scaled = np.hstack(
+        [states.position_km / _SAME_PLACE_KM, states.velocity_km_s / _SAME_VELOCITY_KM_S]
+    )
+    distance, nearest = cKDTree(scaled).query(scaled, k=2, distance_upper_bound=1)
+    if len(twins := np.flatnonzero(distance[:, 1] < 1)):
+        first = twins[0]
+        other = next(each for each in nearest[first] if each != first)
+        _log.warning(
+            "constellation.shells: %s satellites share their place with another at all times, "
+            "such as %s and %s; shift a shell with first_node_deg or first_phase_deg, or change "
+            "its phasing",
+            f"{len(twins):,}",
+            *orbits.elements.name[[first, other]],
         )
 
 

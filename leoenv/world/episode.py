@@ -12,17 +12,20 @@ from numpy.typing import ArrayLike
 from dujo import InputError, Problem
 from dujo.arrays import numbers, read_only
 from dujo.problem import trusted_problem
-from leoenv.inputs import Population
+from leoenv.inputs import Population, Traffic
 from leoenv.world import terminals, traffic
 from leoenv.world.earth import ground_points_deg, to_earth_fixed, unit_vectors
 from leoenv.world.orbits import Orbits
+from leoenv.world.pair_demand import PairDemand
 from leoenv.world.settings import Settings
+from leoenv.world.sharing import PairFlows, pair_flows, site_shares
 from leoenv.world.visibility import Visibility
 
 _MAX_OFFSET_S = 1e9
 # Probes and forecasts ask for a moment's geometry up to 18 steps before its problem does.
 _MOMENTS_KEPT, _SATELLITES_KEPT = 20, 250_000
 _REMEMBERED = ("_geometries", "_knots")
+_TRAFFIC_ARRAYS = ("supply_gbps", "demand_gbps", "flows", "flow_demand_gbps")
 
 Key = TypeVar("Key", int, float)
 Value = TypeVar("Value")
@@ -36,6 +39,7 @@ class Stream(IntEnum):
     TERMINALS = 2
     GATEWAYS = 3
     TRAFFIC = 4
+    PAIRS = 5
 
 
 def random_stream(key: tuple[int, int], *stream: int) -> np.random.Generator:
@@ -49,6 +53,7 @@ class World(Protocol):
 
     settings: Settings
     time: datetime
+    _pair_demand: PairDemand | None
 
     @property
     def population(self) -> Population: ...
@@ -58,6 +63,8 @@ class World(Protocol):
     def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray: ...
 
     def _warn_if_sparse(self, visibility: Visibility, links: np.ndarray) -> None: ...
+
+    def _warn_if_unreached(self, flows: PairFlows, unix_s: float) -> None: ...
 
 
 class Episode:
@@ -70,8 +77,12 @@ class Episode:
     Attributes:
         scenario: the scenario that it was drawn from.
         time: the time at offset zero, in UTC.
-        gateways_deg: latitude and longitude (n, 2) of its gateways.
+        gateways_deg: latitude and longitude (n, 2) of its gateways, or of the sites of its pair
+            traffic.
+        traffic: its pairs of sites, with their mean traffic; None if traffic comes from gateways.
     """
+
+    traffic: Traffic | None = None
 
     def __init__(self, scenario: World, time: datetime, key: tuple[int, int]) -> None:
         self.scenario = scenario
@@ -86,6 +97,8 @@ class Episode:
         )
         self.gateways_deg = scenario._draw_gateways_deg(random_stream(key, Stream.GATEWAYS))
         self._gateways = unit_vectors(self.gateways_deg[:, 0], self.gateways_deg[:, 1])
+        if scenario._pair_demand:
+            self.traffic = scenario._pair_demand.draw(random_stream(key, Stream.PAIRS))
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in _REMEMBERED}
@@ -96,12 +109,16 @@ class Episode:
         return self._orbits.elements.catalogue_number
 
     def problem(self, offset_s: float = 0.0) -> Problem:
-        """The problem ``offset_s`` seconds on, with Earth-fixed positions and Poisson users."""
+        """The problem ``offset_s`` seconds on, with Earth-fixed positions and random load."""
         return self._problem(offset_s, expected=False)
 
     def forecast(self, offset_s: float) -> Problem:
-        """The same, as a planner may know it beforehand: each satellite has its mean load."""
+        """The same, as a planner may know it beforehand: all load is at its mean."""
         return self._problem(offset_s, expected=True)
+
+    def pair_flows(self, offset_s: float = 0.0) -> PairFlows:
+        """Where the pair traffic of ``problem(offset_s)`` goes, with what is no flow of it."""
+        return self._pair_flows(self._unix_s(offset_s), expected=False)
 
     def link_rates(self, terminal_pairs: ArrayLike, offset_s: float) -> np.ndarray:
         """The rates in Gbps of terminal pairs (n, 2), zero where they are not connectable."""
@@ -153,6 +170,30 @@ class Episode:
         working = self._in_service & flying[:, None]
         return Visibility(settings, position_km, direction, self._jitter_urad, working), flying
 
+    def _normal(self, count: int, unix_s: float) -> np.ndarray:
+        """Standard normal values that move smoothly with time."""
+
+        def new_knot(index: int) -> np.ndarray:
+            return random_stream(self._key, Stream.TRAFFIC, index % 2**64).normal(size=count)
+
+        knot = partial(_recall, self._knots, 2, new_knot)
+        return traffic.smooth_normal(knot, unix_s / self.scenario.settings.traffic.correlation_s)
+
+    def _pair_flows(self, unix_s: float, expected: bool) -> PairFlows:
+        demand, settings = self.scenario._pair_demand, self.scenario.settings.sites
+        if demand is None or self.traffic is None:
+            raise InputError("this episode has no pair traffic; use a scenario such as cities")
+        pairs, demand_gbps = self.traffic.pairs, self.traffic.demand_gbps
+        if demand.variation and not expected:  # by one factor for a pair's two directions
+            keys, pair = np.unique(np.sort(pairs) @ [len(self._gateways), 1], return_inverse=True)
+            exponent = demand.variation * (self._normal(len(keys), unix_s) - demand.variation / 2)
+            demand_gbps = demand_gbps * np.exp(exponent)[pair]
+        visibility, flying = self._geometry(unix_s)
+        shares = site_shares(self._gateways, visibility.position_km, flying, settings)
+        flows = pair_flows(pairs, demand_gbps, shares, len(flying), settings)
+        self.scenario._warn_if_unreached(flows, unix_s)
+        return flows
+
     def _users(self, position_km: np.ndarray, unix_s: float, expected: bool) -> np.ndarray:
         settings = self.scenario.settings.traffic
         if settings.model == "even":
@@ -163,22 +204,36 @@ class Episode:
             )
         if expected:
             return mean
-
-        def new_knot(index: int) -> np.ndarray:
-            return random_stream(self._key, Stream.TRAFFIC, index % 2**64).normal(size=len(mean))
-
-        knot = partial(_recall, self._knots, 2, new_knot)
-        normal = traffic.smooth_normal(knot, unix_s / settings.correlation_s)
+        normal = self._normal(len(mean), unix_s)
         if settings.poisson_in == "people":
             return traffic.scaled_poisson_users(mean, normal, settings.active_share)
         return traffic.poisson_users(mean, normal)
 
     def _problem(self, offset_s: float, expected: bool) -> Problem:
-        settings, unix_s = self.scenario.settings, self._unix_s(offset_s)
+        unix_s, count = self._unix_s(offset_s), self.scenario.settings.terminals.count
         visibility, flying = self._geometry(unix_s)
-        position_km = visibility.position_km
         links, rate_gbps = visibility.candidate_links()
         self.scenario._warn_if_sparse(visibility, links)
+        if self.traffic is None:
+            arrays = self._gateway_traffic(links, unix_s, expected)
+        else:
+            flows = self._pair_flows(unix_s, expected)
+            arrays = {name: getattr(flows, name) for name in _TRAFFIC_ARRAYS}
+        return trusted_problem(
+            terminal_satellite=np.arange(len(flying)).repeat(count),
+            links=links,
+            rate_gbps=rate_gbps,
+            position_km=visibility.position_km,
+            terminal_direction=visibility.direction.reshape(-1, 3),
+            **arrays,
+        )
+
+    def _gateway_traffic(
+        self, links: np.ndarray, unix_s: float, expected: bool
+    ) -> dict[str, np.ndarray | None]:
+        settings = self.scenario.settings
+        visibility, flying = self._geometry(unix_s)
+        position_km = visibility.position_km
         range_km, slant = settings.gateways.range_km, settings.gateways.distance == "slant"
         covered = traffic.has_gateway(position_km, self._gateways, range_km, slant=slant)
         supply_gbps, demand_gbps = traffic.supply_and_demand(
@@ -191,16 +246,8 @@ class Episode:
             flows = traffic.flows_by_path(position_km, pairs, supply_gbps, demand_gbps, sources)
         else:
             flows = traffic.nearest_flows(position_km, supply_gbps, demand_gbps, sources)
-        return trusted_problem(
-            terminal_satellite=np.arange(len(flying)).repeat(settings.terminals.count),
-            links=links,
-            rate_gbps=rate_gbps,
-            supply_gbps=supply_gbps,
-            demand_gbps=numbers("demand_gbps", demand_gbps, (None,)),  # no setting limits it
-            flows=flows,
-            position_km=position_km,
-            terminal_direction=visibility.direction.reshape(-1, 3),
-        )
+        demand_gbps = numbers("demand_gbps", demand_gbps, (None,))  # no setting limits it
+        return dict(zip(_TRAFFIC_ARRAYS, (supply_gbps, demand_gbps, flows, None), strict=True))
 
 
 def _recall(kept: dict[Key, Value], most: int, make: Callable[[Key], Value], key: Key) -> Value:

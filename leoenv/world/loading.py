@@ -6,12 +6,19 @@ from typing import Any
 
 from dujo import InputError
 from dujo.files import check_format
-from leoenv.inputs.configs import apply_overrides, config_names, config_path, read_toml, validate
+from leoenv.inputs.configs import config_names, config_path, read_toml, validate
 from leoenv.world.clock import Time
+from leoenv.world.layers import Layer, merged, refuse_ignored, warn_if_resized
 from leoenv.world.scenario import Scenario
 from leoenv.world.settings import Settings
 
-_FILE_KEYS = (("constellation", "elements"), ("gateways", "file"), ("traffic", "population"))
+_FILE_KEYS = (
+    ("constellation", "elements"),
+    ("gateways", "file"),
+    ("traffic", "population"),
+    ("sites", "file"),
+    ("pairs", "file"),
+)
 
 
 def load_scenario(
@@ -21,6 +28,8 @@ def load_scenario(
     elements: str | Path | None = None,
     gateways: str | Path | None = None,
     population: str | Path | None = None,
+    sites: str | Path | None = None,
+    traffic: str | Path | None = None,
     time: Time | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Scenario:
@@ -33,43 +42,57 @@ def load_scenario(
         elements: a file of element sets, in place of the scenario's orbits.
         gateways: a file of gateway sites, in place of the built-in cities.
         population: a population file. Demand then follows it, unless ``overrides`` sets
-            ``traffic.model``.
+            ``traffic.model``. With pair traffic, it weighs the sites.
+        sites: a file of sites, in place of the built-in cities. The scenario then has traffic
+            between pairs of them, as ``cities`` has.
+        traffic: a file of the traffic between those sites, in place of the gravity model.
         time: ISO 8601 text or a datetime; with ``elements``, their median epoch by default.
         overrides: any other settings by dotted key, such as ``{"terminals.count": 4}``.
 
     Raises:
         dujo.InputError: naming the file or key at fault.
     """
-    path = config_path("scenarios", name_or_file)
+    layers = _read(config_path("scenarios", name_or_file), ())
     implied: dict[str, Any] = {}
     if elements is not None:
         implied["time"] = None
-    if population is not None:
+    if sites is not None or traffic is not None:
+        implied["traffic.model"] = "pairs"
+    elif population is not None and not _has_pair_traffic(merged(layers)):
         implied["traffic.model"] = "population"
     arguments = {
         "constellation.satellites": satellites,
         "constellation.elements": elements,
         "gateways.file": gateways,
         "traffic.population": population,
+        "sites.file": sites,
+        "pairs.file": traffic,
         "time": time,
     }
     changes = {**(overrides or {}), **{k: v for k, v in arguments.items() if v is not None}}
-    data = apply_overrides(apply_overrides(_read(path, ()), implied), changes)
+    layers += [Layer("the arguments", implied), Layer("the arguments", changes)]
     source = f"scenario {name_or_file}" + (", as overridden" if changes else "")
-    scenario = Scenario(validate(Settings, data, source))
+    settings = validate(Settings, merged(layers), source)
+    refuse_ignored(layers, settings, source)
+    scenario = Scenario(settings)
 
-    constellation = scenario.settings.constellation
+    constellation = settings.constellation
     short = constellation.satellites not in ("all", scenario.n_satellites)
     if short and "constellation.satellites" in changes:
         raise InputError(
             f"{constellation.elements or source}: {constellation.satellites:,} satellites were "
             f"asked for, but {scenario.n_satellites:,} are usable; ask for fewer, or for 'all'"
         )
+    warn_if_resized(layers, settings, scenario.n_satellites, source)
     return scenario
 
 
-def _read(path: Path, derived: tuple[Path, ...]) -> dict[str, Any]:
-    """A file's settings over those of its base, with its paths taken from its own folder."""
+def _has_pair_traffic(data: Mapping[str, Any]) -> bool:
+    return isinstance(table := data.get("traffic"), dict) and table.get("model") == "pairs"
+
+
+def _read(path: Path, derived: tuple[Path, ...]) -> list[Layer]:
+    """The settings of a file's bases and then its own, with paths taken from each one's folder."""
     if path.resolve() in derived:
         raise InputError(f"{path}: base leads back to this file; name another scenario")
     data = read_toml(path)
@@ -81,11 +104,11 @@ def _read(path: Path, derived: tuple[Path, ...]) -> dict[str, Any]:
             table[key] = path.parent / table[key]
 
     base = data.pop("base", None)
+    own = Layer(path.name, {"description": "", **data})
     if base is None:
-        return data
+        return [own]
     names = config_names("scenarios")
     base_path = config_path("scenarios", base) if base in names else path.parent / str(base)
     if not base_path.is_file():
         raise InputError(f"{path}: base {base!r} is neither a file nor one of {', '.join(names)}")
-    inherited = _read(base_path, (*derived, path.resolve()))
-    return apply_overrides(inherited, {"description": "", **data})
+    return [*_read(base_path, (*derived, path.resolve())), own]

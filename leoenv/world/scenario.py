@@ -1,7 +1,7 @@
 """A scenario: settings and the files that they name, from which episodes are drawn."""
 
 import logging
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from numbers import Integral
 from pathlib import Path
 
@@ -9,16 +9,18 @@ import numpy as np
 
 from dujo import InputError, Problem
 from dujo.problem import MAX_SATELLITES
-from leoenv.inputs import Population, read_elements, read_gateways, read_population
+from leoenv.inputs import Population, Sites, read_elements, read_gateways, read_population
 from leoenv.world import walker
 from leoenv.world.block import coherent_block
-from leoenv.world.catalogue import usable_orbits, warn_if_far
+from leoenv.world.catalogue import usable_orbits, warn_if_coincident, warn_if_far
 from leoenv.world.cities import city_population, city_sites_deg
 from leoenv.world.clock import Time, parse_time
 from leoenv.world.episode import Episode, Stream, random_stream
 from leoenv.world.orbits import Orbits
+from leoenv.world.pair_demand import PairDemand
 from leoenv.world.sampling import sample
 from leoenv.world.settings import Settings
+from leoenv.world.sharing import PairFlows
 from leoenv.world.sparseness import explain_few_links
 from leoenv.world.visibility import Visibility
 
@@ -39,7 +41,8 @@ class Scenario:
         n_satellites: the number of satellites in each of its problems.
     """
 
-    _links_judged = False
+    _links_judged = _unreached_told = False
+    _pair_demand: PairDemand | None = None
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -50,6 +53,8 @@ class Scenario:
         source = str(file or "constellation.shells")
         self._orbits = usable_orbits(elements, constellation, self.time, source)
         self._warn_if_far(self.time)
+        if not file:
+            warn_if_coincident(self._orbits, self.time)
 
         self.n_satellites = len(self._orbits)
         if constellation.satellites != "all":
@@ -64,9 +69,17 @@ class Scenario:
             block = coherent_block(self._orbits, self.n_satellites, unix_s, tightest=tightest)
             self._orbits = self._orbits.take(block)
 
-        sites, people = settings.gateways.file, settings.traffic.population
-        self._sites_deg = read_gateways(sites) if sites else None
+        gateways, people = self._ground_files[:2]
+        self._sites_deg = read_gateways(gateways) if gateways else None
         self._population = read_population(people) if people else None
+        if settings.traffic.model == "pairs":
+            self._pair_demand = PairDemand(settings, self._population)
+            if settings.terminals.count < 3:
+                _log.warning(
+                    "with terminals.count = %d the links form only chains, which carry little "
+                    "traffic between sites; set it to 3 or more, or use the scenario cities",
+                    settings.terminals.count,
+                )
 
     def __repr__(self) -> str:
         time = self.time.isoformat().replace("+00:00", "Z")
@@ -79,10 +92,22 @@ class Scenario:
 
     @property
     def input_files(self) -> tuple[Path, ...]:
-        """The element, gateway and population files that were read."""
-        settings = self.settings
-        named = settings.constellation.elements, settings.gateways.file, settings.traffic.population
+        """The files of elements, gateways, population, sites and traffic that were read."""
+        named = self.settings.constellation.elements, *self._ground_files
         return tuple(path for path in named if path)
+
+    @property
+    def _ground_files(self) -> tuple[Path | None, ...]:
+        """Those of gateways and population, and then any others, that the traffic needs."""
+        settings = self.settings
+        if settings.traffic.model == "pairs":
+            return None, settings.traffic.population, settings.sites.file, settings.pairs.file
+        return settings.gateways.file, settings.traffic.population
+
+    @property
+    def sites(self) -> Sites | None:
+        """The ends of its pair traffic; None if its traffic comes from gateways."""
+        return None if self._pair_demand is None else self._pair_demand.sites
 
     @property
     def population(self) -> Population:
@@ -128,6 +153,24 @@ class Scenario:
             if message := explain_few_links(visibility, links):
                 _log.warning(message)
 
+    def _warn_if_unreached(self, flows: PairFlows, unix_s: float) -> None:
+        """Only the first moment with such sites is told of, as an episode may have thousands."""
+        if len(flows.unreached) and self.sites and not self._unreached_told:
+            self._unreached_told = True
+            first = flows.unreached[0]
+            position = "{:.2f}, {:.2f}".format(*self.sites.positions_deg[first])
+            _log.warning(
+                "%s of %s sites see no satellite above sites.min_elevation_deg = %g at %s UTC (the "
+                "first is %s), so their %.4g Gbps are left out of the problem; lower that "
+                "setting, or use more satellites or other orbits",
+                f"{len(flows.unreached):,}",
+                f"{len(self.sites):,}",
+                self.settings.sites.min_elevation_deg,
+                f"{datetime.fromtimestamp(unix_s, UTC):%Y-%m-%d %H:%M:%S}",
+                f"{self.sites.names[first]} at {position}".lstrip(),
+                flows.unreached_gbps,
+            )
+
     def _draw_orbits(self, key: tuple[int, int]) -> Orbits:
         if self.n_satellites == len(self._orbits):
             return self._orbits
@@ -135,6 +178,8 @@ class Scenario:
         return self._orbits.take(sample(rng, len(self._orbits), self.n_satellites))
 
     def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray:
+        if self.sites:
+            return self.sites.positions_deg
         sites_deg = city_sites_deg() if self._sites_deg is None else self._sites_deg
         gateways, size = self.settings.gateways, len(sites_deg)
         count = size if gateways.count == "all" else min(gateways.count, size)

@@ -17,6 +17,7 @@ from pydantic import (
 
 from dujo.problem import MAX_SATELLITES
 from leoenv.inputs.configs import Table
+from leoenv.inputs.traffic.entries import MAX_PAIRS
 from leoenv.world.clock import parse_time
 
 MAX_TERMINALS = 32
@@ -61,7 +62,8 @@ class _Section(Table):
     @field_validator("*", mode="before")
     @classmethod
     def _switch_is_no_number(cls, value: Any, info: Any) -> Any:
-        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
+        annotation = cls.model_fields[info.field_name].annotation
+        if isinstance(value, bool) and annotation not in (bool, bool | None):
             raise ValueError("is not a switch; give a value instead of true or false")
         return value
 
@@ -69,12 +71,16 @@ class _Section(Table):
 class Shell(_Section):
     """A Walker pattern of circular orbits, with the irregularities of a flown one."""
 
+    _later_keys = ("first_node_deg", "first_phase_deg")
+
     inclination_deg: float = Field(ge=0, le=180)
     altitude_km: float = Field(ge=160, le=40_000)
     planes: int = Field(ge=1, le=MAX_SATELLITES)
     slots: int = Field(ge=1, le=MAX_SATELLITES)
     pattern: Literal["delta", "star"] = "delta"
     phasing: int = Field(default=1, ge=0, le=MAX_SATELLITES)
+    first_node_deg: float = Field(default=0.0, ge=-360, le=360)
+    first_phase_deg: float = Field(default=0.0, ge=-360, le=360)
     vacant_share: float = Field(default=0.0, ge=0, le=0.9)
     spare_share: float = Field(default=0.0, ge=0, le=1)
     spare_lag_deg: float = Field(default=5.0, gt=0, lt=360)
@@ -168,11 +174,11 @@ class Gateways(_Section):
 
 
 class Traffic(_Section):
-    """The users under each satellite."""
+    """The kind of traffic, and the users under each satellite where it comes from gateways."""
 
     _later_keys = ("poisson_in", "source_distance")
 
-    model: Literal["even", "population"] = "even"
+    model: Literal["even", "population", "pairs"] = "even"
     even_gbps: float = Field(default=0.4, ge=0, le=1e4)
     population: Path | None = None
     active_share: float = Field(default=1e-4, ge=0, le=1)
@@ -182,6 +188,44 @@ class Traffic(_Section):
     correlation_s: float = Field(default=300.0, ge=1e-3)
     sources: int = Field(default=5, ge=1, le=100)
     source_distance: Literal["straight", "path"] = "straight"
+
+
+class GroundSites(_Section):
+    """The ends of pair traffic, and how they reach the satellites."""
+
+    file: Path | None = None
+    count: CountOrAll | None = None
+    spacing_km: float = Field(default=250.0, ge=0, le=10_000)
+    min_elevation_deg: float = Field(default=25.0, ge=0, lt=90)
+    satellites: int = Field(default=3, ge=1, le=16)
+    uplink_gbps: float = Field(default=20.0, gt=0, le=1e9)
+    downlink_gbps: float = Field(default=20.0, gt=0, le=1e9)
+
+    @field_validator("count")
+    @classmethod
+    def _makes_a_pair(cls, count: int | str | None) -> int | str | None:
+        if isinstance(count, int) and count < 2:
+            raise ValueError('must be 2 or more, or "all"')
+        return count
+
+
+class Pairs(_Section):
+    """The traffic between sites. A default of None depends on whether there is a file."""
+
+    file: Path | None = None
+    both_ways: bool | None = None
+    total_gbps: float | None = Field(default=None, gt=0, le=1e9)
+    count: CountOrAll | None = None
+    distance_exponent: float = Field(default=0.0, ge=0, le=10)
+    imbalance: float = Field(default=0.0, ge=0, le=1)
+    variation: float | None = Field(default=None, ge=0, le=3)
+
+    @field_validator("count")
+    @classmethod
+    def _within_limit(cls, count: int | str | None) -> int | str | None:
+        if isinstance(count, int) and not 1 <= count <= MAX_PAIRS // 2:
+            raise ValueError(f'must be from 1 to {MAX_PAIRS // 2:,}, or "all"')
+        return count
 
 
 class Splits(_Section):
@@ -202,6 +246,8 @@ class Splits(_Section):
 class Settings(_Section):
     """A whole scenario file, once its ``base`` is merged in."""
 
+    _later_keys = ("sites", "pairs")
+
     format: Literal[1] = 1
     description: str = ""
     time: Annotated[datetime, BeforeValidator(parse_time)] | None = None
@@ -211,4 +257,6 @@ class Settings(_Section):
     links: Links = Links()
     gateways: Gateways = Gateways()
     traffic: Traffic = Traffic()
+    sites: GroundSites = GroundSites()
+    pairs: Pairs = Pairs()
     splits: Splits = Splits()

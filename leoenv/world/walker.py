@@ -22,7 +22,7 @@ def generate(constellation: Constellation) -> Elements:
     radius_km = EARTH_RADIUS_KM + np.repeat([shell.altitude_km for shell in shells], sizes)
     return Elements(
         name=np.array(
-            [f"SHELL{s + 1}-{n + 1}" for s, size in enumerate(sizes) for n in range(size)]
+            [f"SHELL{s + 1}-{n + 1}" for s, each in enumerate(sizes) for n in range(each)]
         ),
         catalogue_number=np.arange(1, count + 1),
         epoch=np.full(count, EPOCH),
@@ -41,17 +41,18 @@ def _filled_and_spare(shell: Shell) -> tuple[int, int]:
     return max(1, round(slots * (1 - shell.vacant_share))), round(slots * shell.spare_share)
 
 
-def _size(shells: tuple[Shell, ...]) -> int:
+def size(shells: tuple[Shell, ...]) -> int:
+    """How many satellites the shells hold."""
     return sum(sum(_filled_and_spare(shell)) for shell in shells)
 
 
 def _sized(constellation: Constellation) -> tuple[Shell, ...]:
     """The shells, scaled in planes and slots alike until they just hold the satellites wanted."""
     shells, wanted = constellation.shells, constellation.satellites
-    if wanted == "all" or (wanted <= _size(shells) and not constellation.shrink):
+    if wanted == "all" or (wanted <= size(shells) and not constellation.shrink):
         return shells
-    factor = wanted / _size(shells)
-    while _size(scaled := tuple(_scaled(shell, factor) for shell in shells)) < wanted:
+    factor = wanted / size(shells)
+    while size(scaled := tuple(_scaled(shell, factor) for shell in shells)) < wanted:
         factor *= 1.001
     return scaled
 
@@ -73,4 +74,5 @@ def _layout(shell: Shell, rng: np.random.Generator) -> tuple[np.ndarray, np.ndar
     phase_deg = 360 * (slot / shell.slots + plane * shell.phasing / total) - lag_deg[order]
     phase_deg += rng.normal(0, shell.phase_scatter_deg, len(places))
     spread_deg = 360 if shell.pattern == "delta" else 180
-    return spread_deg * plane / shell.planes, phase_deg % 360
+    node_deg = spread_deg * plane / shell.planes + shell.first_node_deg
+    return node_deg % 360, (phase_deg + shell.first_phase_deg) % 360

@@ -21,6 +21,8 @@ from leoenv.world.settings import Shell
 
 ROOT = Path(__file__).parents[3]
 SIZES = {
+    "cities": 1000,
+    "kuiper": 3236,
     "oneweb": 648,
     "paper": 1000,
     "population": 1000,
@@ -30,6 +32,8 @@ SIZES = {
     "published-walker": 1000,
     "small": 100,
     "starlink": 1000,
+    "starlink-gen1": 4408,
+    "telesat": 1671,
     "tiny": 24,
     "walker": 1000,
 }
@@ -147,7 +151,7 @@ def test_bad_settings_name_their_key(key, value, message):
     [
         ('base = "tiny"', "format = 1"),
         ('format = 2\nbase = "tiny"', "upgrade"),
-        ('format = 1\nbase = "tinny"', "neither a file nor one of oneweb"),
+        ('format = 1\nbase = "tinny"', "neither a file nor one of cities"),
         ('format = 1\nbase = "mine.toml"', "leads back"),
         ('format = 1\nbase = "tiny"\n[links]\nmin_rate_gbps = -1', r"links\.min_rate_gbps"),
         ('format = 1\nbase = "tiny"\n[links\n', "line 3"),
