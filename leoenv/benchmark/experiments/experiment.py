@@ -18,6 +18,7 @@ Panel = Literal[
 
 # Axes that are no setting of the scenario, and the kind of experiment that reads each.
 OWN_AXES = {"offset_min": "snapshots", "step_decay": "convergence", "acquisition_s": "acquisition"}
+_SAME_SET_UP = {"name", "elements", "gateways", "time"}  # flags that only give it other data
 _PANELS_OVER_TIME = {"retention", "new_links", "usable_share"}
 
 
@@ -48,6 +49,13 @@ class Preset(Table):
     steps: int = Field(default=37, ge=2)
 
 
+class Published(Table):
+    """The paper's throughput by method at one value of the axis; with none, its mean over all."""
+
+    value: Value | None = None
+    throughput_gbps: dict[str, Annotated[float, Field(ge=0)]]
+
+
 class Experiment(Table):
     """A file of ``configs/experiments``."""
 
@@ -63,6 +71,7 @@ class Experiment(Table):
     points: dict[str, Point] = Field(default_factory=dict)
     quick: Preset
     full: Preset
+    published: tuple[Published, ...] = ()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -78,10 +87,18 @@ class Experiment(Table):
                 )
             if isinstance(value, str) and (axis.factor or axis.log or axis.name in OWN_AXES):
                 raise ValueError(f"the value {value!r} is no number, and this axis needs numbers")
+        for each in self.published:
+            if each.value not in (None, *self.quick.values, *self.full.values):
+                raise ValueError(f"the published value {each.value!r} is in neither preset")
         absent = {"served_share"} if self.kind == "acquisition" else _PANELS_OVER_TIME
         if wrong := absent & set(self.panels):
             raise ValueError(f"kind {self.kind!r} has no panel {min(wrong)!r}; set other panels")
         return self
+
+    def comparable(self, preset: Preset, flags: Mapping[str, Any]) -> tuple[Published, ...]:
+        """The published results; or none, if the preset or the flags change the set-up itself."""
+        changed = flags.keys() - _SAME_SET_UP or flags.get("name", self.scenario) != self.scenario
+        return () if changed or preset.satellites != self.full.satellites else self.published
 
     def scenario_at(
         self, value: Value, preset: Preset, flags: Mapping[str, Any], elements: Mapping[str, Path]

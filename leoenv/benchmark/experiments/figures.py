@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from leoenv.benchmark.charts import Looks, as_text, bar_style, new_figure, style
 from leoenv.benchmark.experiments.experiment import Axis, Experiment
 from leoenv.benchmark.summary import group
 from leoenv.runs.tables import Row
 
+PUBLISHED = "published_gbps"  # a column of the means
+
+_PUBLISHED_MARK: dict[str, Any] = {"marker": "X", "markersize": 8, "mec": "black", "mew": 0.7}
 _LABELS = {
     "throughput_gbps": "Throughput (Gbps)",
     "served_share": "Demand served",
@@ -30,11 +34,15 @@ def draw(experiment: Experiment, means: Sequence[Row], looks: Looks) -> Figure:
     special = {"convergence": _convergence, "timing": _timing}
     figure, methods = special.get(experiment.kind, _sweep)(experiment, means, looks)
     handles, labels = methods.get_legend_handles_labels()
+    if any(PUBLISHED in row for row in means):
+        handles.insert(0, Line2D([], [], color="0.7", linestyle="none", **_PUBLISHED_MARK))
+        averaged = any(each.value is None for each in experiment.published)
+        labels.insert(0, "published mean" if averaged else "published")
     if handles:
         figure.legend(handles[::-1], labels[::-1], loc="outside right center", frameon=False)
     count = max(row["snapshots"] for row in means)
     unit = "run" if experiment.kind == "acquisition" else "snapshot"
-    bars = "; bars show the standard error" * (experiment.kind != "convergence")
+    bars = "" if experiment.kind == "convergence" else "; bars show the standard error"
     note = f"Mean of {count} {unit}s{bars}" if count > 1 else f"One {unit} at each point"
     figure.suptitle(as_text(experiment.title), x=0.01, ha="left", size=11, weight="bold")
     figure.supxlabel(note, x=0.01, ha="left", size=8, color="0.4")
@@ -57,11 +65,16 @@ def _by_method(panel: Axes, axis: Axis, means: Sequence[Row], column: str, looks
         if named:
             width = 0.84 / len(methods)
             x = np.array([values.index(row[axis.name]) for row in rows]) - 0.42
+            x += (number + 0.5) * width
             y, errors = _column(rows, column)
             look = bar_style(looks[method])
-            panel.bar(x + (number + 0.5) * width, y, width, yerr=errors, label=label, **look)
+            panel.bar(x, y, width, yerr=errors, label=label, **look)
         else:
             _line(panel, axis, rows, column, label=label, **style(looks[method]))
+            x = np.array([row[axis.name] for row in rows])
+        if column == "throughput_gbps" and any(PUBLISHED in row for row in rows):
+            y, colour = [row.get(PUBLISHED, np.nan) for row in rows], looks[method].colour
+            panel.plot(x, y, color=colour, linestyle="none", zorder=4, **_PUBLISHED_MARK)
     if named:
         panel.set_xticks(range(len(values)), [as_text(value) for value in values])
         panel.grid(False, axis="x")

@@ -1,9 +1,11 @@
 """From the names of experiments to their tables and figures."""
 
 import glob
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,12 @@ import numpy as np
 from dujo import InputError
 from dujo.files import FilePath
 from leoenv.benchmark.charts import looks_of
-from leoenv.benchmark.experiments.experiment import Experiment, read_experiment
-from leoenv.benchmark.experiments.figures import draw
+from leoenv.benchmark.experiments.experiment import Experiment, Published, read_experiment
+from leoenv.benchmark.experiments.figures import PUBLISHED, draw
 from leoenv.benchmark.experiments.tasks import make_tasks
 from leoenv.benchmark.summary import group
 from leoenv.drawing import save_figure
-from leoenv.inputs.configs import config_names, config_path
+from leoenv.inputs.configs import config_names, config_path, validate
 from leoenv.methods.lineup import Lineup
 from leoenv.methods.method import Method
 from leoenv.runs.folder import RECORD_NAME, open_run, read_record
@@ -25,6 +27,8 @@ from leoenv.runs.sweep import SWEEP_OUTPUTS, Task, run_sweep
 from leoenv.runs.tables import Row, write_csv
 
 _ENDINGS = (".csv", "-means.csv", ".png", ".pdf")
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class _Prepared:
     tasks: list[Task]
     config: dict[str, Any]
     inputs: list[Path]
+    published: tuple[Published, ...]
 
 
 def reproduce(
@@ -55,6 +60,7 @@ def reproduce(
     Args:
         experiments: names in ``configs/experiments``, or TOML files; if none, all built-in ones.
         out: gets ``NAME.csv``, ``NAME-means.csv``, ``NAME.png`` and ``NAME.pdf`` for each.
+            The means have ``published_gbps`` where the paper has a result for the same set-up.
         preset: ``quick`` or ``full``.
         snapshots: at each point, in place of the preset's number.
         lineup: changes to the methods, and the seed.
@@ -68,6 +74,9 @@ def reproduce(
     chosen = {path.stem: read_experiment(path) for path in paths}
     if len(chosen) < len(set(paths)):
         raise InputError("two experiments have the same name; rename one of the files")
+    if not overwrite:
+        for name in set(experiments or chosen) & set(config_names("experiments")):
+            chosen[name] = _as_begun(name, chosen[name], Path(out))
     points = {point for experiment in chosen.values() for point in experiment.points}
     for point in elements.keys() - points:
         known = f"choose among {', '.join(sorted(points))}" if points else "they have none"
@@ -100,6 +109,21 @@ def reproduce(
         return results
 
 
+def _as_begun(name: str, experiment: Experiment, out: Path) -> Experiment:
+    """A built-in experiment; or, if a run began it on the scenarios of release 0.1, as it was."""
+    record = read_record(out / RECORD_NAME)
+    with suppress(KeyError, TypeError):
+        begun = record["config"]["experiments"][name]
+        if begun["experiment"]["scenario"] in ("paper", "starlink") and not record["finished"]:
+            logger.warning("%s began %s on an earlier set-up, so it goes on with that", out, name)
+            presets = {
+                key: begun["preset"] if list(own.values) == begun["preset"]["values"] else own
+                for key, own in (("quick", experiment.quick), ("full", experiment.full))
+            }
+            return validate(Experiment, begun["experiment"] | presets, out / RECORD_NAME)
+    return experiment
+
+
 def _keep_recorded_captions(prepared: Sequence[_Prepared], out: Path) -> None:
     """A title or an axis's label decides no result, so a run that recorded others may resume."""
     recorded = read_record(out / RECORD_NAME).get("config", {}).get("experiments")
@@ -128,7 +152,7 @@ def _prepare(
         raise InputError(f"the experiment {name} needs a method that plans one snapshot")
     scenarios = {v: experiment.scenario_at(v, preset, flags, elements) for v in preset.values}
     config = {
-        "experiment": experiment.model_dump(mode="json", exclude={"quick", "full"}),
+        "experiment": experiment.model_dump(mode="json", exclude={"quick", "full", "published"}),
         "preset": preset.model_dump(mode="json"),
         "methods": [method.record() for method in methods],
         "scenarios": [each.settings.model_dump(mode="json") for each in scenarios.values()],
@@ -136,11 +160,16 @@ def _prepare(
     inputs = [file for scenario in scenarios.values() for file in scenario.input_files]
     inputs += [file for method in methods for file in method.input_files]
     tasks = list(make_tasks(experiment, preset, scenarios, methods, lineup.seed))
-    return _Prepared(name, experiment, methods, tasks, config, inputs)
+    published = experiment.comparable(preset, flags)
+    return _Prepared(name, experiment, methods, tasks, config, inputs, published)
 
 
 def _write(prepared: _Prepared, rows: list[Row], out: Path) -> list[Row]:
-    means = _means(rows, (prepared.experiment.axis.name, "method", "iteration", "step"))
+    axis = prepared.experiment.axis.name
+    means = _means(rows, (axis, "method", "iteration", "step"))
+    for row, each in product(means, prepared.published):
+        if each.value in (None, row[axis]) and row["method"] in each.throughput_gbps:
+            row[PUBLISHED] = each.throughput_gbps[row["method"]]
     write_csv(out / f"{prepared.name}.csv", rows)
     write_csv(out / f"{prepared.name}-means.csv", means)
     figure = draw(prepared.experiment, means, looks_of(prepared.methods))

@@ -9,9 +9,11 @@ import pytest
 import dujo
 from leoenv import load_scenario
 from leoenv.benchmark.experiments import experiment as configs
+from leoenv.benchmark.experiments import reproduction
 from leoenv.benchmark.experiments.experiment import read_experiment
 from leoenv.benchmark.experiments.reproduction import reproduce
 from leoenv.inputs.configs import config_names, config_path
+from leoenv.methods.lineup import Lineup
 from leoenv.methods.method import make_method
 from leoenv.temporal import simulate, summarise
 
@@ -40,6 +42,8 @@ def test_every_point_of_a_built_in_experiment_differs(name):
     experiment = built_in(name)
     for preset in (experiment.quick, experiment.full):
         found = {experiment.scenario_at(v, preset, {}, {}).settings for v in preset.values}
+        assert {settings.traffic.source_distance for settings in found} == {"path"}
+        assert experiment.comparable(preset, {}) == experiment.published
         assert len(found) == (1 if experiment.axis.name in configs.OWN_AXES else len(preset.values))
 
 
@@ -110,6 +114,7 @@ def test_timing_splits_dujo_into_its_steps(leoenv):
         ("[2, 3]", '["far"]', "needs numbers"),
         ("format = 1", 'format = 1\nkind = "acquisition"', "go together"),
         ("format = 1", 'format = 1\npanels = ["retention"]', "no panel"),
+        ("full =", "published = [{ value = 7, throughput_gbps = {} }]\nfull =", "neither preset"),
         ('"mrate", "dujo"', '"lookahead"', "plans one snapshot"),
     ],
 )
@@ -133,3 +138,32 @@ def test_a_run_resumes_after_its_captions_are_reworded(tmp_path, caption):
     assert caption in file.read_text()
     file.write_text(file.read_text().replace(caption, f"{caption}New "))
     assert reproduce([str(file)], out, preset="quick", workers=1) == first
+
+
+def test_published_results_stand_only_beside_the_same_set_up(leoenv):
+    published = "published = [{ value = 3, throughput_gbps = { mrate = 7.5, grid = 1 } }]"
+    Path("range.toml").write_text(MINE.replace(', "dujo"', ', "sate"') + published)
+    Path("sites.csv").write_text("lat,lon\n10,20\n")
+
+    def column(flags):
+        folder = leoenv(f"reproduce range.toml --workers 1 --overwrite {flags}")["folder"]
+        return [row.get("published_gbps") for row in rows_of(Path(folder, "range-means.csv"))]
+
+    assert column("--gateways sites.csv") == ["", "", "7.5", ""]
+    assert column("--satellites 20") == column("--scenario small") == [None] * 4
+
+
+def test_a_run_of_an_earlier_built_in_experiment_resumes_as_it_began(tmp_path, monkeypatch):
+    earlier = built_in("shell").model_copy(update={"scenario": "paper", "published": ()})
+    earlier = earlier.model_copy(
+        update={"quick": earlier.quick.model_copy(update={"satellites": 100})}
+    )
+    options = {"lineup": Lineup(names=["mrate"]), "workers": 1}
+    with monkeypatch.context() as patch:
+        patch.setattr(reproduction, "read_experiment", lambda path: earlier)
+        first = reproduce(["shell"], tmp_path, **options)
+    record = json.loads((tmp_path / "run.json").read_text())
+    (tmp_path / "run.json").write_text(json.dumps(record | {"finished": None}))
+    assert reproduce(["shell"], tmp_path, **options) == first
+    again = reproduce(["shell"], tmp_path, overwrite=True, **options)["shell"]
+    assert {(row["satellites"], row["published_gbps"]) for row in again} == {(1000, 117.1)}
