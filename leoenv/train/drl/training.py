@@ -10,6 +10,7 @@ from leoenv.train.drl import policy_gradient, ppo
 from leoenv.train.drl.config import PolicyConfig
 from leoenv.train.drl.divergence import DivergenceError, watched
 from leoenv.train.drl.rollouts import environments
+from leoenv.train.drl.saturation import bids_centred
 from leoenv.train.trainer.fitting import Metrics, fit, seeded, torch_device
 from leoenv.train.trainer.mix import Mix, derive_seed
 from leoenv.train.trainer.optimizer import Muon
@@ -53,7 +54,7 @@ def train_policy(
         return validation.score(lambda p: dujo.convert(p, network.prices(p), doubling=False))
 
     try:
-        with watched(network, optimizer):
+        with watched(network, optimizer), bids_centred(network.encoder, config.bid_penalty):
             return fit(network, optimizer, take_step, score, config, mix, out, overwrite=overwrite)
     except DivergenceError as error:
         raise InputError(
