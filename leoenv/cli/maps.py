@@ -24,12 +24,14 @@ def plot(
     gateways: Annotated[
         Path | None, file_option("Gateways to draw, in place of those in the problem's record.")
     ] = None,
+    sites: Annotated[Path | None, file_option("Sites to draw, for traffic between them.")] = None,
     population: Annotated[Path | None, file_option("People to draw, likewise.")] = None,
     fps: Annotated[float, Option(metavar="N", help="An animation's frames per second.")] = 4.0,
 ) -> Result:
     """Draw plans on a world map, or animate a simulation.
 
-    The map shows people, gateways, satellites by role and links by load. Plans are verified first.
+    The map shows people, gateways, satellites by role and links by load. With traffic between
+    sites, a satellite's colour is the share that is served of its own. Plans are verified first.
     """
     import dujo
     from leoenv import drawing, inputs
@@ -44,8 +46,13 @@ def plot(
     files = step_files(source) if animated else [(source, plan) for plan in plans or ()]
     first = files[0][0] if animated else source
     out = out or Path("simulation.gif" if animated else "map.png")
-    check_output(out, [source, gateways, population, *(file for pair in files for file in pair)])
+    stations = sites or gateways
+    check_output(out, [source, stations, population, *(file for pair in files for file in pair)])
     problem = dujo.Problem.load(first)
+    if problem.flow_demand_gbps is None and sites:
+        raise dujo.InputError(f"{first} has traffic from gateways; draw them with --gateways")
+    if problem.flow_demand_gbps is not None and gateways:
+        raise dujo.InputError(f"{first} has traffic between sites; draw them with --sites")
     drawn = []
     for problem_path, plan_path in files:
         pair = (dujo.Problem.load(problem_path) if animated else problem), dujo.Plan.load(plan_path)
@@ -55,8 +62,8 @@ def plot(
             raise dujo.VerificationError(f"{plan_path}: {error}") from None
         drawn.append(pair)
     ground = read_ground(first, problem)
-    if gateways:
-        ground["gateways_deg"] = inputs.read_gateways(gateways)
+    if stations:
+        ground["gateways_deg"] = inputs.read_gateways(stations)
     if population:
         ground["population"] = inputs.read_population(population)
     if animated:

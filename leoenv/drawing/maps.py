@@ -35,9 +35,12 @@ def plan_map(
 ) -> Figure:
     """A world map of a plan: people, gateways, satellites by role and links by load.
 
+    With pair traffic it shows sites, and how much is served of each satellite's own traffic.
+
     Args:
         plan: None draws the problem alone.
-        gateways_deg: latitude and longitude (n, 2), such as ``Episode.gateways_deg``.
+        gateways_deg: latitude and longitude (n, 2) of gateways or sites, such as
+            ``Episode.gateways_deg``.
         population: the backdrop; by default the built-in cities.
         title: by default the method and its throughput.
     """

@@ -26,7 +26,9 @@ class Scene:
     @property
     def mark_scale(self) -> float:
         """A factor on sizes and widths: one at 1,000 satellites, and less in a crowd."""
-        satellites = sum(len(at) for symbol, at in self.points.items() if symbol != style.GATEWAY)
+        satellites = sum(
+            len(at) for symbol, at in self.points.items() if symbol not in style.GROUND
+        )
         return min(1.6, (1000 / max(satellites, 1)) ** 0.3)
 
     @property
@@ -47,7 +49,7 @@ def build_scene(problem: Problem, plan: Plan | None, gateways_deg: ArrayLike | N
             "this problem has no position_km, so it cannot be drawn on a map; "
             "add the satellites' Earth-fixed positions, or take a snapshot of a scenario"
         )
-    demand_gbps = problem.demand_gbps.sum()
+    demand_gbps = problem.total_demand_gbps
     if plan is None:
         title = f"{problem.n_satellites:,} satellites, {demand_gbps:,.1f} Gbps of demand"
         plan = Plan("", np.empty((0, 2), dtype=int), (), 0.0)
@@ -64,11 +66,16 @@ def build_scene(problem: Problem, plan: Plan | None, gateways_deg: ArrayLike | N
     order = np.argsort(load[link], kind="stable")
 
     places = _longitude_latitude(problem.position_km)
-    points = {symbol: places[chosen] for symbol, chosen in _roles(problem, plan).items()}
+    if problem.flow_demand_gbps is None:
+        roles, ground, symbols = _roles(problem, plan), style.GATEWAY, [*style.SYMBOLS]
+    else:
+        roles = _pair_roles(problem, problem.flow_demand_gbps, plan)
+        ground, symbols = style.SITE, [*style.PAIR_SYMBOLS]
+    points = {symbol: places[chosen] for symbol, chosen in roles.items()}
     if gateways_deg is not None:
         latitude, longitude = np.reshape(gateways_deg, (-1, 2)).T
-        points[style.GATEWAY] = np.column_stack([(longitude + 180) % 360 - 180, latitude])
-    stacked = {symbol: points[symbol] for symbol in style.SYMBOLS if symbol in points}
+        points[ground] = np.column_stack([(longitude + 180) % 360 - 180, latitude])
+    stacked = {symbol: points[symbol] for symbol in symbols if symbol in points}
     return Scene(stacked, lines[order], load[link][order], title)
 
 
@@ -86,6 +93,25 @@ def _roles(problem: Problem, plan: Plan) -> dict[style.Symbol, np.ndarray]:
         style.PARTLY_SERVED: demanding & some & ~whole,
         style.UNSERVED: demanding & ~some,
         style.RELAY: ~serving & ~demanding,
+    }
+
+
+def _pair_roles(
+    problem: Problem, flow_demand_gbps: np.ndarray, plan: Plan
+) -> dict[style.Symbol, np.ndarray]:
+    """By the share that is served of all the traffic from and to each satellite."""
+    count = problem.n_satellites
+    wanted_gbps = np.bincount(problem.flows.ravel(), flow_demand_gbps.repeat(2), count)
+    served_gbps = np.zeros(count)
+    for flow in plan.flows:
+        served_gbps[[flow.path[0], flow.path[-1]]] += flow.rate_gbps
+    wanting = wanted_gbps > 0
+    little, most = 3 * served_gbps < wanted_gbps, 3 * served_gbps > 2 * wanted_gbps
+    return {
+        style.MOSTLY_SERVED: wanting & most,
+        style.HALF_SERVED: wanting & ~little & ~most,
+        style.LITTLE_SERVED: wanting & little,
+        style.RELAY: ~wanting,
     }
 
 

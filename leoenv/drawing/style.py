@@ -24,6 +24,14 @@ SERVING = Symbol("serving satellite", "s", 1.5, "#12a06b", "#ffffff")
 GATEWAY = Symbol("gateway", "^", 1.9, "#111111", "#ffffff")
 SYMBOLS = (RELAY, UNSERVED, PARTLY_SERVED, SERVED, GATEWAY, SERVING)  # bottom to top
 
+# With pair traffic nearly every demand is partly served, so satellites show how much of theirs is.
+SITE = Symbol("site", "^", 1.6, "#12a06b", "#ffffff")
+LITTLE_SERVED = UNSERVED._replace(label="under 1/3 served", size=1.3)
+HALF_SERVED = PARTLY_SERVED._replace(label="1/3 to 2/3 served", size=1.3)
+MOSTLY_SERVED = SERVED._replace(label="over 2/3 served", size=1.3)
+PAIR_SYMBOLS = (RELAY, SITE, MOSTLY_SERVED, HALF_SERVED, LITTLE_SERVED)
+GROUND = (GATEWAY, SITE)
+
 # A link with no load is drawn as NaN, in the "bad" colour.
 LINK_LOAD = LinearSegmentedColormap.from_list(
     "load", ["#8fc7ea", "#2f7fc4", "#4a35a0", "#8a0f6e"]

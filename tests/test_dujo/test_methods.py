@@ -114,7 +114,7 @@ def test_statistics_of_a_chain():
     )
     plan = dujo.Plan("chain", problem.links, [dujo.Flow((0, 1), 1), dujo.Flow((0, 1, 2), 1)], 2)
     assert dujo.arc_load_gbps(problem, plan).tolist() == [2, 0, 1, 0]
-    figures = tuple(vars(dujo.statistics(problem, plan)).values())
+    figures = tuple(vars(dujo.statistics(problem, plan)).values())[:6]
     assert figures == pytest.approx((2 / 3, 2, 1.5, 1.5, 0.625, 0.9))
 
 

@@ -1,5 +1,7 @@
 """Maps, frames and animations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -39,6 +41,21 @@ def test_roles_and_loads():
         np.testing.assert_allclose(scene.points[symbol], [[longitude, 0]])
     assert scene.points[style.GATEWAY].tolist() == [[-160, 10]]
     assert scene.load.tolist() == [0, 0.25, 1, 1]
+
+
+def test_with_pair_traffic_a_satellite_shows_the_served_share_of_its_flows():
+    problem = replace(chain(), flow_demand_gbps=[1.0, 1.0, 4.0])
+    scene = build_scene(problem, PLAN, [[10, 20]])
+    longitudes = {symbol: points[:, 0].round().tolist() for symbol, points in scene.points.items()}
+    assert longitudes == {
+        style.LITTLE_SERVED: [170, -130],
+        style.MOSTLY_SERVED: [-170],
+        style.HALF_SERVED: [-150],
+        style.RELAY: [-110],
+        style.SITE: [20],
+    }
+    assert "1.5 of 6.0 Gbps" in scene.title
+    assert drawing.render_frame(problem, PLAN, gateways_deg=[[10, 20]]).shape == (480, 960, 3)
 
 
 def test_a_link_across_the_date_line_leaves_by_both_sides():
