@@ -1,4 +1,4 @@
-"""How the suites' problems were made: python -m benchmarks.freeze_suites FOLDER
+"""How the suites' problems were made: python -m benchmarks.freeze_suites FOLDER [SUITE ...]
 
 The package holds what this wrote, and those files are never written again: a change of any
 library may change a draw. A new suite gets a new name.
@@ -22,7 +22,7 @@ from dujo.files import FORMAT
 from leoenv.suites.catalogue import Instance, Origin
 from leoenv.suites.compact import narrowest
 from leoenv.suites.episode import FrozenEpisode
-from leoenv.suites.frozen import FIELD_SCALE, StoredDraw
+from leoenv.suites.frozen import FIELD_SCALE, PAIR_FORMAT, StoredDraw
 from leoenv.world.earth import EARTH_RADIUS_KM
 from leoenv.world.optics import link_rate_gbps
 from leoenv.world.settings import Settings
@@ -66,6 +66,11 @@ def people(active_share: float, terminals: int = 2) -> dict[str, Any]:
 def slow(aperture_m2: float, least_gbps: float = 0.1) -> dict[str, Any]:
     """Links whose rates differ widely and bind. Without that, random links beat the fastest."""
     return {"optics.aperture_m2": aperture_m2, "links.min_rate_gbps": least_gbps}
+
+
+def pairs(total_gbps: float, terminals: int, sites: int = 250) -> dict[str, Any]:
+    traffic = {"traffic.model": "pairs", "pairs.total_gbps": total_gbps, "sites.count": sites}
+    return traffic | {"terminals.count": terminals, "sites.min_elevation_deg": 10}
 
 
 # The small problems' seeds are among the first ten or so tried: ones on which the baselines differ
@@ -129,6 +134,25 @@ RECIPES = {
         Recipe("shell-1000", "the paper's block of a Starlink-like shell", "paper", 1000, 502,
                steps=19, acquisition_s=30),
     ],
+    "pairs-v1": [
+        Recipe("walker-100", "40 cities on a Walker delta at 1,200 km", "small", 100, 600,
+               pairs(150, 3, 40) | {"pairs.count": 200}),
+        Recipe("walker-300", "100 cities on a denser one, with four terminals", "small", 300, 601,
+               pairs(600, 4, 100) | {"pairs.count": 500}),
+        Recipe("sample-1000", "250 cities on a sample of Starlink-like shells", "cities", 1000, 602,
+               pairs(900, 3)),
+        Recipe("shell-1000", "the same on a regular Walker delta, with four terminals", "walker",
+               1000, 603, pairs(900, 4)),
+        Recipe("one-way-1000", "a sample on which each pair sends in one direction only", "cities",
+               1000, 604, pairs(900, 3) | {"pairs.imbalance": 1}),
+        Recipe("uplinks-1000", "a sample with four terminals, 3 Gbps up and 5 down, and unequal "
+               "traffic", "cities", 1000, 605, pairs(900, 4) | {"pairs.imbalance": 0.5,
+               "sites.uplink_gbps": 3, "sites.downlink_gbps": 5}),
+        Recipe("heavy-1400", "a whole Starlink-like shell with four terminals, at thrice the load",
+               "paper", 1400, 606, pairs(2700, 4) | {"links.occlusion": True}),
+        Recipe("sample-4000", "500 cities on a larger sample", "cities", 4000, 607,
+               pairs(2400, 3, 500)),
+    ],
 }
 # fmt: on
 
@@ -166,7 +190,27 @@ def draw(recipe: Recipe) -> dict[str, np.ndarray]:
         "interval_s": INTERVAL_S,
         "memory_s": world.traffic.correlation_s,
     }
+    if episode.traffic is not None:
+        content |= pair_traffic(steps[0])
     return {name: narrowest(np.rint(values).copy(order="C")) for name, values in content.items()}
+
+
+def pair_traffic(problem: dujo.Problem) -> dict[str, Any]:
+    """What a `StoredPairDraw` has besides. An uplink that did not bind still does not."""
+    count, flow_mbps = problem.n_satellites, np.rint(1e3 * problem.flow_demand_gbps)
+    content = {
+        "format": PAIR_FORMAT,
+        "surplus_mbps": np.zeros((count, 1)),
+        "sources": 0,
+        "flow_steps": np.diff(problem.flows[flow_mbps > 0] @ [count, 1], prepend=0),
+        "flow_mbps": flow_mbps[flow_mbps > 0],
+    }
+    for name, ends in zip(("supply", "demand"), problem.flows.T, strict=True):
+        limit_gbps = getattr(problem, f"{name}_gbps")
+        binds = limit_gbps < np.bincount(ends, problem.flow_demand_gbps, count)
+        wanted_mbps = np.bincount(ends, flow_mbps, count)
+        content[f"{name}_mbps"] = np.where(binds, 1e3 * limit_gbps, wanted_mbps)
+    return content
 
 
 def rate_table(world: Settings) -> dict[str, np.ndarray]:
@@ -202,14 +246,17 @@ def freeze(suite: str, recipe: Recipe, folder: Path) -> Instance:
         checksum=episode.checksum(recipe.acquisition_s),
         file_checksum=hashlib.sha256(path.read_bytes()).hexdigest(),
         origin=recipe.origin,
+        pair_traffic="flow_mbps" in arrays,
     )
 
 
-def main(folder: str) -> None:
+def main(folder: str, *suites: str) -> None:
     logging.disable(logging.WARNING)
-    for suite, recipes in RECIPES.items():
-        problems = [freeze(suite, each, Path(folder)).model_dump() for each in recipes]
-        text = json.dumps({"format": FORMAT, "problems": problems}, indent=2)
+    for suite in suites or RECIPES:
+        frozen = [freeze(suite, each, Path(folder)) for each in RECIPES[suite]]
+        problems = [each.model_dump(exclude_defaults=True) for each in frozen]
+        version = PAIR_FORMAT if any(each.pair_traffic for each in frozen) else FORMAT
+        text = json.dumps({"format": version, "problems": problems}, indent=2)
         Path(folder, f"{suite}.json").write_text(text + "\n")
 
 

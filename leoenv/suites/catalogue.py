@@ -10,9 +10,9 @@ from dujo.files import check_format, read_arrays
 from leoenv.inputs.configs import Table, validate
 from leoenv.inputs.text import parse_json, read_bytes, read_text
 from leoenv.suites.episode import FrozenEpisode
-from leoenv.suites.frozen import StoredDraw
+from leoenv.suites.frozen import PAIR_FORMAT, StoredDraw
 
-SUITES = ("small-v1", "snapshot-v1", "large-v1", "temporal-v1")
+SUITES = ("small-v1", "snapshot-v1", "large-v1", "temporal-v1", "pairs-v1")
 PROBLEMS = Path(__file__).with_name("problems")
 
 
@@ -39,6 +39,7 @@ class Instance(Table):
         checksum: SHA-256 of the problems and forecasts as they are built.
         file_checksum: SHA-256 of the file that they are built from.
         origin: what the generator was asked for.
+        pair_traffic: whether its flows have demands of their own.
     """
 
     suite: str
@@ -53,6 +54,7 @@ class Instance(Table):
     checksum: str
     file_checksum: str
     origin: Origin
+    pair_traffic: bool = False
 
     @property
     def id(self) -> str:
@@ -93,7 +95,8 @@ def load_suite(name: str) -> tuple[Instance, ...]:
         raise InputError(f"there is no suite {name!r}; choose one of {', '.join(SUITES)}")
     path = PROBLEMS / f"{name}.json"
     content = parse_json(read_text(path), path)
-    check_format(path, content.get("format") if isinstance(content, dict) else None, "suite")
+    version = content.get("format") if isinstance(content, dict) else None
+    check_format(path, version, "suite", newest=PAIR_FORMAT)
     return validate(_Suite, content, path).problems
 
 

@@ -18,6 +18,7 @@ from scipy.spatial import cKDTree
 from dujo import Problem
 
 FIELD_SCALE = 1024
+PAIR_FORMAT = 2  # of a draw with pair traffic, and of a list of problems that has one
 _BATCH = 1 << 18  # pairs of terminals or of satellites at a time; it changes no result
 
 
@@ -62,10 +63,11 @@ class StoredDraw:
     interval_s: int
     memory_s: int
 
-    @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "StoredDraw":
-        wide: dict[str, Any] = {f.name: arrays[f.name].astype(np.int64) for f in fields(cls)}
-        return cls(**{name: array if array.ndim else array.item() for name, array in wide.items()})
+    @staticmethod
+    def from_arrays(arrays: dict[str, np.ndarray]) -> "StoredDraw":
+        kind = StoredPairDraw if arrays["format"] == PAIR_FORMAT else StoredDraw
+        wide: dict[str, Any] = {f.name: arrays[f.name].astype(np.int64) for f in fields(kind)}
+        return kind(**{name: array if array.ndim else array.item() for name, array in wide.items()})
 
     def geometry(self, offset_s: float) -> Geometry:
         """Where everything is, and every link in ascending order."""
@@ -90,11 +92,16 @@ class StoredDraw:
             "terminal_satellite": np.arange(satellites).repeat(terminals),
             "links": geometry.links,
             "rate_gbps": geometry.rate_kbps / 1e6,
+            **self._traffic(geometry, surplus_mbps),
+            "position_km": geometry.position_km,
+            "terminal_direction": direction / np.sqrt(_dot(direction, direction))[:, None],
+        }
+
+    def _traffic(self, geometry: Geometry, surplus_mbps: np.ndarray) -> dict[str, np.ndarray]:
+        return {
             "supply_gbps": np.maximum(surplus_mbps, 0) / 1e3,
             "demand_gbps": np.maximum(-surplus_mbps, 0) / 1e3,
             "flows": _flows(geometry.position_km, surplus_mbps, self.sources),
-            "position_km": geometry.position_km,
-            "terminal_direction": direction / np.sqrt(_dot(direction, direction))[:, None],
         }
 
     def _links(
@@ -128,6 +135,30 @@ class StoredDraw:
         return self.knot_kbps[knot] + rise_kbps * (range_km2 - knot_km2[knot]) // run_km2
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StoredPairDraw(StoredDraw):
+    """One snapshot with F flows that have demands. Its surplus is all zero, and its sources none.
+
+    Attributes:
+        flow_steps: (F,) the differences of the flows' rising keys, source x I + target.
+        flow_mbps: (F,) their demands.
+        supply_mbps, demand_mbps: (I,) the satellites' uplinks and downlinks.
+    """
+
+    flow_steps: np.ndarray
+    flow_mbps: np.ndarray
+    supply_mbps: np.ndarray
+    demand_mbps: np.ndarray
+
+    def _traffic(self, geometry: Geometry, surplus_mbps: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            "supply_gbps": self.supply_mbps / 1e3,
+            "demand_gbps": self.demand_mbps / 1e3,
+            "flows": np.column_stack(np.divmod(self.flow_steps.cumsum(), len(self.working))),
+            "flow_demand_gbps": self.flow_mbps / 1e3,
+        }
+
+
 def checksum(problems: Iterable[Problem], *rules: int) -> str:
     """SHA-256 of the rules, then of each array's shape and content in 8-byte little-endian form."""
     digest = hashlib.sha256(np.array(rules, "<i8").tobytes())
@@ -141,9 +172,10 @@ def checksum(problems: Iterable[Problem], *rules: int) -> str:
             ("flows", "<i8"),
             ("position_km", "<f8"),
             ("terminal_direction", "<f8"),
+            ("flow_demand_gbps", "<f8"),
         ):
-            array = getattr(problem, name)
-            digest.update(np.array(array.shape, "<i8").tobytes() + array.astype(kind).tobytes())
+            if (array := getattr(problem, name)) is not None:
+                digest.update(np.array(array.shape, "<i8").tobytes() + array.astype(kind).tobytes())
     return digest.hexdigest()
 
 

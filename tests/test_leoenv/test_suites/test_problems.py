@@ -2,6 +2,7 @@ import hashlib
 import json
 import math
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import dujo
 import leoenv
 from leoenv import suites
 from leoenv.inputs.configs import config_names
-from leoenv.suites import frozen
+from leoenv.suites import catalogue, frozen
 from leoenv.suites.catalogue import select
 from leoenv.world.scenario import SPLITS
 
@@ -21,6 +22,7 @@ FROZEN = {
     "snapshot-v1": "019dad6f4908e352",
     "large-v1": "c2bdf0f204f2cdd4",
     "temporal-v1": "34e7c040cbacfa5e",
+    "pairs-v1": "64a63c1a6931d129",
 }
 
 
@@ -39,6 +41,7 @@ def test_the_problems_are_those_that_were_released(suite):
     for each in instances:
         problem = each.problem()  # which checks the checksum
         assert problem.n_terminals == each.satellites * each.terminals
+        assert each.pair_traffic == (problem.flow_demand_gbps is not None)
 
 
 @pytest.mark.parametrize(
@@ -64,6 +67,25 @@ def test_a_problem_is_the_generators_but_for_rounding(name, offset_s):
         theirs.rate_gbps[found[found >= 0]], rel=0.02
     )
     assert (ours.flows == theirs.flows).all(axis=1).mean() > 0.98
+
+
+@pytest.mark.parametrize("name", ["walker-100", "uplinks-1000"])
+def test_pair_traffic_is_the_generators_to_the_megabit(name):
+    instance = suites.load_instance(f"pairs-v1/{name}")
+    theirs = scenario_of(instance).snapshot(instance.origin.seed, time=instance.origin.time)
+    ours, matrices = instance.problem(), np.zeros((2, instance.satellites, instance.satellites))
+    for matrix, problem in zip(matrices, (ours, theirs), strict=True):
+        matrix[tuple(problem.flows.T)] = problem.flow_demand_gbps
+    assert abs(matrices[0] - matrices[1]).max() <= 0.000501
+    assert ours.supply_gbps == pytest.approx(theirs.supply_gbps, abs=0.02)
+    assert ours.demand_gbps == pytest.approx(theirs.demand_gbps, abs=0.02)
+
+
+def test_the_stored_format_with_pair_traffic_opens(monkeypatch):
+    monkeypatch.setattr(catalogue, "PROBLEMS", Path(__file__).parents[2] / "formats/v2/suite")
+    [instance] = suites.load_suite("pairs-v1")
+    problem = instance.problem()
+    assert (problem.n_links, problem.n_flows, round(problem.total_demand_gbps)) == (1066, 688, 138)
 
 
 def test_no_split_draws_a_problem():
