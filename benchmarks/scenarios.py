@@ -18,18 +18,18 @@ FILE_KEYS = {
 def describe(scenario: leoenv.Scenario, snapshots: int) -> list[str]:
     """Means over snapshots of the test split, in the order of ``HEADER``."""
     problems = (scenario.draw(seed, "test").problem() for seed in range(snapshots))
-    figures = [
+    rows = [
         (
             problem.n_satellites,
             problem.n_links,
             np.count_nonzero(problem.supply_gbps),
-            problem.demand_gbps.sum(),
+            problem.total_demand_gbps,
             common.throughput(problem, dujo.solve(problem, "mrate")),
             common.throughput(problem, dujo.solve(problem, "grid")),
         )
         for problem in problems
     ]
-    return [f"{mean:,.0f}" for mean in np.array(figures).mean(axis=0)]
+    return [f"{mean:,.0f}" for mean in np.array(rows).mean(axis=0)]
 
 
 def main() -> None:
@@ -47,12 +47,16 @@ def main() -> None:
     common.print_table(("scenario", *HEADER), map(row, config_names("scenarios")))
     starlink, sites = "elements/starlink_2025-07-27.tle", "ground/satnogs_2024-01.csv"
     people = "population/gpw_v4_count_2020_30min.tif"
+    authors, oneweb = "ground/authors_gateways.csv", "elements/oneweb_2025-07-27.tle"
     real = [
         row("paper", gateways=sites),
         row("paper", gateways=sites, orbits=starlink),
         row("population", gateways=sites, orbits=starlink, people=people),
         row("starlink", gateways=sites, orbits=starlink),
-        row("oneweb", gateways=sites, orbits="elements/oneweb_2025-07-27.tle"),
+        row("oneweb", gateways=sites, orbits=oneweb),
+        row("published", gateways=authors, orbits=starlink),
+        row("published-starlink", gateways=authors, orbits=starlink),
+        row("published-oneweb", gateways=authors, orbits=oneweb),
     ]
     common.print_table(("scenario", *HEADER), real)
 
