@@ -14,6 +14,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from dujo.arrays import scalar
+from dujo.machine import free_cores
 
 MAX_THREADS = 1024
 
@@ -27,12 +28,6 @@ _ERRORS: ContextVar[Sequence[BaseException]] = ContextVar("errors", default=())
 
 class _Stopped(BaseException):
     """Ends an item of `in_threads` whose result nobody waits for."""
-
-
-def free_cores() -> int:
-    """The cores that this process may run on, which taskset and SLURM can limit."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def chosen_threads() -> int | None:

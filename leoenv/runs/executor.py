@@ -5,6 +5,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
@@ -15,7 +16,7 @@ from typing import Any, TypeVar
 from dujo import InputError
 from dujo.arrays import scalar
 from dujo.kernels.turns import Turns, new_turns, take_turns
-from dujo.threads import free_cores
+from dujo.machine import free_cores, memory_bytes
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -23,6 +24,7 @@ Result = TypeVar("Result")
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _MAX_TASKS_IN_FLIGHT = 2048
 _CONNECT_TIMEOUT_S = 10
+_WORKER_BYTES = 400e6  # roughly, with its libraries and kernels
 
 logger = logging.getLogger(__name__)
 
@@ -33,16 +35,25 @@ def open_executor(
     """An executor for a ``with`` block. Leaving the block by an exception stops its tasks.
 
     Args:
-        workers: local processes of one thread each; by default one per core. With 1, tasks run
-            in this process.
+        workers: local processes of one thread each; by default one per free core, as far as
+            memory allows. With 1, tasks run in this process.
         scheduler: the address of a running Dask scheduler, whose workers are used instead.
     """
     if scheduler is not None:
         return _dask_executor(scheduler)
     if workers is None:
-        workers = free_cores()
-    scalar("workers", workers, least=1, most=1024, whole=True)
+        workers = default_workers()
+    scalar("workers", workers, least=1, most=_max_workers(), whole=True)
     return _InlineExecutor() if workers == 1 else _process_executor(workers)
+
+
+def default_workers() -> int:
+    """One per free core, as far as the memory holds them beside this process."""
+    return max(int(min(free_cores(), memory_bytes() / _WORKER_BYTES - 1, _max_workers())), 1)
+
+
+def _max_workers() -> int:
+    return 61 if sys.platform == "win32" else 1024  # Windows cannot wait on more processes
 
 
 def run_tasks(
