@@ -70,7 +70,7 @@ def nodes(text: str, source: FilePath) -> Iterator[Node]:
         ) from None
     except ParseError as error:
         fault = expat.errors.messages[error.code]
-        advice = _ADVICE.get(fault, "mend the file there, or download it again")
+        advice = _ADVICE.get(fault, "correct the file there, or download it again")
         line = error.position[0] + builder.lines_above
         raise InputError(f"{source}, line {line}: malformed XML ({fault}): {advice}") from None
 

@@ -96,7 +96,7 @@ class Tables:
             names.pop()
         first = {name: i for i, name in reversed(list(enumerate(names)))}
         keys = [n if n and first[n] == i else f"{n}#{i + 1}" for i, n in enumerate(names)]
-        twins = [
+        duplicates = [
             (first[n], i) for i, n in enumerate(names) if n and first[n] < i and not self.repeats(n)
         ]
         marks_are_names = start > 0 and not _UNMARKED_LINE.search(text, start - 1)
@@ -126,7 +126,7 @@ class Tables:
                     quote(cells[name_column]),
                 )
                 name_column = 0
-            for one, other in twins:
+            for one, other in duplicates:
                 if cells[one] != cells[other] and NUMBER.fullmatch(cells[one]):
                     raise InputError(
                         f"{where}: two columns are named {names[one]!r} and differ; rename one"

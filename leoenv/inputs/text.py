@@ -6,6 +6,7 @@ import io
 import json
 import logging
 import re
+import unicodedata
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -31,6 +32,18 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950"]
+# These are chosen only on the evidence below: in a few names, statistics cannot tell them apart.
+_RARER_CODE_PAGES = ["cp850", "mac_roman", "euc_jp", "koi8_r"]
+_DEGREE_SIGNS = "°º˚\u309c度도"
+_ANGLE_MARKS = (
+    f"{_DEGREE_SIGNS}\u2032\u2033\u2018\u2019\u201c\u201d\u00b4\uff07\uff02\u301e\u3003分秒분초"
+)
+# What only the right code page makes of the bytes that bear on a position, the weightiest first.
+_EVIDENCE = (
+    rf"[0-9(\[]\s?[{_DEGREE_SIGNS}]\s?(?![^\0-\x7f])",
+    rf"[0-9]\s?[{_ANGLE_MARKS}]{{1,2}}\s?(?![^\0-\x7f])",
+    r"(?i)länge|süd|östl|hémisph|hemisfério|degré|décima|coordonnée|geográf|géogr|ción\b|ção\b",
+)
 _PLAIN_FORMS = {
     "\r\n": "\n",
     "\r": "\n",
@@ -164,7 +177,7 @@ def parse_json(
         remedy = (
             "the file is cut off; download it again"
             if cut_off
-            else "mend the file there: JSON has no comments, and no comma before a closing bracket"
+            else "correct it there: JSON has no comments, and no comma before a closing bracket"
         )
         raise InputError(
             f"{source}, line {error.lineno}, column {error.colno}: not valid JSON "
@@ -183,6 +196,11 @@ def quote(value: object) -> str:
     """A value from a file, short and escaped enough to stand in a message."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def unaccented(text: str) -> str:
+    """The text with plain letters for accented ones: "Länge" gives "Lange"."""
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
 
 
 def _after_space(text: str, position: int) -> int:
@@ -204,7 +222,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _decode_legacy(data: bytes, first_stray: int, source: FilePath) -> str:
-    """Text that is not UTF-8. Digits are the same in all code pages: a guess affects only names."""
+    """Text that is not UTF-8. Digits are the same in all code pages, so no guess changes one."""
     start = data.rfind(b"\n", 0, max(0, first_stray - _CHUNK_BYTES)) + 1
     sample = data[max(start, first_stray - 2 * _CHUNK_BYTES) : first_stray + _CHUNK_BYTES]
     text = sample.decode("utf-8", errors="surrogateescape")
@@ -228,9 +246,15 @@ def _decode_legacy(data: bytes, first_stray: int, source: FilePath) -> str:
 
 
 def _guess_code_page(data: bytes) -> str:
+    """The code page that gives the most degree signs and the like; of those, the likeliest."""
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
+    lines = b"\n".join([line[:2000] for line in data.splitlines() if not line.isascii()][:200])
+    texts = {page: lines.decode(page, "replace") for page in _CODE_PAGES + _RARER_CODE_PAGES}
+    scores = {page: [len(re.findall(e, text)) for e in _EVIDENCE] for page, text in texts.items()}
+    best = [page for page, score in scores.items() if score == max(scores.values())]
+    pages = [page for page in best if page in _CODE_PAGES] or best[:1]
     sample = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][^,;\"\r\n<]{0,80}", data)[:1000])
-    matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
+    matches = from_bytes(sample, cp_isolation=pages)
     plausible = [name for match in matches for name in match.could_be_from_charset]
-    return "cp1252" if not plausible or "cp1252" in plausible else plausible[0]
+    return pages[0] if not plausible or pages[0] in plausible else plausible[0]

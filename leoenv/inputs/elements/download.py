@@ -32,7 +32,7 @@ from leoenv.inputs.text import MAX_FILE_BYTES, decode, quote
 
 _CELESTRAK_URL = "https://celestrak.org/NORAD/elements/gp.php"
 _CHUNK_BYTES = 2**16
-_FAULT_WAIT_S = 15 * 60.0  # after a server's fault, which may soon be mended
+_FAULT_WAIT_S = 15 * 60.0  # after a server's fault, which may soon be fixed
 _REASON_LENGTH = 400
 _UNCHANGED = re.compile(r"(not|n't) (been |yet )*(updated|changed|modified)|unchanged", re.I)
 _BLOCKED = re.compile(r"blocked|banned|blacklist|firewall|excessive|too many", re.IGNORECASE)

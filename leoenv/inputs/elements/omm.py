@@ -113,7 +113,7 @@ def kvn_messages(text: str, source: FilePath) -> Iterator[Message]:
         if not equals:
             raise InputError(
                 f"{source}, line {number}: {quote(key)} is not of the form KEY = value; "
-                "mend the line, or download the file again if it is cut off"
+                "correct the line, or download the file again if it is cut off"
             )
         name = plain_name(key)
         if name in values:

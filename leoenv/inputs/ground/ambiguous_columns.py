@@ -6,35 +6,31 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dujo import InputError
-from leoenv.inputs.ground.angles import AXES, parse_hemispheres
+from leoenv.inputs.ground.angles import AXES, COMPASS_WORDS, parse_hemispheres
 from leoenv.inputs.ground.cells import Point
 from leoenv.inputs.ground.columns import Layout
 from leoenv.inputs.table import NUMBER, is_unknown
-from leoenv.inputs.text import quote
+from leoenv.inputs.text import quote, unaccented
 
 # S is also a band and a size, and West a region.
 _OTHER_MEANINGS = re.compile(
     r"\b(name|id|label|site|station|gateway|city|bands?|size|class|type|status|grade|region|zone"
-    r"|area|district|sector|state|province|division|coast|facing|heading)$"
+    r"|area|district|sector|state|province|division|coast|facing|heading"
+    r"|nombre|nome|nom|estacion|estacao|standort|ciudad|cidade|ville|stadt|ort|banda|bande|tipo"
+    r"|typ|estado|zona|regiao|provincia|gebiet|costa|cote)$"
     r"|\b(azimuth|pointing|wind)\b"
 )
-_FOREIGN = {
-    **dict.fromkeys(("nord", "norte"), "N"),
-    **dict.fromkeys(("sud", "süd", "sued", "sul", "sur"), "S"),
-    **dict.fromkeys(("est", "este", "leste", "ost"), "E"),
-    **dict.fromkeys(("o", "oeste", "ouest", "ovest"), "W"),  # or east, in German
-}
 _FLAG = re.compile(r"(?:is )?(south|west)(?:ern)?(?: hemisphere| flag)?")
 _FLAG_VALUES = {
     **dict.fromkeys(("1", "true", "yes", "y", "x"), True),
     **dict.fromkeys(("0", "false", "no", "n"), False),
 }
-_PATIENCE = 20
+_MAX_OTHER_VALUES = 20
 _MAX_COLUMNS = 10_000
 
 
 @dataclass
-class _Letters:
+class _Counts:
     """What a column has held so far."""
 
     hemispheres: int = 0
@@ -42,24 +38,24 @@ class _Letters:
     southern_or_western: dict[str, str] = field(default_factory=dict)  # by axis: the first case
 
 
-class Doubts:
+class AmbiguousColumns:
     """Watches the unused columns of a list, and asks about one that would move its positions."""
 
     def __init__(self) -> None:
-        self._letters: dict[str, _Letters] = {}
-        self._cleared: set[str] = set()
+        self._counts: dict[str, _Counts] = {}
+        self._ruled_out: set[str] = set()
         self._signed: set[str] = set()  # axes with a negative value or a hemisphere of their own
         self._whole_degrees = [True, True]
         self._minutes = ""
 
-    def see(self, layout: Layout, values: Mapping[str, Any], point: Point, where: str) -> None:
+    def observe(self, layout: Layout, values: Mapping[str, Any], point: Point, where: str) -> None:
         if len(self._signed) < len(AXES):
             for axis, degrees in zip(layout.axes, point, strict=True):
                 if degrees < 0 or axis.hemisphere:
                     self._signed.add(axis.name)
             for key in layout.unused:
-                if key not in self._cleared and len(self._letters) < _MAX_COLUMNS:
-                    self._see_letters(key, values[key], where)
+                if key not in self._ruled_out and len(self._counts) < _MAX_COLUMNS:
+                    self._observe_letters(key, values[key], where)
         if any(self._whole_degrees):
             for i, degrees in enumerate(point):
                 self._whole_degrees[i] &= degrees.is_integer()
@@ -69,42 +65,42 @@ class Doubts:
                     self._minutes = f"{where}: {_column(key)} holds {quote(values[key])}"
                     break
 
-    def ask(self) -> None:
-        """Raise if a column is in doubt, now that the whole list has been seen."""
+    def check(self) -> None:
+        """Raise if a column is ambiguous, now that the whole list has been seen."""
         if any(self._whole_degrees) and self._minutes:
             raise InputError(
                 f"{self._minutes}, beside whole degrees; if it holds minutes or "
                 "seconds, name it lat_min, lat_sec, lon_min or lon_sec, and if not, remove it"
             )
-        for letters in self._letters.values():
-            for axis, case in letters.southern_or_western.items():
-                if axis not in self._signed and letters.hemispheres > 2 * letters.others:
+        for counts in self._counts.values():
+            for axis, case in counts.southern_or_western.items():
+                if axis not in self._signed and counts.hemispheres > 2 * counts.others:
                     raise InputError(
                         f"{case}, and no {axis} is negative; if that is the hemisphere, name the "
                         f"column {axis}_hemisphere, and if not, remove it"
                     )
 
-    def _see_letters(self, key: str, value: object, where: str) -> None:
-        letters = self._letters.setdefault(key, _Letters())
-        if _OTHER_MEANINGS.search(key) and not re.search(r"\b(lat|lon|hem)", key):
-            self._cleared.add(key)
+    def _observe_letters(self, key: str, value: object, where: str) -> None:
+        counts = self._counts.setdefault(key, _Counts())
+        if _OTHER_MEANINGS.search(unaccented(key)) and not re.search(r"\b(lat|lon|hem)", key):
+            self._ruled_out.add(key)
         elif signs := _hemispheres(key, value):
-            letters.hemispheres += 1
+            counts.hemispheres += 1
             for axis in (axis for axis, sign in signs.items() if sign < 0):
                 case = f"{where}: {_column(key)} holds {quote(value)}"
-                letters.southern_or_western.setdefault(axis, case)
+                counts.southern_or_western.setdefault(axis, case)
         elif not is_unknown(value):
-            letters.others += 1
-            if letters.others > letters.hemispheres + _PATIENCE:
-                self._cleared.add(key)
+            counts.others += 1
+            if counts.others > counts.hemispheres + _MAX_OTHER_VALUES:
+                self._ruled_out.add(key)
 
 
 def _hemispheres(key: str, value: object) -> dict[str, int] | None:
     """The signs that a cell may stand for: by its word, or by a yes under "is_south"."""
-    word = str(value).strip().lower()
+    word = unaccented(str(value).strip().lower())
     if (flag := _FLAG.fullmatch(key)) and word in _FLAG_VALUES:
         return parse_hemispheres(flag[1] if _FLAG_VALUES[word] else "N")
-    return parse_hemispheres(_FOREIGN.get(word, word))
+    return parse_hemispheres("W" if word == "o" else COMPASS_WORDS.get(word, word))
 
 
 def _column(key: str) -> str:

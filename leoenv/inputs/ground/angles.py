@@ -18,14 +18,22 @@ NOT_DEGREES = (
     "convert it to latitude and longitude (EPSG:4326)"
 )
 
+COMPASS_WORDS = {  # of other languages, without accents
+    **dict.fromkeys(("nord", "norte", "nordliche"), "N"),
+    **dict.fromkeys(("sud", "sued", "sul", "sur", "sudliche", "suedliche"), "S"),
+    **dict.fromkeys(("est", "este", "leste", "ost", "ostliche", "oestliche"), "E"),
+    **dict.fromkeys(("oeste", "ouest", "ovest", "westliche"), "W"),
+}
+
 _COMPASS = {"n": (LATITUDE, 1), "s": (LATITUDE, -1), "e": (LONGITUDE, 1), "w": (LONGITUDE, -1)}
 _POINT = r"(?:north|south|east|west)(?:ern)?|[nsew]"
 _HEMISPHERES = re.compile(rf"({_POINT})\.?(?:[ /,-]*({_POINT}))?(?: hemisphere)?", re.IGNORECASE)
 PLAIN_DEGREES = re.compile(r"-?[0-9]{1,3}\.[0-9]{1,20}")
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
 _FRACTION = r"(?:[.,][0-9]{1,20})?"
-_DEGREE = r"(?:[°º˚∘*]|deg(?:rees?)?\.?|d)"
-_MINUTE = r"(?:['\u2032\u2019\u2018\u00b4`]|min(?:utes?)?\.?|m)"
-_SECOND = r"(?:[\"\u2033\u201d\u201c]|['\u2032\u2019\u00b4]{2}|sec(?:onds?)?\.?)"
+_DEGREE = r"(?:[°º˚∘*\u309c度도]|deg(?:rees?)?\.?|d)"
+_MINUTE = r"(?:['\u2032\u2019\u2018\u00b4`分분]|min(?:utes?)?\.?|m)"
+_SECOND = r"(?:[\"\u2033\u201d\u201c\u301e\u3003秒초]|['\u2032\u2019\u00b4]{2}|sec(?:onds?)?\.?)"
 _GAP = r"[ :_\u2010-\u2013-]"
 _ANGLE = re.compile(
     rf"(?:(?P<before>{_POINT}){_GAP}??)? ?(?P<sign>[+\u2013-]?) ?"
@@ -51,7 +59,7 @@ def parse_angle(value: object, axis: str, where: str) -> Angle:
     """A number, or degrees with minutes, seconds or a hemisphere: 33°52'10"S, 33-52-10 S."""
     found = None
     if isinstance(value, str) and not PLAIN_DEGREES.fullmatch(value) and len(value) < 200:
-        found = _ANGLE.fullmatch(" ".join(value.split()).removeprefix("'"))
+        found = _ANGLE.fullmatch(" ".join(value.translate(_FULL_WIDTH).split()).removeprefix("'"))
     if not found:
         number = parse_number(value, f"the {axis}", where)
         return Angle(abs(number), -1 if math.copysign(1, number) < 0 else 0)

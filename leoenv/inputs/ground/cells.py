@@ -58,7 +58,9 @@ def _wkt(text: str, where: str, depth: int) -> list[Point | None]:
     found = _KIND.fullmatch(text.strip())
     members = _members(found["body"] or "") if found else None
     if not found or members is None or not depth:
-        raise InputError(f"{where}: {quote(text)} is not valid WKT, or nests too deeply; mend it")
+        raise InputError(
+            f"{where}: {quote(text)} is not valid WKT, or nests too deeply; correct it"
+        )
     if found["srid"] and not DEGREES_CRS.search(found["srid"]):
         raise InputError(
             f"{where}: the coordinates are in EPSG:{found['srid'][:9]}, not in degrees; "

@@ -1,29 +1,40 @@
-"""What the names of a list's columns say about its positions."""
+"""What the names of a list's columns say about its positions.
+
+Names may be English, Spanish, French, Portuguese, Italian or German. Patterns have no accents.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
+from unicodedata import normalize
 
-from leoenv.inputs.ground.angles import AXES, LATITUDE, LONGITUDE
+from leoenv.inputs.ground.angles import AXES, COMPASS_WORDS, LATITUDE, LONGITUDE
+from leoenv.inputs.text import unaccented
 
 _SYMBOLS = {"[°º]": " deg ", "%": " percent ", r"(?<=[ (])(?:''|[\"\u2033])\)?$": " sec"}
 _SYMBOLS |= {r"(?<=[ (])['\u2032]\)?$": " min"}
-_LAT, _LON = "lat|latitude", "lon|lng|long|longitude"
+_LAT = "lat|latitude|latitudine|latitud|breitengrad|breite"
+_LON = "lon|lng|long|longitude|longitudine|longitud|lae?ngengrad|lae?nge"
+_ALSO_A_SIZE = re.compile(r"\b(longitud|lae?nge|breite)\b")  # length and width
 _FILLER = (
     "(?:station|gateway|gw|site|earth|ground|antenna|geo|geodetic|geographic|gps|location|position"
-    "|coord(?:inate)?s?|in|of|wgs84|nad83|decimal|dec|dd|ddd|signed|arc){0,3}"
+    "|coord(?:inate)?s?|in|of|wgs84|nad83|decimal|dec|dd|ddd|signed|arc"
+    "|estacion|estacao|standort|geogr|geografic[ao]|geographique"
+    "|geogra(?:f|ph)ische|coordenadas?|coordonnees?|koordinaten?|decimale?s?|decima(?:is|ux)"
+    "|dezimal){0,3}"
 )
 _PARTS = {
-    "degrees": "deg|degs|degrees?",
-    "minutes": "min|mins|minutes?",
-    "seconds": "sec|secs|seconds?",
+    "degrees": "deg|degs|degrees?|grados?|graus?|degres?|grad",
+    "minutes": "min|mins|minutes?|minutos?|minuten",
+    "seconds": "sec|secs|seconds?|seg|segundos?|secondes?|sek|sekunden?",
     "hemisphere": "hem|hemi|hemis|hemisphere|dir|direction|ref|cardinal|compass|indicator"
-    "|ns|sn|nors|northsouth|ew|we|eorw|eastwest",
+    "|ns|sn|nors|northsouth|ew|we|eorw|eastwest"
+    "|hemisferio|hemisphae?re|halbkugel|direccion|direcao|richtung",
     "sign": "sign",
-    "unit": "units?",
-    "dms": "dms|ddm|dm|d{2,3}mm(?:ss|m{1,3})?s{0,3}|degmin(?:sec)?|degreesminutes(?:seconds)?",
+    "unit": "units?|unidade?|unite|einheit",
+    "dms": "dms|gms|ddm|dm|d{2,3}mm(?:ss|m{1,3})?s{0,3}|degmin(?:sec)?|degreesminutes(?:seconds)?",
 }
 # After the axis only: dlat and mlat are other things.
 _LETTERS = {"d": "degrees", "m": "minutes", "mm": "minutes", "ss": "seconds", "h": "hemisphere"}
@@ -34,7 +45,7 @@ _NAME = re.compile(
     "(?P<compass>[nsew]|north|south|east|west)?"
 )
 _GRID = {LATITUDE: "y", LONGITUDE: "x"}
-_AXIS_WORDS = {LATITUDE: re.compile(rf"\b({_LAT})\b"), LONGITUDE: re.compile(rf"\b({_LON})\b")}
+_AXIS_WORDS = {LATITUDE: r"\blat(itude)?\b", LONGITUDE: r"\b(lon|lng|long|longitude)\b"}
 _BARE_HEMISPHERES = {
     LATITUDE: re.compile("(hemisphere|dir|direction)?(ns|nors|northsouth)(hemisphere|indicator)?"),
     LONGITUDE: re.compile("(hemisphere|dir|direction)?(ew|eorw|eastwest)(hemisphere|indicator)?"),
@@ -42,10 +53,12 @@ _BARE_HEMISPHERES = {
 _CELL = re.compile(
     "(the|st|as|site|station|gateway|gps|geo|wkt){0,2}"
     "(wkt|ewkt|wkb|geom|geometry|geog|geography|shape|point|location|position|coords?|coordinates?"
-    "|georeference|astext)(wkt|geom|text|wgs84|4326)?"
+    "|georeference|astext|coordenadas?|coordonnees|koordinaten|posicion|posicao|ubicacion"
+    "|geometrie|geometria)(wkt|geom|text|wgs84|4326)?"
 )
+_AND = "(?:and|y|et?|und)?"
 _PAIR = re.compile(
-    f"{_FILLER}(?:(?P<north>{_LAT})(?:and)?(?:{_LON})|(?:{_LON})(?:and)?(?:{_LAT})){_FILLER}"
+    f"{_FILLER}(?:(?P<north>{_LAT}){_AND}(?:{_LON})|(?:{_LON}){_AND}(?:{_LAT})){_FILLER}"
 )
 _NEAR_AXIS = re.compile(rf"\b({_LAT}|{_LON})(\b|[0-9]|.*(min|se[ck]))|latitude|longitude")
 _NO_PART = re.compile("max|err|acc|uncert|prec|res|delta|sigma|std|index|idx")
@@ -104,6 +117,14 @@ class Layout:
             return tuple(axis.degrees[0].key for axis in self.axes)
         return ()
 
+    @cached_property
+    def angle_keys(self) -> list[str]:
+        """The columns whose cells may hold a hemisphere."""
+        keys = self.hemispheres + ([] if self.has_axes else list(self.cells))
+        for axis in self.axes:
+            keys += [column.key for column in axis.degrees + axis.checks] + axis.hemisphere
+        return keys
+
     @property
     def has_axes(self) -> bool:
         return bool(self.axes[0].degrees and self.axes[1].degrees)
@@ -118,15 +139,16 @@ class _Role(NamedTuple):
 @lru_cache(maxsize=4096)
 def column_name(text: str) -> str:
     """A name as lower-case words: "LatDeg", "LAT_DEG" and "Lat (°)" all give "lat deg"."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text.strip()[: 10 * _MAX_NAME])
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFC", text.strip()[: 10 * _MAX_NAME]))
     for symbol, word in _SYMBOLS.items():
         text = re.sub(symbol, word, text)
     return " ".join(re.findall(r"[^\W_]+", text.lower()))
 
 
+@lru_cache(maxsize=4096)
 def joined(key: str) -> str:
-    """A column's name without its spaces, or the number that tells it from a twin."""
-    return key.partition("#")[0].replace(" ", "")
+    """A column's name without its spaces and accents, or the number that marks a repeat."""
+    return normalize("NFC", unaccented(key.partition("#")[0].replace(" ", "")))
 
 
 def bare_part(key: str) -> str | None:
@@ -156,11 +178,11 @@ def layout_of(keys: tuple[str, ...]) -> Layout:
     used = {column.key for axis in layout.axes for column in axis.degrees + axis.checks}
     for previous, key in zip(("", *keys), keys, strict=False):
         name = joined(key)
-        if name in ("unit", "units") or (key in roles and roles[key].part == "unit"):
+        if _part(name) == "unit" or (key in roles and roles[key].part == "unit"):
             layout.units.append(key)
         elif key in roles or key in used:
             continue
-        elif re.fullmatch("(hem|hemi|hemispheres?|quadrant)[0-9]?", name):
+        elif re.fullmatch("(hemi?|hemi(sph|sf)[a-z]{3,4}|halbkugel|quadrant)[0-9]?", name):
             layout.hemispheres.append(key)
         elif len(name) < _MAX_NAME and (pair := _PAIR.fullmatch(name)):
             layout.cells[key] = AXES if pair["north"] else AXES[::-1]
@@ -183,6 +205,7 @@ def _part(word: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def _role(key: str) -> _Role | None:
+    key = _in_english(key)
     name = joined(key)
     for axis, pattern in _BARE_HEMISPHERES.items():
         if pattern.fullmatch(name):
@@ -194,21 +217,38 @@ def _role(key: str) -> _Role | None:
     word = found["before"] or found["after"] or ""
     part, compass = _LETTERS.get(word) or _part(word) or "whole", (found["compass"] or "")[:1]
     axis = LATITUDE if found["latitude"] else LONGITUDE
-    if key.partition("#")[0].endswith(" s") and word in ("degs", "degrees"):
-        compass = "s"  # "Lat (deg S)"
-    elif found["compass"] == "s" and part == "whole":
-        part = "s" if key.partition("#")[0].endswith(" s") else "plural"
+    if not compass and key.endswith((" s", " w")) and part in ("whole", "degrees"):
+        compass = key[-1]  # it ran into the word before: "deg s" is also degs, and "long w" lon gw
+    if found["compass"] == "s" and part == "whole":
+        part = "s" if key.endswith(" s") else "plural"
     elif compass and compass not in ("ns" if axis == LATITUDE else "ew"):
         return None
     return _Role(axis, part, compass)
+
+
+def _in_english(key: str) -> str:
+    """The name with no prepositions, and its hemisphere last: "westliche Länge" is "lange w"."""
+    name = re.sub(r"\b([elw] o|o [elw])\b", "e w", unaccented(key.partition("#")[0]))
+    name = re.sub(r" (de|del|du|da|do|der|la|en|em)\b", "", name)
+    name = re.sub(r"^(\w+liche) (.+)", r"\2 \1", name)
+    rest, _, last = name.rpartition(" ")
+    if last == "o" and (size := _ALSO_A_SIZE.search(rest)):  # the word gives the language
+        name = f"{rest} {'w' if size[0] == 'longitud' else 'e'}"
+    elif rest and last in COMPASS_WORDS:
+        name = f"{rest} {COMPASS_WORDS[last].lower()}"
+    return re.sub(r"\b(lat|long)itud\b", r"\1", name)  # or "longitud e w" runs into "longitude w"
 
 
 def _roles(keys: tuple[str, ...]) -> dict[str, _Role]:
     """The roles that names give, then those that follow from the other columns."""
     roles = {key: role for key in keys if (role := _role(key))}
     names = {joined(key) for key in keys}
+    sizes = [key for key in roles if _ALSO_A_SIZE.search(unaccented(key))]
+    angles = {r.axis for k, r in roles.items() if k not in sizes and r.part in ("whole", "degrees")}
     for key in list(roles):
-        if "min" in joined(key) and joined(key).replace("min", "max") in names:
+        if key in sizes and roles[key].axis in angles:
+            del roles[key]  # a length beside a longitude
+        elif "min" in joined(key) and joined(key).replace("min", "max") in names:
             del roles[key]  # the edge of a box
     # "Lat, Min, Sec, Lon, Min, Sec": a bare part belongs to the axis before it, if both have one.
     bare, axis = {}, None
@@ -254,12 +294,15 @@ def _axis(name: str, roles: dict[str, _Role], keys: tuple[str, ...]) -> Axis:
         axis.degrees, axis.checks = axis.checks, []
     if not axis.degrees and len(axis.hemisphere) == 1:
         [key] = axis.hemisphere
-        if re.search("(lat|lon).*(n s|e w)$", key):  # "Latitude (N/S)", and no other latitude
+        # "Latitude (N/S)", and no other latitude
+        if re.search("(lat|lon|breite|nge).*(n s|e w)$", _in_english(key)):
             axis.degrees, axis.hemisphere = [Degrees(key)], []
+    # x and y count only where nothing plainer is there, and must agree with what might be.
+    pattern = f"(point|coord)?{_GRID[name]}(coord|coordinate)?"
+    grid = [Degrees(key) for key in keys if re.fullmatch(pattern, joined(key))]
     if not axis.degrees:
-        # x and y count only where nothing plainer is there, and must agree with what might be.
-        grid = re.compile(f"(point|coord)?{_GRID[name]}(coord|coordinate)?")
-        axis.degrees = [Degrees(key) for key in keys if grid.fullmatch(joined(key))]
-        others = (key for key in keys if key not in roles and _AXIS_WORDS[name].search(key))
-        axis.checks = [Degrees(key) for key in others] if axis.degrees else []
+        others = (key for key in keys if key not in roles and re.search(_AXIS_WORDS[name], key))
+        axis.degrees, axis.checks = grid, [Degrees(key) for key in others] if grid else []
+    elif _ALSO_A_SIZE.search(unaccented(axis.degrees[0].key)):
+        axis.checks += grid
     return axis

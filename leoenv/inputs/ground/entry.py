@@ -22,7 +22,9 @@ from leoenv.inputs.text import quote
 
 _AGREEMENT_DEG = 0.01  # two columns may give one position, rounded differently
 _SIGNS = {"": 1, "+": 1, "1": 1, "+1": 1, "-": -1, "-1": -1}
-_OTHER_UNIT = re.compile(r"\s*(rad|radians?|grad|gradians?|gon|arc ?(sec|min)\w*)\s*", re.I)
+_OTHER_UNIT = re.compile(
+    r"\s*(rad|radian(s|es|os|t)?|grad|gradians?|gon|arc ?(sec|min)\w*)\s*", re.I
+)
 _MARKS = "'\"\u2032\u2033\u2019\u201d "
 
 Values = Mapping[str, Any]
@@ -35,7 +37,8 @@ def entry_points(layout: Layout, values: Values, where: str) -> list[Point | Non
         if PLAIN_DEGREES.fullmatch(north) and PLAIN_DEGREES.fullmatch(east):
             return [(float(north), float(east))]
     for key in layout.units:
-        if _OTHER_UNIT.fullmatch(str(values[key])):
+        # Grad is German for degrees.
+        if _OTHER_UNIT.fullmatch(unit := str(values[key])) and (key, unit) != ("einheit", "Grad"):
             raise InputError(f"{where}: the unit is {quote(values[key])}; convert it to degrees")
     if not layout.has_axes:
         for axis, other in (layout.axes, layout.axes[::-1]):

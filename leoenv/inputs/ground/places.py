@@ -10,11 +10,11 @@ import numpy as np
 from dujo import InputError
 from dujo.files import FilePath
 from leoenv.inputs.foreign import refuse_text
-from leoenv.inputs.ground.ambiguous_columns import Doubts
+from leoenv.inputs.ground.ambiguous_columns import AmbiguousColumns
 from leoenv.inputs.ground.angles import AXES, NOT_DEGREES, PACKED, may_be_packed
 from leoenv.inputs.ground.cells import Point
 from leoenv.inputs.ground.columns import bare_part, column_name, has_axes, has_cells, layout_of
-from leoenv.inputs.ground.entry import entry_points
+from leoenv.inputs.ground.hemispheres import Hemispheres
 from leoenv.inputs.limits import Limit
 from leoenv.inputs.table import Row, Tables, warn_left_out
 
@@ -54,6 +54,11 @@ def refuse_other_positions(text: str, source: FilePath) -> None:
     """Raise if a text that gave no positions is of a known format, or in another system."""
     refuse_text(text, source)
     words = " ".join(map(column_name, text[:2000].split("\n")[:5]))
+    if re.search(r"\b(lon|long|longitude)( deg)? [ol]\b", words):
+        raise InputError(
+            f"{source}: the O or L after the longitude's name may be east or west, by language; "
+            "write E or W there"
+        )
     for names, system in _OTHER_SYSTEMS.items():
         if re.search(names, words):
             raise InputError(
@@ -77,7 +82,8 @@ class Places:
         self._source = source
         self._degrees = array("d")
         self._left_out: dict[str, tuple[str, int]] = {}
-        self._doubts = Doubts()
+        self._ambiguous = AmbiguousColumns()
+        self._hemispheres = Hemispheres()
         self._all_packed = True
 
     def __len__(self) -> int:
@@ -86,14 +92,14 @@ class Places:
     def add_entry(self, where: str, values: Mapping[str, Any]) -> int:
         """Add an entry whose values are keyed by `column_name`. Returns how many points it gave."""
         layout, before = layout_of(tuple(values)), len(self)
-        points = entry_points(layout, values, where)
+        points = self._hemispheres.points(layout, values, where, before)
         if not points:
             self.leave_out(where, NO_POSITION)
         for point in points:
             if point is None:
                 self.leave_out(where, NO_POINT)
             elif self.add_point(where, point) and layout.unused:
-                self._doubts.see(layout, values, point, where)
+                self._ambiguous.observe(layout, values, point, where)
         return len(self) - before
 
     def add_point(self, where: str, point: Point) -> bool:
@@ -135,7 +141,8 @@ class Places:
                 f"{self._source}: no entry has a latitude and a longitude{''.join(reasons)}; "
                 "add at least one point"
             )
-        self._doubts.ask()
+        self._ambiguous.check()
+        self._hemispheres.settle(self._degrees)
         for reason, (first, count) in self._left_out.items():
             warn_left_out(first, count, reason)
         return np.array(self._degrees).reshape(-1, 2)

@@ -15,7 +15,8 @@ from leoenv.inputs.population.people import Population
 from leoenv.inputs.table import NUMBER, Row, is_unknown, parse_number
 from leoenv.inputs.text import quote
 
-_WORDS = "population|people|pop|inhabitants|persons|residents"
+_TRANSLATED = "poblacion|populacao|habitantes|habitants|einwohner(?:zahl)?|bevoe?lkerung"
+_WORDS = f"population|people|pop|inhabitants|persons|residents|{_TRANSLATED}"
 _YEAR = "(19|20|21)[0-9]{2}"
 PEOPLE = re.compile(
     f"(total|tot|numberof|num|estimated|resident)?({_WORDS})(count|total|est|estimate)?({_YEAR})?"
@@ -24,7 +25,8 @@ PEOPLE = re.compile(
 # z is what GDAL and WorldPop call the value of an x, y, z table.
 _VALUE = re.compile("count|value|z")
 _SCALED = re.compile(
-    rf"({_WORDS}|count|value).*(thousand|million|000|percent|densit|perkm|km2)|pop(ulation)?[km]$"
+    rf"({_WORDS}|count|value).*(thousand|mil[il]|mil(es)?$|tausend|tsd|000|percent|densi[td]"
+    "|dichte|perkm|km2)|pop(ulation)?[km]$"
 )
 _NO_COUNT = re.compile(
     r"|unnamed.*|(.* )?(id|fid|gid|objectid|geonameid|index|code|zip|fips|iso|rank|no|name|year"
@@ -67,9 +69,9 @@ class _Counts:
         self._source = source
         others = [key for key in layout.unused + layout.units if key != self.key]
         self._factors = [key for key in others if _FACTOR.fullmatch(joined(key))]
-        self._rivals = []
+        self._other_counts = []
         if not PEOPLE.fullmatch(joined(self.key)):
-            self._rivals = [k for k in others if not _NO_COUNT.fullmatch(k.partition("#")[0])]
+            self._other_counts = [k for k in others if not _NO_COUNT.fullmatch(k.partition("#")[0])]
         self._labels: dict[str, tuple[dict[str, int], array[int]]] = {
             key: ({}, array("q"))
             for key in others
@@ -82,7 +84,7 @@ class _Counts:
         self._people = array("d")
         self._undecided: dict[str, array[int]] = {".": array("q"), ",": array("q")}
         self._first_undecided = ""
-        self._doubtful_z = self.key == "z" and "y" not in self._angles
+        self._ambiguous_z = self.key == "z" and "y" not in self._angles
 
     def add(self, values: Mapping[str, str], where: str) -> None:
         self._check_others(values, where)
@@ -123,7 +125,7 @@ class _Counts:
                     f"{self._source}: a place has rows for more than one {quote(key)}, whose "
                     "people would be counted twice; keep the rows of one"
                 )
-        if self._doubtful_z:
+        if self._ambiguous_z:
             logger.warning(
                 "%s: the column z was taken to count people; if it does, name it population",
                 self._source,
@@ -139,7 +141,7 @@ class _Counts:
                     f"{where}: {quote(key)} is {quote(text)}, which may scale the count; "
                     "give numbers of people, and remove that column"
                 )
-        for key in self._rivals:
+        for key in self._other_counts:
             if NUMBER.fullmatch(values[key]) or GROUPED.fullmatch(values[key]):
                 raise InputError(
                     f"{where}: either {quote(self.key)} or {quote(key)} may count the people; "
@@ -150,6 +152,8 @@ class _Counts:
 def _people_column(layout: Layout, source: FilePath) -> str:
     for spelling in (PEOPLE, _VALUE):
         keys = [key for key in layout.unused if spelling.fullmatch(joined(key))]
+        for weaker in ("poblacion", _TRANSLATED):  # the first is also a town
+            keys = [key for key in keys if not re.search(weaker, joined(key))] or keys
         if len(keys) > 1:
             raise InputError(f"{source}: {' and '.join(keys)} each count people; keep one column")
         if keys:

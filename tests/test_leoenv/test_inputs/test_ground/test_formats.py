@@ -113,7 +113,7 @@ def test_stations_without_a_position_are_counted(read, caplog):
         ('<a><centre lat="1" lon="2"/><s lat="1" lon="2"/><s lat="3" lon="4"/></a>', "both hold"),
         ('<s><hemisphere>S</hemisphere><at lat="1" lon="2"/></s>', "'hemisphere' stands apart"),
         ("<a><b>1</b></a>", "no element of the XML holds"),
-        ("nr,ort,laenge,breite,hoehe\n0,Ash,10.25,40.5,0", "no header names"),
+        ("nr,plaats,lengte,breedte,hoogte\n0,Ash,10.25,40.5,0", "no header names"),
         ("0,Ash,40.5,-100.25\n1,Beech,-33.75,-70.5,0", "no header names"),
     ],
     ids=range(11),

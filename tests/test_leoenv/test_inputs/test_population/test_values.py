@@ -37,7 +37,7 @@ def test_a_z_beside_lat_and_lon_is_reported(read, caplog):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("lat,lon,z,einwohner\n1,2,120,50000", "either 'z' or 'einwohner'"),
+        ("lat,lon,z,inwoners\n1,2,120,50000", "either 'z' or 'inwoners'"),
         ("lat,lon,value,Population (thousands)\n1,2,3,50", "is not a plain count"),
         ("lat,lon,Population (1000)\n1,2,50", "is not a plain count"),
         ("lat,lon,Population (%)\n1,2,50", "is not a plain count"),
