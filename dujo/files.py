@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import uuid
 import zipfile
 from collections.abc import Iterator
@@ -56,9 +57,13 @@ def check_format(path: FilePath, found: object, kind: str, newest: int = FORMAT)
         found = found.item()
     if isinstance(found, bool | np.ndarray) or found not in range(FORMAT, newest + 1):
         known = FORMAT if newest == FORMAT else f"{FORMAT} to {newest}"
+        digits = re.fullmatch(r"\s*([0-9]{1,9})(\.0*)?\s*", str(found))
+        if digits and int(digits[1]) > newest:
+            remedy = "if a newer release wrote the file, upgrade leoenv"
+        else:
+            remedy = "write it as a whole number, without quotes"
         raise InputError(
-            f"{path}: this release reads {kind} format {known}, but 'format' is {found!r}; "
-            "if a newer release wrote the file, upgrade leoenv"
+            f"{path}: this release reads {kind} format {known}, but 'format' is {found!r}; {remedy}"
         )
 
 

@@ -83,7 +83,9 @@ def test_sizes_are_refused_before_allocating(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "'format' is 2"),
+        ({"format": 2}, "'format' is 2; if a newer release"),
+        ({"format": "1"}, "'format' is '1'; write it as a whole number, without quotes$"),
+        ({"format": 0}, "'format' is 0; write it"),
         ({"links": [[1]]}, r"'links\[0\]'"),
         ({"links": [[1, 10**30]]}, "too large"),
         ({"flows": [{"path": [0, "1"], "rate_gbps": 1}]}, r"'flows\[0\].path\[1\]'"),

@@ -1,4 +1,4 @@
-"""Checking settings, with one message for the first mistakes."""
+"""Checking settings, with one message for the first faults."""
 
 import difflib
 import reprlib
@@ -13,7 +13,7 @@ from leoenv.inputs.text import quote
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_MISTAKES_SHOWN = 3
+_FAULTS_SHOWN = 3
 
 
 class Table(BaseModel):
@@ -28,31 +28,33 @@ def validate(model: type[Model], data: Mapping[str, Any], source: FilePath) -> M
         return model.model_validate(data)
     except ValidationError as error:
         # A misspelt key comes first, because it explains the missing one that follows from it.
-        found = sorted(error.errors(), key=lambda mistake: mistake["type"] != "extra_forbidden")
-        mistakes = [_describe(model, mistake) for mistake in found]
-        if len(mistakes) > _MISTAKES_SHOWN:
-            mistakes[_MISTAKES_SHOWN:] = [f"and {len(mistakes) - _MISTAKES_SHOWN} more"]
-        raise InputError(f"{source}: {'; '.join(mistakes)}") from None
+        found = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        faults = [_describe(model, fault) for fault in found]
+        if len(faults) > _FAULTS_SHOWN:
+            faults[_FAULTS_SHOWN:] = [f"and {len(faults) - _FAULTS_SHOWN} more"]
+        raise InputError(f"{source}: {'; '.join(faults)}") from None
 
 
-def _describe(model: type[BaseModel], mistake: Mapping[str, Any]) -> str:
+def _describe(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
     key, names = "", []
-    for part in mistake["loc"]:
+    for part in fault["loc"]:
         if isinstance(part, int):
             key += f"[{part}]"
-        elif mistake["type"] == "extra_forbidden" or _is_key(model, part):
+        elif fault["type"] == "extra_forbidden" or _is_key(model, part):
             key += f".{part}" if key else part
             names.append(part)
-    if mistake["type"] == "extra_forbidden":
+    if fault["type"] == "extra_forbidden":
         return f"unknown setting {quote(key)}{_suggestion(model, names)}"
-    if mistake["type"] == "missing":
+    if fault["type"] == "missing":
         return f"the setting {quote(key)} is missing; add it"
-    reason = mistake["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if not key:
         return reason
-    if isinstance(mistake["input"], Mapping):
+    if isinstance(fault["input"], Mapping):
         return f"{key}: {reason}"
-    given = mistake["input"]
+    given = fault["input"]
+    if fault["type"] == "literal_error" and given == fault["ctx"]["expected"]:
+        reason += ", without quotes"
     return f"{key} is {quote(given) if isinstance(given, str) else reprlib.repr(given)}: {reason}"
 
 

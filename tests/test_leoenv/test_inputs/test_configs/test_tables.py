@@ -18,6 +18,7 @@ class Terminals(BaseModel, extra="forbid"):
 
 class Settings(BaseModel, extra="forbid"):
     terminals: Terminals = Terminals()
+    format: Literal[1] = 1
     shells: tuple[Shell, ...] = ()
 
 
@@ -31,7 +32,8 @@ def test_valid_settings(read):
     [
         ({"terminals": {"cuont": 2}}, "'terminals.cuont' (did you mean 'terminals.count'?)"),
         ({"count": 2}, "'count' (did you mean 'terminals.count'?)"),
-        ({"colour": 2}, "'colour' (known here: terminals, shells)"),
+        ({"colour": 2}, "'colour' (known here: terminals, format, shells)"),
+        ({"format": "1"}, "format is '1': it should be 1, without quotes"),
         (
             {"shells": [{"altitude": 1}]},
             "'shells[0].altitude' (did you mean 'shells.altitude_km'?)",
