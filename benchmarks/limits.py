@@ -19,9 +19,10 @@ from pathlib import Path
 from benchmarks.common import print_table, report
 from dujo import InputError
 from dujo.problem import MAX_LINKS
-from leoenv.inputs import read_elements, read_gateways, read_population
+from leoenv.inputs import read_elements, read_gateways, read_population, read_traffic
 from leoenv.inputs.elements.sets import MAX_ELEMENT_SETS
 from leoenv.inputs.ground.places import MAX_PLACES
+from leoenv.inputs.traffic.entries import MAX_PAIRS
 from leoenv.world import load_scenario
 
 OMM = {
@@ -65,6 +66,12 @@ SITES = {
     "GeoJSON": ("", json.dumps(FEATURE) + "\n", ""),
     "XML": ("<GSs>", "<GS><Latitude>48.1</Latitude><Longitude>11.5</Longitude></GS>\n", "</GSs>"),
     "KMZ": ("<kml>", PLACEMARK, "</kml>"),
+}
+PAIRS = {
+    "list": ("source,target,gbps\n", "Munich,Lima,1.5\n", ""),
+    "square": (("1.5," * 1000 + "0\n") * 1001, "", ""),
+    "LEOCraft": ("{", '"G-0_G-1": 1.5,\n', '"G-1_G-0": 1.5}'),
+    "JSON": ("", '{"source": "Munich", "target": "Lima", "gbps": 1.5}\n', ""),
 }
 SCENARIOS = {
     "500,000 satellites": {"constellation.satellites": 500_000},
@@ -113,6 +120,9 @@ def cases(path: Path) -> Iterator[tuple[str, int, Callable[[], object]]]:
         yield f"gateways, {name}", MAX_PLACES, partial(read_gateways, path)
         if name == "CSV":
             yield "population, CSV", MAX_PLACES, partial(read_population, path)
+    for name, parts in PAIRS.items():
+        write(path, parts, MAX_PAIRS, zipped=False)
+        yield f"traffic, {name}", MAX_PAIRS, partial(read_traffic, path, ["Munich", "Lima"])
     for name, overrides in SCENARIOS.items():
         yield f"links, {name}", MAX_LINKS, partial(snapshot, overrides)
 

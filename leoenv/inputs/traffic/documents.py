@@ -45,11 +45,13 @@ def _check_count(text: str, entries: Entries) -> None:
     """Refuse a text that is clearly past the limit, before it is parsed."""
     commas, lists, objects = (text.count(mark) for mark in ",[{")
     are_records = re.search(r"[\[}]\s*\{", text[: 2**20])
-    if are_records or lists > commas / _MAX_FIELDS:
-        fewest = max(objects, lists, commas / _MAX_FIELDS)
-    else:
-        fewest = commas
-    if fewest > 1.01 * MAX_PAIRS + 1:  # labels and a wrapper add a few
+    if are_records:
+        fewest = max(objects - bool(lists), commas / _MAX_FIELDS)  # a wrapper is an object too
+    elif lists > commas / _MAX_FIELDS:
+        fewest = lists - 2
+    else:  # a table's rows may each have a label and a total
+        fewest = commas + 1 - 5 * (lists + objects - 1)
+    if fewest > MAX_PAIRS:
         raise pair_limit().error(entries.source)
 
 

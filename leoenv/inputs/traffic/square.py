@@ -8,7 +8,7 @@ from leoenv.inputs.ground.columns import column_name
 from leoenv.inputs.table import SUMMARY, is_unknown
 from leoenv.inputs.text import quote
 from leoenv.inputs.traffic.amounts import is_amount
-from leoenv.inputs.traffic.entries import ONE_HALF, Entries
+from leoenv.inputs.traffic.entries import ONE_HALF, Entries, pair_limit
 from leoenv.inputs.traffic.labels import whole_number
 from leoenv.inputs.traffic.pair_list import SOURCE, TARGET, Line
 
@@ -137,6 +137,8 @@ def _rows_are_targets(corner: str, where: str, entries: Entries) -> bool:
 def _check_shape(body: list[Line], size: int, skip: int, labelled: bool, entries: Entries) -> None:
     count, widest = entries.labels.count, max((len(cells) for _, cells in body), default=0) - skip
     last = body[-1][0] if body else entries.source
+    if len(body) * min(widest, size) > pair_limit().most:
+        raise pair_limit().error(last)
     if not labelled and len(body) != count:
         raise InputError(
             f"{last}: the table ends with {len(body):,} rows of {widest:,} columns, and there are "
