@@ -138,6 +138,32 @@ def bounds(page: SimpleNamespace) -> Axes:
     return axes
 
 
+def pairs(problem: dujo.Problem) -> Axes:
+    """Two sites' shares as bars, and between them the flows that their overlap gives."""
+    axes = Figure(figsize=(WIDTH_IN, 2.7)).add_axes((0, 0, 1, 1))
+    total_gbps = problem.total_demand_gbps
+    axes.set(xlim=(-1, total_gbps + 0.1), ylim=(-1.4, 2))
+    axes.axis("off")
+    title = f"{total_gbps:g} Gbps from Oslo to Lima"
+    axes.text((total_gbps - 0.9) / 2, 1.7, title, ha="center", va="center", weight="bold")
+    flows = [f"{NAMES[source]}→{NAMES[target]}" for source, target in problem.flows]
+    for y, row, names, amounts, colour in (
+        (1, "Oslo's\nshares", NAMES, problem.supply_gbps, GREEN),
+        (0, "flows", flows, problem.flow_demand_gbps, BLUE),
+        (-1, "Lima's\nshares", NAMES, problem.demand_gbps, INK),
+    ):
+        axes.text(-0.12, y, row, ha="right", va="center", color=colour)
+        bars = axes.barh(
+            y, amounts, 0.6, amounts.cumsum() - amounts, color=colour, ec="white", lw=3
+        )
+        texts = [f"{n}: {gbps:g}" if gbps else "" for n, gbps in zip(names, amounts, strict=True)]
+        axes.bar_label(bars, texts, label_type="center", color="white", weight="bold")
+    for cut in problem.flow_demand_gbps.cumsum()[:-1]:
+        end = 0.7 if cut in problem.supply_gbps.cumsum() else -0.7
+        axes.plot([cut, cut], [np.sign(end) * 0.3, end], color=FAINT, lw=1.5, ls=(0, (2, 1)))
+    return axes
+
+
 def acquisition(page: SimpleNamespace) -> Axes:
     axes, carried_gbps = chart(), np.array(page.carried_gbps)
     edges_s, stay_gbps = 10 * np.arange(-1, len(carried_gbps)), carried_gbps[0]
@@ -164,6 +190,7 @@ def main() -> None:
         "best": plan(page.problem, page.best, "The best plan"),
         "prices": prices(page),
         "bounds": bounds(page),
+        "pairs": pairs(page.pairs),
         "acquisition": acquisition(page),
     }
     for name, axes in pictures.items():
