@@ -72,6 +72,7 @@ RENAMED = {
     "agents.gnn_temporal.network": {"_Bidding": "LinkBidding", "_Round": "LinkRound"},
     "agents.graph_encoder.encoder": {"_Round": "EncoderRound"},
     "envs.common.time_in_view": {"Outlook": "TimeInView"},
+    "world.static_episode": {"StillEpisode": "StaticEpisode"},
 }
 
 

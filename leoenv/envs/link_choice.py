@@ -22,7 +22,7 @@ from leoenv.envs.common.timed import TimedEnv
 from leoenv.temporal import Lookahead, Planner, Situation
 from leoenv.temporal.routing import route_links
 from leoenv.world import Episode, Scenario
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 
 @public("leoenv.envs")
@@ -113,7 +113,7 @@ class LinkChoiceEnv(TimedEnv):
         self.observation_space = horizon_space(self.scenario, self.max_links)
         self.action_space = spaces.Box(-1, 1, (self.max_links,))
 
-    def _make_scene(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
+    def _make_scene(self, episode: Episode | StaticEpisode, problem: dujo.Problem) -> Scene:
         return Scene(episode, problem, None)
 
     def _observe_step(

@@ -11,7 +11,7 @@ from leoenv.envs.common.observations import Observation
 from leoenv.envs.common.pricing import PricingEnv
 from leoenv.envs.common.threads import on_one_thread
 from leoenv.world import Episode
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 _EXPERT_MOVES_PER_SATELLITE = 200
 
@@ -68,6 +68,6 @@ class SnapshotEnv(PricingEnv):
         start = self._convert(np.ones(problem.n_arcs))
         return dujo.refine(problem, start, moves=moves, keep_on_interrupt=False)
 
-    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+    def _begin(self, episode: Episode | StaticEpisode, draw: int) -> Observation:
         self._scene = self._make_scene(episode, episode.problem())
         return self._observe(self._scene)

@@ -1,4 +1,4 @@
-"""The built-in people and gateway sites: GeoNames' cities, from a copy that never changes.
+"""The built-in people, gateways and sites: GeoNames' cities, from a copy that never changes.
 
 Seeds pick gateways by their place in this list, so another edition would change every episode.
 ``cities-NOTICE.txt`` has the copy's origin, licence and layout.
@@ -34,7 +34,7 @@ def city_population() -> Population:
 
 
 @cache
-def city_sites_deg() -> np.ndarray:
-    """Latitude and longitude (n, 2) of every city: the pool that gateways are drawn from."""
+def city_positions_deg() -> np.ndarray:
+    """Latitude and longitude (n, 2) of every city: the pool of gateways and sites."""
     cities = city_population()
     return np.column_stack([cities.latitude_deg, cities.longitude_deg])

@@ -24,7 +24,7 @@ from leoenv.world.visibility import Visibility
 _MAX_OFFSET_S = 1e9
 # Probes and forecasts ask for a moment's geometry up to 18 steps before its problem does.
 _MOMENTS_KEPT, _SATELLITES_KEPT = 20, 250_000
-_REMEMBERED = ("_geometries", "_knots")
+_CACHES = ("_geometries", "_knots")
 _TRAFFIC_ARRAYS = ("supply_gbps", "demand_gbps", "flows", "flow_demand_gbps")
 
 Key = TypeVar("Key", int, float)
@@ -101,7 +101,7 @@ class Episode:
             self.traffic = scenario._pair_demand.draw(random_stream(key, Stream.PAIRS))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in _REMEMBERED}
+        return {key: value for key, value in vars(self).items() if key not in _CACHES}
 
     @property
     def catalogue_numbers(self) -> np.ndarray:
@@ -152,7 +152,7 @@ class Episode:
     def _geometry(self, unix_s: float) -> tuple[Visibility, np.ndarray]:
         """What the terminals see, and which satellites are flying."""
         most = min(_MOMENTS_KEPT, _SATELLITES_KEPT // len(self._orbits))
-        return _recall(self._geometries, most, self._new_geometry, unix_s)
+        return _cached(self._geometries, most, self._new_geometry, unix_s)
 
     def _new_geometry(self, unix_s: float) -> tuple[Visibility, np.ndarray]:
         position_km, velocity_km_s, flying = self._orbits.states(unix_s)
@@ -176,7 +176,7 @@ class Episode:
         def new_knot(index: int) -> np.ndarray:
             return random_stream(self._key, Stream.TRAFFIC, index % 2**64).normal(size=count)
 
-        knot = partial(_recall, self._knots, 2, new_knot)
+        knot = partial(_cached, self._knots, 2, new_knot)
         return traffic.smooth_normal(knot, unix_s / self.scenario.settings.traffic.correlation_s)
 
     def _pair_flows(self, unix_s: float, expected: bool) -> PairFlows:
@@ -250,7 +250,7 @@ class Episode:
         return dict(zip(_TRAFFIC_ARRAYS, (supply_gbps, demand_gbps, flows, None), strict=True))
 
 
-def _recall(kept: dict[Key, Value], most: int, make: Callable[[Key], Value], key: Key) -> Value:
+def _cached(kept: dict[Key, Value], most: int, make: Callable[[Key], Value], key: Key) -> Value:
     """``make(key)``, by way of a store of the values of the ``most`` highest keys."""
     value = kept.get(key)
     if value is None:

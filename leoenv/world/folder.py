@@ -11,7 +11,7 @@ from dujo.chains.graph import covers
 from dujo.files import FilePath
 from leoenv.world.clock import Time
 from leoenv.world.scenario import SPLITS
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 _SPLIT_OF_TENTH = ("train",) * 8 + ("validation", "test")
 _SUBFOLDERS = "subfolders train, validation and test"
@@ -79,12 +79,12 @@ class ProblemFolder:
             f"split; add more, or choose the splits by moving the files into {_SUBFOLDERS}"
         )
 
-    def draw(self, seed: int, split: str = "train", *, time: Time | None = None) -> StillEpisode:
+    def draw(self, seed: int, split: str = "train", *, time: Time | None = None) -> StaticEpisode:
         """One of a split's problems. Consecutive seeds take them in turn."""
         if time is not None:
             raise InputError(f"the problems of {self.path} have no times, so 'time' picks none")
         files = self.files(split)
-        return StillEpisode(self.problems[files[seed % len(files)]])
+        return StaticEpisode(self.problems[files[seed % len(files)]])
 
     def record(self) -> dict[str, Any]:
         """What decides the draws. The files' hashes alone would miss a move to another split."""

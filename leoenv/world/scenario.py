@@ -13,7 +13,7 @@ from leoenv.inputs import Population, Sites, read_elements, read_gateways, read_
 from leoenv.world import walker
 from leoenv.world.block import coherent_block
 from leoenv.world.catalogue import usable_orbits, warn_if_coincident, warn_if_far
-from leoenv.world.cities import city_population, city_sites_deg
+from leoenv.world.cities import city_population, city_positions_deg
 from leoenv.world.clock import Time, parse_time
 from leoenv.world.episode import Episode, Stream, random_stream
 from leoenv.world.orbits import Orbits
@@ -41,7 +41,7 @@ class Scenario:
         n_satellites: the number of satellites in each of its problems.
     """
 
-    _links_judged = _unreached_told = False
+    _links_checked = _warned_of_unreached = False
     _pair_demand: PairDemand | None = None
 
     def __init__(self, settings: Settings) -> None:
@@ -147,16 +147,16 @@ class Scenario:
             warn_if_far(self._orbits.elements, time, str(file))
 
     def _warn_if_sparse(self, visibility: Visibility, links: np.ndarray) -> None:
-        """Only the first problem is judged, so that no episode repeats the warning or its cost."""
-        if not self._links_judged:
-            self._links_judged = True
+        """Only the first problem is checked, so that no episode repeats the warning or its cost."""
+        if not self._links_checked:
+            self._links_checked = True
             if message := explain_few_links(visibility, links):
                 _log.warning(message)
 
     def _warn_if_unreached(self, flows: PairFlows, unix_s: float) -> None:
-        """Only the first moment with such sites is told of, as an episode may have thousands."""
-        if len(flows.unreached) and self.sites and not self._unreached_told:
-            self._unreached_told = True
+        """Only the first such moment gets a warning, as an episode may have thousands."""
+        if len(flows.unreached) and self.sites and not self._warned_of_unreached:
+            self._warned_of_unreached = True
             first = flows.unreached[0]
             position = "{:.2f}, {:.2f}".format(*self.sites.positions_deg[first])
             _log.warning(
@@ -180,12 +180,12 @@ class Scenario:
     def _draw_gateways_deg(self, rng: np.random.Generator) -> np.ndarray:
         if self.sites:
             return self.sites.positions_deg
-        sites_deg = city_sites_deg() if self._sites_deg is None else self._sites_deg
-        gateways, size = self.settings.gateways, len(sites_deg)
+        pool_deg = city_positions_deg() if self._sites_deg is None else self._sites_deg
+        gateways, size = self.settings.gateways, len(pool_deg)
         count = size if gateways.count == "all" else min(gateways.count, size)
         if gateways.fixed:  # the draw of the paper's simulator
-            return sites_deg[np.sort(np.random.default_rng(0).choice(size, count, replace=False))]
-        return sites_deg.take(sample(rng, size, count), 0)
+            return pool_deg[np.sort(np.random.default_rng(0).choice(size, count, replace=False))]
+        return pool_deg.take(sample(rng, size, count), 0)
 
 
 def _key(seed: int, split: int) -> tuple[int, int]:

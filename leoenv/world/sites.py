@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from dujo import InputError
 from leoenv.inputs import Population, Sites
-from leoenv.world.cities import city_population, city_sites_deg
+from leoenv.world.cities import city_population, city_positions_deg
 from leoenv.world.earth import EARTH_RADIUS_KM, unit_vectors
 
 DEFAULT_COUNT = 250
@@ -25,7 +25,7 @@ def built_in_sites(count: int | str | None, spacing_km: float) -> Sites:
     if count != "all":
         chosen = chosen[: int(count or DEFAULT_COUNT)]
     unnamed = ("",) * len(chosen)
-    return Sites(city_sites_deg()[chosen], unnamed, unnamed)
+    return Sites(city_positions_deg()[chosen], unnamed, unnamed)
 
 
 @lru_cache(maxsize=8)

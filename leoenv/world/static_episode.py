@@ -9,7 +9,7 @@ import dujo
 
 
 @dataclass(frozen=True)
-class StillEpisode:
+class StaticEpisode:
     """A given problem as an episode. It has no orbits, so nothing moves."""
 
     snapshot: dujo.Problem

@@ -69,14 +69,14 @@ class Visibility:
 
     @cached_property
     def _view(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
-        """The first arguments of the kernels in `sight`."""
+        """The first arguments of the kernels in `line_of_sight`."""
         limits = self.settings.links
         return (
             self.position_km,
             self.direction.reshape(-1, 3),
             self.working.ravel(),
             np.cos(np.radians(self.settings.terminals.field_of_regard_deg)),
-            limits.occlusion * (EARTH_RADIUS_KM + limits.grazing_altitude_km),
+            EARTH_RADIUS_KM + limits.grazing_altitude_km if limits.occlusion else 0.0,
         )
 
     def _in_sight(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -16,7 +16,7 @@ from leoenv.temporal import Situation, Step
 from leoenv.temporal.forecasts import Forecasts
 from leoenv.temporal.timers import Timers, check_timing
 from leoenv.world import Episode, Scenario
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 # `Step.figures` before the first step: nothing is held, and so nothing is lost.
 _NO_STEP: Info = {
@@ -123,7 +123,7 @@ class TimedEnv(NetworkEnv):
         plain = {name: type(_NO_STEP[name])(value) for name, value in metrics.items()}
         return super()._info() | plain | {"failed_terminals": failed_terminals}
 
-    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+    def _begin(self, episode: Episode | StaticEpisode, draw: int) -> Observation:
         scene = self._make_scene(episode, episode.problem())
         failures = Failures.none(
             scene.problem.n_terminals, self.failures_per_hour, self.repair_s, draw

@@ -20,7 +20,7 @@ from leoenv.train.predictor.shards import (
 from leoenv.train.trainer.mix import Mix, derive_seed
 from leoenv.world import Episode
 from leoenv.world.scenario import SPLITS
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 DATASET_OUTPUTS = (MANIFEST, *(f"{split}-[0-9][0-9][0-9][0-9][0-9]*.npz" for split in SPLITS))
 
@@ -32,7 +32,7 @@ class _Shard:
     """A task. Its result depends on nothing else, so on no worker and no order."""
 
     path: Path
-    episodes: list[tuple[Episode | StillEpisode, int]]  # each with the seed of its labels
+    episodes: list[tuple[Episode | StaticEpisode, int]]  # each with the seed of its labels
     settings: DatasetSettings
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import dujo
 import leoenv
-from leoenv.envs.common.episodes import StillEpisode
+from leoenv.envs.common.episodes import StaticEpisode
 from leoenv.temporal import Lookahead, replay, simulate, summarise
 from leoenv.temporal.general_search import MeanLoadSearch
 
@@ -78,7 +78,7 @@ def test_nothing_to_link_or_to_carry_gives_empty_plans(episode):
     problem = episode.problem()
     idle = dujo.Problem([0, 1], [[0, 1]], [1], [1, 0], [0, 0], [])
     for empty in (problem.with_links([]), idle):
-        assert [plan.flows for plan in plans(StillEpisode(empty), steps=2)] == [(), ()]
+        assert [plan.flows for plan in plans(StaticEpisode(empty), steps=2)] == [(), ()]
 
 
 @pytest.mark.parametrize("bad", [{"moves": -1}, {"seconds": np.inf}, {"seed": 0.5}])

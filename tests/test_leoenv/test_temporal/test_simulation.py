@@ -7,7 +7,7 @@ import pytest
 
 import dujo
 import leoenv
-from leoenv.envs.common.episodes import StillEpisode
+from leoenv.envs.common.episodes import StaticEpisode
 from leoenv.temporal import replay, simulate, summarise
 
 mrate = functools.partial(dujo.solve, method="mrate")
@@ -21,7 +21,7 @@ def run(choices, episode=None, **timing):
     turns = iter(choices)
     return list(
         simulate(
-            episode or StillEpisode(FORK),
+            episode or StaticEpisode(FORK),
             lambda problem: dujo.route(problem, next(turns)),
             steps=len(choices),
             **timing,
@@ -72,7 +72,7 @@ def test_flows_are_routed_again_over_the_usable_links():
     triangle = dujo.Problem(
         [0, 0, 1, 1, 2, 2], [[0, 2], [3, 4], [1, 5]], [1, 1, 3], [9, 0, 0], [0, 0, 9], [[0, 2]]
     )
-    step = run([[0, 1], [0, 1, 2]], StillEpisode(triangle))[1]
+    step = run([[0, 1], [0, 1, 2]], StaticEpisode(triangle))[1]
     assert step.intended.flows == (dujo.Flow((0, 2), 3),)
     assert step.plan.flows == (dujo.Flow((0, 1, 2), 1),)
 
@@ -104,7 +104,7 @@ def test_a_replay_equals_a_new_simulation():
 def test_an_infeasible_plan_is_refused():
     both = dujo.Plan("both", FORK.links, (), 0.0)
     with pytest.raises(dujo.VerificationError):
-        list(simulate(StillEpisode(FORK), lambda problem: both, steps=1))
+        list(simulate(StaticEpisode(FORK), lambda problem: both, steps=1))
 
 
 @pytest.mark.parametrize(
@@ -112,4 +112,4 @@ def test_an_infeasible_plan_is_refused():
 )
 def test_bad_arguments_are_refused_at_the_call(bad):
     with pytest.raises(dujo.InputError, match=next(iter(bad))):
-        simulate(StillEpisode(FORK), **{"method": mrate, "steps": 2, **bad})
+        simulate(StaticEpisode(FORK), **{"method": mrate, "steps": 2, **bad})

@@ -16,7 +16,7 @@ from leoenv.agents.gnn_temporal.features import SPANS, LinkGraph, link_graph
 from leoenv.agents.gnn_temporal.network import LinkNetworkSettings
 from leoenv.agents.gnn_temporal.policy import load_temporal_policy
 from leoenv.agents.gnn_temporal.sb3 import LinkPolicy
-from leoenv.envs.common.episodes import StillEpisode
+from leoenv.envs.common.episodes import StaticEpisode
 from leoenv.temporal import Lookahead, replay, simulate, summarise
 
 FORMATS = Path(__file__).parents[3] / "formats" / "v1"
@@ -50,7 +50,7 @@ def line_horizon():
             seen.append(situation.horizon)
             return dujo.route(problem, [0])
 
-    list(simulate(StillEpisode(problem), HoldsTheFirst(), steps=2))
+    list(simulate(StaticEpisode(problem), HoldsTheFirst(), steps=2))
     return seen[1]
 
 
@@ -105,7 +105,7 @@ def test_nothing_to_link_or_to_carry_gives_empty_plans(policy):
     problem = leoenv.load_scenario("tiny").snapshot(0).with_links([])
     idle = dujo.Problem([0, 1], [[0, 1]], [1], [1, 0], [0, 0], [])
     for empty in (problem, idle):
-        assert [step.plan.flows for step in simulate(StillEpisode(empty), policy, steps=2)] == [
+        assert [step.plan.flows for step in simulate(StaticEpisode(empty), policy, steps=2)] == [
             ()
         ] * 2
 
