@@ -59,6 +59,11 @@ class _Section(Table):
         unused = [key for key in self._later_keys if getattr(self, key) == fields[key].default]
         return {key: value for key, value in dump(self).items() if key not in unused}
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from before the later keys gets their defaults."""
+        defaults = {key: type(self).model_fields[key].default for key in self._later_keys}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
     @field_validator("*", mode="before")
     @classmethod
     def _switch_is_no_number(cls, value: Any, info: Any) -> Any:

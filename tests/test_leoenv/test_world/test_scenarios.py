@@ -200,6 +200,16 @@ def test_format_1_still_opens():
     assert dujo.solve(problem, "mrate").throughput_gbps > 0
 
 
+def test_settings_from_before_a_key_existed_have_its_default():
+    settings = leoenv.load_scenario("tiny").settings
+    assert not {"sites", "pairs"} & settings.model_dump().keys()
+    state = copy.deepcopy(settings).__getstate__()
+    del state["__dict__"]["sites"], state["__dict__"]["pairs"]
+    old = Settings.__new__(Settings)
+    old.__setstate__(state)
+    assert old == settings
+
+
 def settings_of(model, prefix=""):
     for name, field in model.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
