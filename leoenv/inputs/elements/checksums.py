@@ -18,7 +18,7 @@ _COLUMNS = {
     "1": re.compile(r".{17} .{5}\..{8} .{19} .{8} .[ 0-9]*"),
     "2": re.compile(r".{7} .{8} .{8} .{7} .{8} .{8} ..\..{8} *[0-9]* *"),
 }
-_WORTH = bytes(int(chr(c)) if chr(c) in "0123456789" else c == ord("-") for c in range(256))
+_DIGIT_VALUES = bytes(int(chr(c)) if chr(c) in "0123456789" else c == ord("-") for c in range(256))
 
 logger = logging.getLogger(__name__)
 
@@ -32,11 +32,11 @@ class Checksums:
         self._lines = self._faults = self._too_long = 0
         self._first_faulty = self._first_too_long = ""
 
-    def see(self, line: str, where: str) -> None:
+    def observe(self, line: str, where: str) -> None:
         """Note a line. Text after a gap at its end is ignored."""
         body, stated = line[: _LENGTH - 1], line[_LENGTH - 1 : _LENGTH].strip()
         extra = line[_LENGTH : _LENGTH + 2].partition(" ")[0].strip()
-        checksum = sum(body.encode("ascii", "replace").translate(_WORTH)) % 10
+        checksum = sum(body.encode("ascii", "replace").translate(_DIGIT_VALUES)) % 10
         self._lines += 1
         self._endings[line[0]].add(stated)
         if stated == str(checksum) and not extra:
@@ -60,7 +60,7 @@ class Checksums:
             self._first_faulty = self._first_faulty or where
             self._first_fault.setdefault(line[0], fault)
 
-    def conclude(self) -> None:
+    def finish(self) -> None:
         """Raise for damage, or warn of a generator's habit."""
         endings = self._endings["1"] | self._endings["2"]
         for kind, fault in self._first_fault.items():

@@ -25,8 +25,8 @@ from leoenv.inputs.elements.refusals import (
     MAX_WAIT_S,
     UPDATE_S,
     Refusal,
+    active_refusal,
     remember,
-    standing_refusal,
 )
 from leoenv.inputs.text import MAX_FILE_BYTES, decode, quote
 
@@ -78,7 +78,7 @@ def fetch(
     if not base_url.startswith(("http://", "https://")):
         raise InputError(f"{quote(base_url)} is no web address; begin it with https://")
     try:
-        refusal = standing_refusal(path.parent, base_url, group.lower())
+        refusal = active_refusal(path.parent, base_url, group.lower())
         refusal = refusal or _download(base_url, group, path, timeout_s)
         if refusal and not (refusal.unchanged and path.is_file()):
             raise InputError(

@@ -63,7 +63,7 @@ def parse_omm(messages: Iterable[Message]) -> Iterator[tuple[str, ElementSet]]:
             if len(lines) > 1:
                 check_theory(lines[-2][62:63], where)
             yield where, _element_set(values, where)
-    checksums.conclude()
+    checksums.finish()
 
 
 def is_omm_header(names: Sequence[str]) -> bool:

@@ -41,7 +41,7 @@ class Refusal:
     wait_s: float
 
 
-def standing_refusal(folder: Path, server: str, group: str) -> Refusal | None:
+def active_refusal(folder: Path, server: str, group: str) -> Refusal | None:
     """The refusal that still forbids this request, if there is one."""
     known = [refusal for refusal in _read(folder) if refusal.server == server]
     for refusal in reversed(known):

@@ -41,18 +41,18 @@ def parse_tle(text: str, source: FilePath) -> Iterator[tuple[str, ElementSet]]:
             continue
         if line[0] == "2":
             raise InputError(f"{where}: line 2 of an element set has no line 1 above; {REMEDY}")
-        checksums.see(line, where)
+        checksums.observe(line, where)
         second_where, second = next(lines, (where, ""))
         if not second.startswith("2"):
             raise InputError(
                 f"{where}: line 2 of this element set is missing, as in a cut-off file; {REMEDY}"
             )
-        checksums.see(second, second_where)
+        checksums.observe(second, second_where)
         yield where, _element_set(name, line, where, second, second_where)
         name, started = "", True
     if name and started:
         raise _lone_name(name_where, name)
-    checksums.conclude()
+    checksums.finish()
 
 
 def parse_lines(name: str, lines: list[str], where: str, checksums: Checksums) -> ElementSet:
@@ -61,7 +61,7 @@ def parse_lines(name: str, lines: list[str], where: str, checksums: Checksums) -
     if [line[:2] for line in lines] != ["1 ", "2 "]:
         raise InputError(f"{where}: {quote(lines)} are not lines 1 and 2 of a TLE; {REMEDY}")
     for line in lines:
-        checksums.see(line, where)
+        checksums.observe(line, where)
     return _element_set(name, lines[0], where, lines[1], where)
 
 

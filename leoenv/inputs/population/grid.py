@@ -73,7 +73,7 @@ class CoarseGrid:
             with np.errstate(over="ignore"):
                 absent |= (block >= no_data - tolerance) & (block <= no_data + tolerance)
         counts = np.where(absent, 0, block)
-        self._markers.see(counts, row, column)
+        self._markers.observe(counts, row, column)
         if (scale, offset) != (1, 0):
             with np.errstate(over="ignore", invalid="ignore"):
                 counts = np.where(absent, 0, counts.astype(np.float64) * scale + offset)
@@ -95,7 +95,7 @@ class CoarseGrid:
 
     def population(self) -> Population:
         """The cells that hold people."""
-        self._markers.ask()
+        self._markers.check()
         rows, columns = np.nonzero(self._people)
         (north_deg, west_deg), (height, width) = self._corner_deg, self._cell_deg
         return Population(

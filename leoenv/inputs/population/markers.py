@@ -24,7 +24,7 @@ class Markers:
         self._filled = self._suspects = 0
         self._first = ""
 
-    def see(self, block: np.ndarray, row: int, column: int) -> None:
+    def observe(self, block: np.ndarray, row: int, column: int) -> None:
         """Look at the block that begins at `row` and `column`, with 0 where it has no data."""
         largest = float(block.max())
         self._largest = max(self._largest, largest)
@@ -34,22 +34,22 @@ class Markers:
             markers.append(np.iinfo(block.dtype).max)
         for marker in markers:
             if marker <= largest and (found := block == np.float64(marker)).any():
-                raise self._question(self._place(found, row, column), marker)
+                raise self._error(self._place(found, row, column), marker)
         if largest >= _LARGEST_OF_16_BITS and (found := block == _LARGEST_OF_16_BITS).any():
             self._suspects += int(found.sum())
             self._first = self._first or self._place(found, row, column)
 
-    def ask(self) -> None:
+    def check(self) -> None:
         """Raise if 65535 looks like a marker, now that the whole grid has been seen."""
         common = self._suspects > max(1, _COMMON_SHARE * self._filled)
         if common or self._largest == _LARGEST_OF_16_BITS:
-            raise self._question(self._first, _LARGEST_OF_16_BITS)
+            raise self._error(self._first, _LARGEST_OF_16_BITS)
 
     def _place(self, found: np.ndarray, row: int, column: int) -> str:
         i, j = divmod(int(found.argmax()), found.shape[1])
         return f"{self._source}, row {row + i + 1}, column {column + j + 1}"
 
-    def _question(self, where: str, marker: int) -> InputError:
+    def _error(self, where: str, marker: int) -> InputError:
         return InputError(
             f"{where}: {marker} usually means no data, but is not the grid's no-data value; "
             f"declare it with gdal_edit -a_nodata {marker} or as NODATA_value, or, if it does "

@@ -194,7 +194,7 @@ def test_the_stored_format_is_read(tmp_path, monkeypatch):
     shutil.copy(Path(__file__).parents[3] / "formats" / "v1" / "refusals.json", path)
     monkeypatch.setattr(time, "time", lambda: 1767225660.0)
     arguments = tmp_path, "http://127.0.0.1:9/gp.php", "oneweb"
-    assert "Come back later" in refusals.standing_refusal(*arguments).message
+    assert "Come back later" in refusals.active_refusal(*arguments).message
     path.write_text('{"format": 2}')
     with pytest.raises(InputError, match="upgrade leoenv"):
-        refusals.standing_refusal(*arguments)
+        refusals.active_refusal(*arguments)
