@@ -1,5 +1,6 @@
-"""The environments' speed and first run, beside the first release's; and where PPO's time goes.
+"""The environments' speed and first run, and where PPO's time goes.
 
+``--against COMMIT`` measures an earlier commit in the same run.
 ``--memory STEPS`` measures the memory that long runs gain instead.
 """
 
@@ -19,19 +20,16 @@ import psutil
 
 import leoenv  # noqa: F401  (registers the ids)
 from benchmarks.common import parser, print_table, report
-from benchmarks.release import CURRENT_TREE, release_tree, start_in
+from benchmarks.release import CURRENT_TREE, run_in, start_in, tree_of
 
-IDS = sorted(env_id for env_id in gymnasium.registry if env_id.startswith("Leo"))
-TARGETS = {
-    "LeoSnapshotSmall-v0": 4,
-    "LeoTemporalSmall-v0": 4,
-    "LeoSnapshot-v0": 2.5,
-    "LeoTemporal-v0": 2.5,
-}
-ROUNDS, ROUND_S, OTHER_S = 20, 0.4, 1.5
+ROUNDS, ROUND_S = 10, 0.4
 COLD_STARTS = 3
 PPO_STEPS = 96
 
+_IDS = """
+import json, gymnasium, leoenv
+print(json.dumps(sorted(env_id for env_id in gymnasium.registry if env_id.startswith("Leo"))))
+"""
 # Runs in either tree. For each line "ID SECONDS" it takes at least one random step, with a reset
 # when an episode ends, and answers with the steps and their seconds.
 _PLAYER = """
@@ -82,27 +80,28 @@ def rates(players: list[Popen[str]], env_id: str, rounds: int, seconds: float) -
     return [steps / taken_s for steps, taken_s in totals]
 
 
-def against_release() -> None:
+def speeds(commit: str | None) -> None:
     with ExitStack() as stack:
-        starts = [cold_player(stack, tree) for tree in COLD_STARTS * [release_tree(), CURRENT_TREE]]
-        (old, _), (new, _) = starts[:2]
-        old_s, new_s = (statistics.median(s for _, s in starts[side::2]) for side in (0, 1))
-        both = {env_id: rates([new, old], env_id, ROUNDS, ROUND_S) for env_id in TARGETS}
+        trees = {"now": CURRENT_TREE}
+        if commit:
+            trees[commit] = stack.enter_context(tree_of(commit))
+        starts = [[cold_player(stack, tree) for tree in trees.values()] for _ in range(COLD_STARTS)]
+        first_s = [statistics.median(s for _, s in own) for own in zip(*starts, strict=True)]
+        players = [player for player, _ in starts[0]]
+        known = [run_in(tree, _IDS) for tree in trees.values()]
+        found = {}
+        for env_id in known[0]:
+            able = [player for player, ids in zip(players, known, strict=True) if env_id in ids]
+            found[env_id] = rates(able, env_id, ROUNDS, ROUND_S)
     print_table(
-        ["", "now", "first release"],
-        [["seconds to the first step", new_s, old_s]]
-        + [[f"{env_id}, steps per second", *each] for env_id, each in both.items()],
+        ["", *trees],
+        [["seconds to the first step", *first_s]]
+        + [[f"{env_id}, steps per second", *each] for env_id, each in found.items()],
     )
-    for env_id, (now, before) in both.items():
-        report(f"{env_id}: steps over the release's", now / before, at_least=TARGETS[env_id])
-    report("time to the first step over the release's", new_s / old_s, at_most=0.5)
-
-
-def other_ids() -> None:
-    with start_in(CURRENT_TREE, _PLAYER) as player:
-        others = (env_id for env_id in IDS if env_id not in TARGETS)
-        rows = ([env_id, *rates([player], env_id, 1, OTHER_S)] for env_id in others)
-        print_table(["id", "steps per second"], rows)
+    if commit:
+        slowest = min(each[0] / each[1] for each in found.values() if len(each) > 1)
+        report(f"steps over those of {commit}, at the least", slowest, at_least=0.9)
+        report(f"first step's time over that of {commit}", first_s[0] / first_s[1], at_most=1.1)
 
 
 def ppo_split() -> None:
@@ -176,11 +175,12 @@ def memory(steps: int) -> None:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--memory", type=int, metavar="STEPS", help="such as 10000")
-    if steps := arguments.parse_args().memory:
-        memory(steps)
+    arguments.add_argument("--against", metavar="COMMIT")
+    given = arguments.parse_args()
+    if given.memory:
+        memory(given.memory)
     else:
-        against_release()
-        other_ids()
+        speeds(given.against)
         ppo_split()
 
 

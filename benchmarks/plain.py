@@ -1,4 +1,4 @@
-"""A DuJo iteration in plain SciPy: the yardstick for speed, and the tests' reference."""
+"""A DuJo iteration in plain SciPy: the baseline for speed, and the tests' reference."""
 
 import numpy as np
 from scipy.optimize import linprog

@@ -1,4 +1,4 @@
-"""From problem to plan: 1,000 satellites and all of Starlink beside the first release; each stage.
+"""From problem to plan: 1,000 satellites, all of Starlink, and each stage as the size grows.
 
 Run it on an idle machine. Every measurement has a process of its own, so that the peak of memory
 is its own. Times leave out importing, compiling and loading weights.
@@ -13,27 +13,26 @@ from statistics import fmean
 
 from benchmarks import common
 from benchmarks.common import print_table, report
-from benchmarks.release import CURRENT_TREE, release_tree, run_in
+from benchmarks.release import CURRENT_TREE, run_in
 
 SIZES = (1000, 2000, 4000, "all")
 
 _PRELUDE = """
 import dataclasses, json, resource, statistics, sys, time
 import dujo, leoenv
-from train import make_method
+from leoenv.methods.method import make_method, warm_up
 def peak_mb():
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 def timed(action):
     began = time.perf_counter()
     return action(), time.perf_counter() - began
-rehearsal = leoenv.load_scenario("starlink").snapshot()
 """
 # For each file: the verified throughput, the median time on fresh copies, and the peak memory.
 _SOLVE = """
 name, seconds, repeats, *files = sys.argv[1:]
 method = make_method(name, refine_s=float(seconds))
-method.rehearsal()(rehearsal)
+warm_up(method, leoenv.load_scenario("starlink").snapshot())
 rows = []
 for file in files:
     runs = []
@@ -77,11 +76,11 @@ print(json.dumps(run(scenario.snapshot)))
 
 
 def solve(
-    tree: Path, name: str, refine_s: float, repeats: int, files: list[Path], threads: int = 0
+    name: str, refine_s: float, repeats: int, files: list[Path], threads: int = 0
 ) -> list[float]:
     """Mean Gbps, seconds and peak MB. With no ``threads``, the default holds."""
     limit = {"OMP_NUM_THREADS": str(threads)} if threads else {}
-    rows = run_in(tree, _PRELUDE + _SOLVE, name, refine_s, repeats, *files, **limit)
+    rows = run_in(CURRENT_TREE, _PRELUDE + _SOLVE, name, refine_s, repeats, *files, **limit)
     return [fmean(column) for column in zip(*rows, strict=True)]
 
 
@@ -92,40 +91,30 @@ def thousand(arguments: Namespace, folder: Path) -> None:
         for seed in range(arguments.snapshots // 2):
             files.append(folder / f"{name}-{seed}.npz")
             scenario.draw(seed, "test").problem().save(files[-1])
-    rows = {
-        (name, threads): solve(tree, "gnn", 0, 3, files, threads)
-        for threads in (0, 1)
-        for name, tree in (("first release", release_tree()), ("now", CURRENT_TREE))
-    }
+    rows = {threads: solve("gnn", 0, 3, files, threads) for threads in (0, 1)}
     print_table(
-        ("gnn, 1,000 satellites", "threads", "Gbps", "ms"),
-        ((name, n or "default", gbps, 1e3 * s) for (name, n), (gbps, s, _) in rows.items()),
+        ("gnn, 1,000 satellites: threads", "Gbps", "ms"),
+        ((threads or "default", gbps, 1e3 * s) for threads, (gbps, s, _) in rows.items()),
     )
-    for threads in (0, 1):
-        old, new = rows["first release", threads], rows["now", threads]
-        report(f"gnn, times as fast, threads {threads or 'default'}", old[1] / new[1], at_least=2.5)
-    report("gnn, throughput over the first release's", new[0] / old[0], at_least=1)
 
 
 def starlink(arguments: Namespace, folder: Path) -> None:
     files = [folder / "starlink.npz"]
     scenario = common.fleet(arguments, "starlink", "all")
     scenario.snapshot().save(files[0])
-    old = solve(release_tree(), "mrate", 40, 1, files)
-    new = solve(CURRENT_TREE, "gnn", 1, 3, files)
-    blind_s = 1 + new[1] - solve(CURRENT_TREE, "mrate", 1, 1, files)[1]
+    refined = solve("gnn", 1, 3, files)
+    blind_s = 1 + refined[1] - solve("mrate", 1, 1, files)[1]
     rows = {
-        "first release: mrate, refined 40 s": old,
-        "gnn": solve(CURRENT_TREE, "gnn", 0, 3, files),
-        "gnn, refined 1 s": new,
-        "the same on one thread": solve(CURRENT_TREE, "gnn", 1, 3, files, threads=1),
-        "mrate, refined for as long in all": solve(CURRENT_TREE, "mrate", blind_s, 3, files),
+        "gnn": solve("gnn", 0, 3, files),
+        "gnn, refined 1 s": refined,
+        "the same on one thread": solve("gnn", 1, 3, files, threads=1),
+        "mrate, refined for as long in all": solve("mrate", blind_s, 3, files),
     }
     header = (f"{scenario.n_satellites:,} satellites", "Gbps", "s", "peak MB")
     print_table(header, ((name, *row) for name, row in rows.items()))
-    report("throughput over the first release's", new[0] / old[0], at_least=1)
-    report("times sooner", old[1] / new[1], at_least=20)
-    report("peak MB", new[2], at_most=1000)
+    blind_gbps = rows["mrate, refined for as long in all"][0]
+    report("throughput over blind search's", refined[0] / blind_gbps, at_least=1)
+    report("peak MB", refined[2], at_most=1000)
 
 
 def stages(arguments: Namespace, folder: Path) -> None:

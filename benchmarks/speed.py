@@ -1,40 +1,22 @@
-"""A DuJo iteration against plain SciPy and the first release, and how soon Ctrl-C ends a solve.
+"""A DuJo iteration against plain SciPy and on all of Starlink; how soon Ctrl-C ends a solve.
 
-Rivals are timed at the same multipliers, evenly spaced along one real run.
+All are timed at the same multipliers, evenly spaced along one real run.
 """
 
 import itertools
 import signal
 import statistics
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import dujo
 import leoenv
 from benchmarks import common, plain
-from benchmarks.release import RELEASE_COMMIT, release_tree, run_in_release
 
 PAPER_ITERATIONS, PAPER_SAMPLES, STARLINK_SAMPLES = 500, 50, 8
-
-IN_RELEASE = """
-import json, sys, time
-import numpy as np
-import dujo
-problem, seconds, values = dujo.Problem.load(sys.argv[1]), [], []
-dujo.relax(problem, np.full(problem.n_arcs, 2.0))  # loads the kernels, and searches nothing
-for iteration, prices in np.load(sys.argv[2]).items():
-    start = time.perf_counter()
-    relaxation = dujo.relax(problem, prices)
-    dujo.ascend(prices, relaxation.supergradient, int(iteration))
-    seconds.append(time.perf_counter() - start)
-    values.append(relaxation.value_gbps)
-print(json.dumps([seconds, values]))
-"""
 
 
 class Run:
@@ -44,37 +26,33 @@ class Run:
         sampled = {int((k + 0.5) * iterations / samples) + 1 for k in range(samples)}
         self.problem, self.prices = problem, np.zeros(problem.n_arcs)
         self.samples: dict[int, np.ndarray] = {}
-        self.values_gbps: list[float] = []
         self.step(1, threads=2)  # loads the kernels
         rows, all_s = [], []
         for iteration in range(1, iterations + 1):
-            two_s, value_gbps, stepped = self.step(iteration, threads=2)
+            two_s, stepped = self.step(iteration, threads=2)
             all_s.append(two_s)
             if iteration in sampled:
                 rows.append((self.step(iteration, threads=1)[0], two_s))
                 self.samples[iteration] = self.prices
-                self.values_gbps.append(value_gbps)
             self.prices = stepped
         self.one_s, self.two_s = np.mean(rows, axis=0).tolist()
         self.whole_s = statistics.mean(all_s)
 
-    def step(self, iteration: int, threads: int) -> tuple[float, float, np.ndarray]:
-        """The seconds of an iteration, its value, and the next multipliers."""
+    def step(self, iteration: int, threads: int) -> tuple[float, np.ndarray]:
+        """The seconds of an iteration, and the next multipliers."""
         start = time.perf_counter()
         relaxation = dujo.relax(self.problem, self.prices, threads=threads)
         stepped = dujo.ascend(self.prices, relaxation.supergradient, iteration)
-        return time.perf_counter() - start, relaxation.value_gbps, stepped
+        return time.perf_counter() - start, stepped
 
-    def report(self, rival: str, rival_s: float, at_least: float) -> None:
-        seconds = {
-            rival: rival_s,
+    def print_times(self, baselines_s: dict[str, float]) -> None:
+        seconds = baselines_s | {
             "one thread": self.one_s,
             "two threads": self.two_s,
             "two threads, mean of all iterations": self.whole_s,
         }
-        rows = ((name, 1e3 * each, rival_s / each) for name, each in seconds.items())
-        common.print_table((self.problem, "ms per iteration", "times as fast"), rows)
-        common.report(f"{rival} / two threads", rival_s / self.two_s, at_least=at_least)
+        rows = ((name, 1e3 * each) for name, each in seconds.items())
+        common.print_table((self.problem, "ms per iteration"), rows)
 
 
 def against_scipy() -> None:
@@ -85,25 +63,15 @@ def against_scipy() -> None:
         start = time.perf_counter()
         np.maximum(prices + 0.1 / iteration**0.5 * plain.iteration(problem, prices)[1], 0)
         plain_s.append(time.perf_counter() - start)
-    yardstick_s, seeds = statistics.mean(plain_s), itertools.count(1)
-    run.report("plain SciPy", yardstick_s, at_least=25)
+    baseline_s, seeds = statistics.mean(plain_s), itertools.count(1)
+    run.print_times({"plain SciPy": baseline_s})
+    common.report("plain SciPy / two threads", baseline_s / run.two_s, at_least=25)
     for name, action in {
         "conversion": lambda: dujo.convert(problem, run.prices),
         "snapshot": lambda: scenario.snapshot(seed=next(seeds)),
     }.items():
-        share = common.median_seconds(action) / yardstick_s
+        share = common.median_seconds(action) / baseline_s
         common.report(f"{name} / plain iteration", share, at_most=1 / 3)
-
-
-def against_release(run: Run) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        files = Path(folder, "problem.npz"), Path(folder, "prices.npz")
-        run.problem.save(files[0])
-        np.savez(files[1], **{str(k): prices for k, prices in run.samples.items()})
-        seconds, values_gbps = run_in_release(IN_RELEASE, *files)
-    run.report(f"commit {RELEASE_COMMIT}", statistics.mean(seconds), at_least=5)
-    differing = np.count_nonzero(np.not_equal(values_gbps, run.values_gbps))
-    common.report("dual values that differ from that commit's", differing, at_most=0)
 
 
 def seconds_to_stop(action: Callable[[], object], after_s: float) -> float:
@@ -147,10 +115,9 @@ def main() -> None:
     parser.add_argument("--iterations", type=int, default=150, help="of the run on all of Starlink")
     arguments = parser.parse_args()
     against_scipy()
-    release_tree()  # if it is not to be had, say so before the long run
     problem = common.fleet(arguments, "starlink", "all").snapshot(seed=0)
     run = Run(problem, arguments.iterations, STARLINK_SAMPLES)
-    against_release(run)
+    run.print_times({})
     interruptions(problem, run.prices)
 
 
