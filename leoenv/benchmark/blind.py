@@ -20,10 +20,15 @@ _overhead_s: dict[str, float] = {}
 
 
 def blind_metrics(instance: Instance, seconds: float, options: dujo.Options) -> Row:
-    """``mrate`` and then refinement or, over time, ``lookahead``: its throughput and its time.
+    """The throughput and the time of blind search.
 
+    That is ``mrate`` and then refinement; over time ``lookahead``; and on pair traffic ``dive``.
     Its time is near the one given, except where that is too short for any search.
     """
+    if instance.pair_traffic:
+        dive = warmed_up(_dive(seconds, options), instance)
+        plan, taken_s = timed(dive, instance.problem())
+        return {"blind_gbps": carried_gbps(instance, [plan]), "blind_seconds": taken_s}
     with dujo.use_threads(options.threads):
         search = "lookahead" if instance.over_time else "mrate"
         warmed_up(make_method(search, refine_moves=100), instance)
@@ -44,10 +49,13 @@ def blind_metrics(instance: Instance, seconds: float, options: dujo.Options) -> 
 def snapshot_blind_metrics(problem: dujo.Problem, seconds: float, options: dujo.Options) -> Row:
     """`blind_metrics` for a problem that is in no suite."""
     with dujo.use_threads(options.threads):
-        warm_up(make_method("mrate", refine_moves=100), problem)
-        plan, taken_s = _refined(
-            lambda: problem, seconds, _measure_overhead_s(problem), options.seed
-        )
+        if problem.flow_demand_gbps is None:
+            warm_up(make_method("mrate", refine_moves=100), problem)
+            overhead_s = _measure_overhead_s(problem)
+            plan, taken_s = _refined(lambda: problem, seconds, overhead_s, options.seed)
+        else:
+            warm_up(dive := _dive(seconds, options), problem)
+            plan, taken_s = timed(dive, problem)
     return {"blind_gbps": float(plan.throughput_gbps), "blind_seconds": taken_s}
 
 
@@ -78,6 +86,10 @@ def warmed_up(method: Method, instance: Instance) -> Method:
 def forget_overheads() -> None:
     """Measure them again for a new run, which may have other threads."""
     _overhead_s.clear()
+
+
+def _dive(seconds: float, options: dujo.Options) -> Method:
+    return make_method("dive", time_limit_s=seconds, seed=options.seed, threads=options.threads)
 
 
 def _measure_overhead_s(problem: dujo.Problem) -> float:

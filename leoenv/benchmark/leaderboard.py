@@ -29,7 +29,8 @@ over a suite's problems, and a problem that a method did not plan counts as zero
 | proven gap | how far the throughput is under the best proven bound, as a share of that bound |
 | time | wall time for a problem or a whole episode, without compiling and loading weights |
 | blind search | for a learned or a user's method, the share that `mrate` and refinement reach \
-in its time on each problem, and the time that they took. Over time it is `lookahead` |
+in its time on each problem, and the time that they took. Over time it is `lookahead`, and on pair \
+traffic `dive` |
 
 Blind search needs some milliseconds to start. Given less, it is plain `mrate` and ends early; over
 time, it overruns. With over two terminals per satellite, `chains` and `gnn-chains` fall back on

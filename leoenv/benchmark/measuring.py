@@ -107,7 +107,7 @@ def measure(method: Method, problem: dujo.Problem) -> tuple[dujo.Plan, Row]:
     """A method's plan, verified, and its metrics."""
     warm_up(method, problem)
     plan, seconds = timed(method, problem)
-    amounts_gbps = plan.throughput_gbps, problem.demand_gbps.sum(), plan.upper_bound_gbps
+    amounts_gbps = plan.throughput_gbps, problem.total_demand_gbps, plan.upper_bound_gbps
     return plan, metrics(method, problem.n_satellites, *amounts_gbps, seconds)
 
 

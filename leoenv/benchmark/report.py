@@ -41,7 +41,8 @@ _NOTES = {
     "Proven gap": "The proven gap is how far a plan is under the bound that its own method's "
     "certificate proves, as a share of that bound. No method can gain more than that.",
     "Blind search": "Blind search is the Gbps that mrate and then refinement carry, with no "
-    "learning, in about the time that the learned method took. It proves no bound.",
+    "learning, in about the time that the learned method took. It proves no bound. On pair "
+    "traffic it is dive with that time limit.",
 }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

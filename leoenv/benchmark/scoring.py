@@ -44,11 +44,11 @@ class Entry:
         if instance.over_time:
             steps = simulated(instance, method.over_time(), instance.steps)
             plans, seconds = [step.plan for step in steps], sum(step.planning_s for step in steps)
-            demand_gbps = fmean(steps[k].problem.demand_gbps.sum() for k in instance.scored_steps)
+            demand_gbps = fmean(steps[k].problem.total_demand_gbps for k in instance.scored_steps)
             del steps  # problems that live on would lend their cached work to blind search
         else:
             plan, seconds = timed(method, instance.problem())
-            plans, demand_gbps = [plan], instance.problem().demand_gbps.sum()
+            plans, demand_gbps = [plan], instance.problem().total_demand_gbps
         throughput_gbps = carried_gbps(instance, plans)
         proofs = [proof for k in instance.scored_steps if (proof := plans[k].certificate)]
         proven = len(proofs) == len(instance.scored_steps)

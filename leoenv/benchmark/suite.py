@@ -15,12 +15,12 @@ from leoenv.benchmark.blind import forget_overheads
 from leoenv.benchmark.leaderboard import Leaderboard, against_best
 from leoenv.benchmark.published import describe_machine, publish_rows
 from leoenv.benchmark.scoring import Entry, Outcome
-from leoenv.methods.lineup import Lineup
+from leoenv.methods.lineup import STANDARD_FOR_PAIRS, Lineup
 from leoenv.methods.method import Method, make_method
 from leoenv.methods.policies import Unfit
-from leoenv.runs.folder import open_run
+from leoenv.runs.folder import RECORD_NAME, open_run, read_record
 from leoenv.runs.sweep import SWEEP_OUTPUTS, run_sweep
-from leoenv.runs.tables import write_csv
+from leoenv.runs.tables import Row, write_csv
 from leoenv.suites import Instance, Record, load_suite, records, submit
 from leoenv.suites.catalogue import select
 
@@ -31,6 +31,7 @@ LINEUPS = {
     "snapshot-v1": (*_FAST, "sate", "dujo", "chains", "drl", "gnn-chains", "gnn-chains+refine"),
     "large-v1": _FAST,
     "temporal-v1": ("rand", "grid", "mrate", "gnn", "gnn-temporal", "lookahead"),
+    "pairs-v1": STANDARD_FOR_PAIRS,
 }
 _OUTPUTS = (*SWEEP_OUTPUTS, "results.csv", "equal-time.csv", "summary.csv", "leaderboard.md")
 
@@ -62,6 +63,8 @@ def run_suite(
         publish: make the rows the package's published ones.
     """
     instances, out = select(suite), Path(out)
+    if suite == "all" and not overwrite:
+        instances = _as_begun(instances, out)
     lineups = _lineups(methods, dict.fromkeys(each.suite for each in instances))
     if publish:
         _check_publishing(instances)
@@ -85,7 +88,7 @@ def run_suite(
         forget_overheads()
         parts = run_sweep(entries, out, "benchmark", names=names, on_result=collect, **where)
         rows = [row for part in parts for row in part]
-        failure = _failure(errors, {row["method"] for row in rows})
+        failure = _failure(errors, rows)
         machine = describe_machine(every[0].options.threads, 0 if scheduler else workers)
         if publish and not failure:
             publish_rows(rows, machine)
@@ -105,6 +108,13 @@ def run_suite(
         run.record["methods"] = list(settings.values())
         run.finish()
     return board
+
+
+def _as_begun(instances: list[Instance], out: Path) -> list[Instance]:
+    """A run of all suites that began before there was pair traffic goes on without it."""
+    earlier = [each for each in instances if not each.pair_traffic]
+    begun = read_record(out / RECORD_NAME).get("config", {}).get("problems")
+    return earlier if begun == {each.id: each.checksum for each in earlier} else instances
 
 
 def _lineups(methods: Any, suites: Iterable[str]) -> dict[str, list[Method]]:
@@ -164,13 +174,24 @@ def _keep_records(entry: Entry, outcome: Outcome, out: Path) -> list[Record]:
     return kept
 
 
-def _failure(errors: Sequence[tuple[Entry, Exception]], scored: set[str]) -> Exception | None:
-    """The first error. If a method fits some problems, the others only get a warning."""
+def _failure(errors: Sequence[tuple[Entry, Exception]], rows: Sequence[Row]) -> Exception | None:
+    """The first error. If a method fits some problems, the others only get a warning.
+
+    A method for traffic from gateways does not fit pair traffic. A built-in one refuses it, and a
+    user's may also overrun the flows' demands, which it knows nothing of.
+    """
+    with_pairs = {entry.instance.suite for entry, _ in errors if entry.instance.pair_traffic}
+    scored = {row["method"] for row in rows}
+    scored_elsewhere = {row["method"] for row in rows if row["suite"] not in with_pairs}
     failures, skipped = [], dict[str, list[str]]()
     for entry, error in errors:
         text = str(error) if entry.instance.id in str(error) else f"{entry.instance.id}: {error}"
-        if isinstance(error, Unfit) and entry.method.label in scored:
-            skipped.setdefault(entry.method.label, []).append(text)
+        label = entry.method.label
+        unfit = isinstance(error, Unfit) and label in scored
+        if entry.instance.pair_traffic and label in scored_elsewhere:
+            unfit = isinstance(error, dujo.InputError) or bool(entry.method.user)
+        if unfit:
+            skipped.setdefault(label, []).append(text)
         else:
             failures.append(type(error)(text))
     for texts in skipped.values():

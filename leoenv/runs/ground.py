@@ -1,4 +1,4 @@
-"""The gateways and people under a problem. Problem files lack them, so run records carry them."""
+"""The gateways or sites, and the people, under a problem. Only its run record carries them."""
 
 import logging
 from pathlib import Path
@@ -36,7 +36,7 @@ def read_ground(problem_path: Path, problem: dujo.Problem) -> dict[str, Any]:
 def _config(path: Path, problem: dujo.Problem) -> dict[str, Any]:
     beside = read_record(path.with_name(f"{path.name}.{RECORD_NAME}")).get("config", {})
     # A record outlives a problem that something else has replaced.
-    if beside.get("demand_gbps") == problem.demand_gbps.sum():
+    if beside.get("demand_gbps") == problem.total_demand_gbps:
         return beside
     run = read_record(path.with_name(RECORD_NAME))
     return run["config"] if path.name in run.get("files", ()) else {}

@@ -2,12 +2,14 @@ import csv
 import runpy
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import dujo
 from leoenv import suites, train
+from leoenv.benchmark import suite
 from leoenv.benchmark.published import published_rows
 from leoenv.methods.user_code import load_user_method
 from leoenv.suites import records
@@ -123,6 +125,47 @@ def test_refusals(leoenv, flags, status, message):
         "import dujo\ndef plan(problem):\n    return dujo.Plan('', [], (), 99.0)\n"
     )
     assert message in leoenv(f"benchmark --suite {TWO} {flags}", status)
+
+
+@pytest.fixture
+def with_pairs(beatable):
+    """A problem with traffic from gateways, and one with pair traffic."""
+    instance = suites.load_instance("pairs-v1/walker-100")
+    problem = instance.problem()
+    plan = dujo.solve(problem, "mrate").with_certificate(dujo.certify(problem))
+    suites.submit(instance, [plan], how="mrate", folder=records.PUBLISHED)
+    return [beatable, instance]
+
+
+def test_a_method_for_gateways_counts_as_zero_on_pair_traffic(with_pairs, caplog):
+    def unaware(problem):
+        return dujo.solve(replace(problem, flow_demand_gbps=None), "mrate")
+
+    def refusing(problem):
+        dujo.problem.refuse_pair_traffic(problem, "mine")
+        return unaware(problem)
+
+    both = ",".join(each.id for each in with_pairs)
+    board = train.run_suite(both, {"a": unaware, "b": refusing, "mrate": "mrate"}, "both")
+    [row] = [row for row in board.rows if row["suite"] == "pairs-v1"]
+    assert (row["method"], round(row["demand_gbps"])) == ("mrate", 138)
+    assert caplog.text.count("1 of the problems count as zero") == 2
+    with pytest.raises(dujo.VerificationError):
+        train.run_suite(with_pairs[1].id, unaware, "alone")
+
+
+def test_a_run_of_all_suites_from_before_pair_traffic_resumes(with_pairs, monkeypatch):
+    monkeypatch.setattr(suite, "select", lambda names: with_pairs[:1])
+    with pytest.raises(dujo.InputError, match="plans over time"):
+        train.run_suite("all", ["mrate", "lookahead"], "run")
+    monkeypatch.setattr(suite, "select", lambda names: with_pairs)
+    assert len(train.run_suite("all", "mrate", "run").rows) == 1
+    assert len(train.run_suite("all", "mrate", "run", overwrite=True).rows) == 2
+
+
+def test_on_pair_traffic_blind_search_is_dive(with_pairs):
+    (row,) = train.run_suite(with_pairs[1].id, lambda problem: dujo.solve(problem, "mrate")).rows
+    assert 0 < row["blind_gbps"] != row["throughput_gbps"]
 
 
 def test_a_policy_over_time_has_lookahead_beside_it():
