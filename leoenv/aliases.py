@@ -7,11 +7,10 @@ the `public` package. Every older path still imports, and gives the module that 
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Class = TypeVar("Class", bound=type)
 
@@ -134,10 +133,16 @@ def _real_name(name: str) -> str:
     return full
 
 
-class _Aliases(MetaPathFinder, Loader):
+class _Aliases:
+    """A finder and loader. The base classes in `importlib.abc` are slow to import."""
+
     def find_spec(self, fullname: str, *_: object, **__: object) -> ModuleSpec | None:
         real = _real_name(fullname)
-        return ModuleSpec(fullname, self) if real != fullname and find_spec(real) else None
+        loader: Any = self
+        return ModuleSpec(fullname, loader) if real != fullname and find_spec(real) else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Python's default module will do: `exec_module` replaces it."""
 
     def exec_module(self, module: ModuleType) -> None:
         real = sys.modules[module.__name__] = import_module(_real_name(module.__name__))
