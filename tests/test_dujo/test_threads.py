@@ -94,6 +94,7 @@ def test_a_method_can_be_sent_to_a_worker(problem):
     assert sent(problem, dujo.Options()).flows == dujo.solve(problem, "mrate").flows
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_the_default_is_the_free_cores_and_one_in_a_worker(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(threads, "free_cores", lambda: 6)
@@ -106,6 +107,7 @@ def test_the_default_is_the_free_cores_and_one_in_a_worker(monkeypatch):
         assert pool.apply(threads.thread_count) == 1
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_a_vector_environment_forks_after_a_threaded_solve(problem, started):
     dujo.solve(problem, "dujo-avg", iterations=3, threads=2)
     assert started

@@ -37,6 +37,7 @@ def elsewhere():
         yield lambda *call, **keywords: pool.submit(*call, **keywords).result()
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_another_process_is_refused_until_the_first_is_killed(tmp_path):
     command = [sys.executable, "-c", HOLDER, tmp_path]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
