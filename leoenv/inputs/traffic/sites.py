@@ -17,7 +17,7 @@ from leoenv.inputs.ground.places import Places
 from leoenv.inputs.population.points import PEOPLE
 from leoenv.inputs.table import is_unknown
 from leoenv.inputs.text import quote
-from leoenv.inputs.traffic.amounts import parse_amounts
+from leoenv.inputs.traffic.amounts import is_amount, parse_amounts
 from leoenv.inputs.traffic.labels import whole_number
 
 _SITE = "(site|city|station|groundstation|gateway|gs|node|place|town|pop)"
@@ -28,6 +28,7 @@ _NAMES = (
     "sitekey|asciiname|cityascii|title|location|description",
 )
 _IDS = (f"{_SITE}?id", f"{_SITE}?(code|index|idx|number|no|nr)|iata|geonameid", "sitekey")
+_TOWN = re.compile("poblaci[oó]n")  # Spanish for a town as well as for its people
 _UNNAMED = re.compile("(unnamed0)?")  # the index that pandas writes
 _NEAR_WEIGHT = re.compile(r"\b(pop|population|people|inhabitants|weights?|einwohner)\b")
 
@@ -67,7 +68,10 @@ def read_sites(path: FilePath) -> Sites:
         cells = (None if key is None else each.get(key) for each in values)
         return tuple("" if cell is None else str(cell).strip() for cell in cells)
 
-    names, ids = (column(_first(patterns, keys, column)) for patterns in (_NAMES, _IDS))
+    towns = [key for key in keys if _TOWN.fullmatch(key) and not any(map(is_amount, column(key)))]
+    keys = [key for key in keys if key not in towns]
+    names = column(_first(_NAMES, keys, column) or next(iter(towns), None))
+    ids = column(_first(_IDS, keys, column))
     if keys and _UNNAMED.fullmatch(joined(keys[0])):
         index = column(keys[0])
         if all(whole_number(label) is not None for label in index):

@@ -16,6 +16,8 @@ def point(north, east):
 FORMS = {
     "csv": "id,name,lat,lon,population\n" + "".join(",".join(map(str, r)) + "\n" for r in ROWS),
     "grouped": "Code;City;Lat;Lon;Pop 2020\n7;Oslo;59,9;10,7;1.200.000\n9;Lima;-12;-77;950\n",
+    "spanish": "Id;Población;Latitud;Longitud;Habitantes\n7;Oslo;59,9;10,7;1200000\n"
+    "9;Lima;-12;-77;950\n",
     "pandas": ",city,lat,lng,pop,weight\n7,Oslo,59.9,10.7,1,1.2e6\n9,Lima,-12,-77,2,950\n",
     "json": json.dumps(
         [{"id": int(i), "name": n, "lat": y, "lon": x, "people": p} for i, n, y, x, p in ROWS]
