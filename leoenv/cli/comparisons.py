@@ -72,7 +72,7 @@ def benchmark(
         Option(
             metavar="NAME",
             help="Frozen problems, in place of a scenario's snapshots: small-v1, snapshot-v1, "
-            "large-v1, temporal-v1, SUITE/PROBLEM, several with commas, or all.",
+            "large-v1, temporal-v1, pairs-v1, SUITE/PROBLEM, several with commas, or all.",
         ),
     ] = None,
     baseline: Annotated[
@@ -114,7 +114,7 @@ def benchmark(
 
     from leoenv.benchmark.comparison import run_benchmark
     from leoenv.benchmark.measuring import problem_files, unseen_snapshots
-    from leoenv.methods.lineup import STANDARD
+    from leoenv.methods.lineup import STANDARD, STANDARD_FOR_PAIRS
 
     if problems and (flags.arguments() or snapshots):
         raise InputError(
@@ -125,8 +125,14 @@ def benchmark(
         c.content.position_km is None or c.content.terminal_direction is None for c in stored
     )
     unfit = [name for name, each in METHODS.items() if bare and each.needs_positions]
+    drawn = []
+    if not stored:
+        drawn = unseen_snapshots(flags.load(), snapshots or _DEFAULT_SNAPSHOTS, seed=seed)
+    with_pairs = any(each.content.flow_demand_gbps is not None for each in stored)
+    with_pairs |= any(each.scenario.sites is not None for each in drawn)
+    standard = STANDARD_FOR_PAIRS if with_pairs else STANDARD
     choice = lineup.make(seed)
-    methods = choice.methods(name for name in STANDARD if name not in unfit)
+    methods = choice.methods(name for name in standard if name not in unfit)
     choice.refuse_unused(methods)
     labels = [method.label for method in methods]
     if baseline not in (None, *labels):
@@ -134,7 +140,7 @@ def benchmark(
     baseline = baseline or "dujo"
     rows = run_benchmark(
         methods,
-        stored or unseen_snapshots(flags.load(), snapshots or _DEFAULT_SNAPSHOTS, seed=seed),
+        stored or drawn,
         out,
         baseline=baseline,
         workers=workers,
