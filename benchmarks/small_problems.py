@@ -1,5 +1,6 @@
 """Seeded problems small enough to solve exactly, for the benchmarks and the tests."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -91,4 +92,26 @@ def two_terminals(seed: int) -> Problem:
         supply_gbps=serving * values(satellites, rng.choice([0.7, 3, 20])),
         demand_gbps=demanding * values(satellites, rng.choice([0.4, 1, 4])),
         flows=np.argwhere(allowed & (rng.random(allowed.shape) < rng.choice([0.5, 1]))),
+    )
+
+
+def pair_traffic(seed: int) -> Problem:
+    """A problem of the other generators with a demand for each of a few random flows.
+
+    One in three has the same traffic both ways; supply and demand bind in half of them.
+    """
+    rng = np.random.default_rng(seed)
+    base = (arbitrary(seed, 5), geometric(seed, 5), two_terminals(seed))[rng.integers(3)]
+    count, scale_gbps = base.n_satellites, base.rate_gbps.mean() if base.n_links else 1.0
+    matrix = rng.exponential(scale_gbps * rng.choice([0.2, 1, 5]), (count, count))
+    matrix *= (rng.random(matrix.shape) < 6 / count**2) & ~np.eye(count, dtype=bool)
+    cuts = rng.uniform(0.2, 1.5, (2, count)) if rng.random() < 0.5 else np.ones((2, count))
+    if seed % 3 == 0:
+        matrix, cuts = np.triu(matrix) + np.triu(matrix).T, cuts[[0, 0]]
+    return replace(
+        base,
+        supply_gbps=cuts[0] * matrix.sum(axis=1),
+        demand_gbps=cuts[1] * matrix.sum(axis=0),
+        flows=np.argwhere(matrix),
+        flow_demand_gbps=matrix[matrix > 0],
     )

@@ -14,8 +14,9 @@ from dujo.milp import Interrupted
 from dujo.options import Options
 from dujo.plan import Flow, History, Plan
 from dujo.problem import Problem
-from dujo.routing.conversion import convert, match, reroute, route
-from dujo.routing.statistics import Statistics, arc_load_gbps, statistics
+from dujo.rerouting import reroute
+from dujo.routing.conversion import convert, match, route
+from dujo.routing.statistics import DistanceBand, Statistics, arc_load_gbps, statistics
 from dujo.search.general.ahead import refine_ahead
 from dujo.search.refinement import refine
 from dujo.threads import use_threads
@@ -26,6 +27,7 @@ __all__ = [
     "Certificate",
     "ChainMultipliers",
     "ChainRelaxation",
+    "DistanceBand",
     "Flow",
     "History",
     "InputError",

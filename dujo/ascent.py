@@ -12,7 +12,7 @@ from dujo.bounds.relaxation import ascend, timed_relax
 from dujo.certificate import Certificate
 from dujo.options import Options
 from dujo.plan import History, Plan
-from dujo.problem import Problem
+from dujo.problem import Problem, suits_dive
 from dujo.routing.conversion import checked_prices, doubled_links, timed_convert
 from dujo.stopwatch import Stopwatch
 
@@ -22,6 +22,7 @@ BOUND_EVERY = 50
 AVERAGING_POWER = 2
 # A plan draws a warning if so many of its links double another, and also this share of them.
 _MANY_DOUBLED = 4, 0.3
+_LARGE_GAP = 0.05
 
 logger = logging.getLogger(__name__)
 
@@ -63,16 +64,23 @@ class _Ascent:
         )
         for certificate in (*earlier, arc_certificate(self.problem, prices)):
             plan = plan.with_certificate(certificate)
-        self._warn_of_doubling(plan)
+        self._warn_if_unsuited(plan)
         return replace(plan, prices=prices, history=history)
 
-    def _warn_of_doubling(self, plan: Plan) -> None:
+    def _warn_if_unsuited(self, plan: Plan) -> None:
+        if (plan.gap or 0) > _LARGE_GAP and suits_dive(self.problem):
+            logger.warning(
+                "%s does badly with traffic between pairs and on wired networks, because one "
+                "shortest path by price cannot balance the load; use the method auto",
+                self.method,
+            )
+            return
         doubled = doubled_links(self.problem, self.problem.find_links(plan.links))
         if doubled >= max(_MANY_DOUBLED[0], _MANY_DOUBLED[1] * len(plan.links)):
             logger.warning(
                 "%s joins many pairs of satellites twice, which leaves few terminals for relaying: "
                 "the paper's matching gives all links of a pair one price. On such a graph, use "
-                "gnn, chains or refinement",
+                "auto, gnn, chains or refinement",
                 self.method,
             )
 

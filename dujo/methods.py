@@ -7,7 +7,10 @@ from types import MappingProxyType
 from typing import Any
 
 from dujo import ascent, baselines, milp
+from dujo.auto import auto
 from dujo.chains.method import chains
+from dujo.diagnosis import warn_if_empty
+from dujo.dive.method import dive, grid_routed, mrate_routed
 from dujo.errors import InputError
 from dujo.options import Options
 from dujo.plan import Plan
@@ -34,6 +37,10 @@ METHODS: Mapping[str, Method] = MappingProxyType(
             "dujo-avg": ascent.dujo_avg,
             "chains": chains,
             "milp": milp.milp,
+            "dive": dive,
+            "grid-routed": grid_routed,
+            "mrate-routed": mrate_routed,
+            "auto": auto,
         }.items()
     }
 )
@@ -44,6 +51,8 @@ def solve(problem: Problem, method: str = "dujo", **options: Any) -> Plan:
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose one of {', '.join(METHODS)}")
     known = [field.name for field in fields(Options)]
-    for name in options.keys() - known:
-        raise InputError(f"unknown option {name!r}; choose among {', '.join(known)}")
-    return METHODS[method](problem, Options(**options))
+    if unknown := sorted(options.keys() - known):
+        raise InputError(f"unknown option {unknown[0]!r}; choose among {', '.join(known)}")
+    plan = METHODS[method](problem, Options(**options))
+    warn_if_empty(problem, plan)
+    return plan

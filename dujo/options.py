@@ -13,7 +13,8 @@ class Options:
     """Settings of a method. Each method reads those that concern it.
 
     Attributes:
-        iterations: how many supergradient steps the dual methods take.
+        iterations: how many supergradient steps the dual methods take. For `dive` it scales
+            the work of every stage.
         step_size: the first step. Step ``k`` is ``step_size / k ** step_decay``.
         step_decay: the paper's beta.
         warm_start: multipliers to start from, in place of zero: (A,) numbers, or for `chains`
@@ -23,12 +24,14 @@ class Options:
         convert_every: also convert at every such iteration, for the history. `dujo-avg` keeps
             the best of those plans, and converts every 10 unless told otherwise.
         patience: `dujo-avg` stops after this many iterations with no better plan or bound.
-        time_limit_s: when `dujo-avg`, `chains` and `milp` stop and return their best plan.
-        seed: the seed of `rand`.
+        time_limit_s: when `dujo-avg`, `chains` and `milp` stop and return their best plan. `dive`
+            and `auto` use all of it, unless ``iterations`` is set too.
+        seed: the seed of `rand`, `dive` and `auto`.
         progress: called with the share of the work done, after each iteration; for `milp`, with
             the share of its time limit.
         threads: for routing, bounds and refinement; by default as `use_threads` says, or else the
             free cores. A budget in iterations or moves gives the same plan for any number.
+        delay_price: for `dive`, the share of a flow's worth that each millisecond of detour costs.
     """
 
     iterations: int = 500
@@ -42,12 +45,14 @@ class Options:
     seed: int = 0
     progress: Callable[[float], object] | None = None
     threads: int | None = None
+    delay_price: float = 0.0
 
     def __post_init__(self) -> None:
         scalar("iterations", self.iterations, whole=True)
         check_threads(self.threads)
         scalar("seed", self.seed, whole=True)
         scalar("step_size", self.step_size)
+        scalar("delay_price", self.delay_price, most=1)
         scalar("step_decay", self.step_decay, most=1)
         scalar("first_iteration", self.first_iteration, least=1, whole=True)
         for name in ("convert_every", "patience"):

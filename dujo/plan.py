@@ -14,7 +14,7 @@ from dujo.errors import InputError
 from dujo.files import FORMAT, MAX_UNPACKED_BYTES, FilePath, check_format, write_text
 from dujo.records import list_of, typed
 
-Routing = Literal["prices", "capacity", "hops"]
+Routing = Literal["prices", "capacity", "hops", "congestion"]
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,8 @@ class Plan:
         upper_bound_gbps: a bound on every plan for the problem, if one is known.
         prices: (A,) the arc prices or multipliers behind the plan, if it has any.
         history: the iterations of a dual method. It is not saved.
-        routing: what a shortest path minimises when `dujo.reroute` needs a new one.
+        routing: what a shortest path minimises when `dujo.reroute` needs a new one; or
+            ``congestion``, for the router of `dive`.
         certificate: the proof of the bound. It is dropped if the bound is set below its own.
     """
 

@@ -224,12 +224,22 @@ def flow_limit_gbps(problem: Problem) -> np.ndarray:
     return np.minimum(ends_gbps, problem.flow_demand_gbps)
 
 
+def is_wired(problem: Problem) -> bool:
+    """Whether no terminal has a choice of links, so that only routing is left."""
+    return bool(np.bincount(problem.links.ravel(), minlength=1).max() <= 1)
+
+
+def suits_dive(problem: Problem) -> bool:
+    """Whether it has pair traffic or is wired, so that balancing the load decides the plan."""
+    return problem.flow_demand_gbps is not None or is_wired(problem)
+
+
 def refuse_pair_traffic(problem: Problem, what: str) -> None:
     """Raise if the problem has flow demands, which ``what`` would ignore."""
     if problem.flow_demand_gbps is not None:
         raise InputError(
             f"{what} cannot honour a demand for each flow ('flow_demand_gbps'); "
-            "for traffic between pairs, use the method dive or auto"
+            "for traffic between pairs, use the method dive or auto, or over time hold"
         )
 
 

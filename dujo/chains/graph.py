@@ -10,7 +10,7 @@ import numpy as np
 from dujo.errors import InputError
 from dujo.kernels import kernel
 from dujo.network import group
-from dujo.problem import Problem
+from dujo.problem import Problem, refuse_pair_traffic
 
 COARSE_LEVELS = 256  # the most steps of load in a table of the descent
 MAX_LEVELS = 16_384
@@ -149,8 +149,8 @@ class ChainGraph:
 
 
 def covers(problem: Problem) -> bool:
-    """Whether the chain relaxation applies: no satellite has over two terminals with links."""
-    return _most_terminals(problem) <= 2
+    """Whether the chain relaxation applies: no flow demands, and at most two linked terminals."""
+    return problem.flow_demand_gbps is None and _most_terminals(problem) <= 2
 
 
 _GRAPHS: WeakKeyDictionary[Problem, ChainGraph] = WeakKeyDictionary()
@@ -160,6 +160,7 @@ def graph_of(problem: Problem) -> ChainGraph:
     """The problem's chain graph, kept for as long as the problem lives."""
     graph = _GRAPHS.get(problem)
     if graph is None:
+        refuse_pair_traffic(problem, "the chain relaxation")
         if not covers(problem):
             raise InputError(
                 "the chain relaxation needs at most two terminals per satellite, and this problem "

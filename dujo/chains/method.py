@@ -14,7 +14,7 @@ from dujo.chains.graph import covers, graph_of
 from dujo.chains.relaxation import ChainBound, ChainMultipliers, by_port, chain_bound
 from dujo.options import Options
 from dujo.plan import Plan
-from dujo.problem import Problem
+from dujo.problem import Problem, refuse_pair_traffic
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +25,7 @@ _SMALL = 20_000  # satellites x arcs, up to which a descent on the paper's bound
 
 def chains(problem: Problem, options: Options) -> Plan:
     """A plan, with the least of the chain bound and what the paper's relaxation cheaply proves."""
+    refuse_pair_traffic(problem, "chains")
     if not covers(problem):
         warn_of_fallback("the better of dujo-avg and the heuristics")
         return _fallback(problem, options)

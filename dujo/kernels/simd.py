@@ -1,8 +1,9 @@
-"""A SIMD vector of sixteen 16-bit integers, for kernels that work on one snapshot per lane.
+"""SIMD vectors of sixteen integers, for kernels that work on one snapshot or source per lane.
 
 Numba leaves such short loops unvectorised, so these operations are written as LLVM vectors, which
 become one instruction each where the processor has them. They can be called only from kernels.
-A *table* is a C-ordered (rows, ``LANES``) array of int16; row numbers are not checked. Sums wrap.
+A *table* is a C-ordered (rows, ``LANES``) array of int16 or int32; row numbers are not checked.
+Sums wrap.
 """
 
 import operator
@@ -16,32 +17,30 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 LANES = 16
 
 _intrinsic: Any = intrinsic  # callers leave out the first argument, which numba's types do not say
-_VECTOR = ir.VectorType(ir.IntType(16), LANES)
 
 
-class _Int16x16(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Int16x16")
+class _Vector(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.bits = element.bitwidth
+        super().__init__(f"Int{self.bits}x{LANES}")
 
 
-_INT16X16 = _Int16x16()
-
-
-@register_model(_Int16x16)
+@register_model(_Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, ir.VectorType(ir.IntType(kind.bits), LANES))
 
 
 def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     table = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(builder.bitcast(table.data, _VECTOR.as_pointer()), [arguments[1]])
+    vector = ir.VectorType(ir.IntType(signature.args[0].dtype.bitwidth), LANES)
+    return builder.gep(builder.bitcast(table.data, vector.as_pointer()), [arguments[1]])
 
 
 @_intrinsic
 def load_row(typing: Any, table: Any, row: Any) -> Any:
     """``table[row]``."""
-    return _INT16X16(table, types.intp), lambda *call: call[1].load(_row(*call), align=2)
+    return _Vector(table.dtype)(table, types.intp), lambda *call: call[1].load(_row(*call), align=2)
 
 
 @_intrinsic
@@ -51,18 +50,25 @@ def store_row(typing: Any, table: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _row(context, builder, signature, arguments), align=2)
 
-    return types.none(table, types.intp, _INT16X16), emit
+    return types.none(table, types.intp, _Vector(table.dtype)), emit
+
+
+def _repeat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    zeros = ir.VectorType(arguments[0].type, LANES)(None)
+    first = builder.insert_element(zeros, arguments[0], ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
 @_intrinsic
 def broadcast(typing: Any, number: Any) -> Any:
     """The number's lowest 16 bits, in every lane."""
+    return _Vector(types.int16)(types.int16), _repeat
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
-    return _INT16X16(types.int16), emit
+@_intrinsic
+def broadcast32(typing: Any, number: Any) -> Any:
+    """The number's lowest 32 bits, in every lane."""
+    return _Vector(types.int32)(types.int32), _repeat
 
 
 @_intrinsic
@@ -73,12 +79,12 @@ def any_differ(typing: Any, one: Any, other: Any) -> Any:
         bits = builder.bitcast(builder.icmp_signed("!=", *arguments), ir.IntType(LANES))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.boolean(_INT16X16, _INT16X16), emit
+    return types.boolean(one, one), emit
 
 
 @_intrinsic
 def dot(typing: Any, one: Any, other: Any) -> Any:
-    """The sum of the lanes' products, which must fit 32 bits."""
+    """The sum of the 16-bit lanes' products, which must fit 32 bits."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         wide = ir.VectorType(ir.IntType(32), LANES)
@@ -87,13 +93,17 @@ def dot(typing: Any, one: Any, other: Any) -> Any:
         add = builder.module.declare_intrinsic(f"llvm.vector.reduce.add.v{LANES}i32", fnty=kind)
         return builder.call(add, [products])
 
-    return types.int32(_INT16X16, _INT16X16), emit
+    return types.int32(one, one), emit
 
 
 def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
     """Give a function of two values its meaning for vectors, lane by lane."""
-    type_callable(function)(lambda _: lambda one, other: one if one == other == _INT16X16 else None)
-    lower_builtin(function, _Int16x16, _Int16x16)(lambda _, builder, __, pair: emit(builder, *pair))
+
+    def result(one: Any, other: Any) -> Any:
+        return one if isinstance(one, _Vector) and one == other else None
+
+    type_callable(function)(lambda _: result)
+    lower_builtin(function, _Vector, _Vector)(lambda _, builder, __, pair: emit(builder, *pair))
 
 
 def minimum(one: Any, other: Any) -> Any:
@@ -113,5 +123,5 @@ _define(operator.sub, ir.IRBuilder.sub)
 _define(operator.and_, ir.IRBuilder.and_)
 _define(operator.or_, ir.IRBuilder.or_)
 _define(minimum, lambda build, a, b: build.select(build.icmp_signed("<", a, b), a, b))
-_define(equal, lambda build, a, b: build.sext(build.icmp_signed("==", a, b), _VECTOR))
-_define(greater, lambda build, a, b: build.sext(build.icmp_signed(">", a, b), _VECTOR))
+_define(equal, lambda build, a, b: build.sext(build.icmp_signed("==", a, b), a.type))
+_define(greater, lambda build, a, b: build.sext(build.icmp_signed(">", a, b), a.type))

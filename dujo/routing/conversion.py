@@ -7,10 +7,9 @@ from dujo.arrays import indices, numbers
 from dujo.errors import InputError
 from dujo.kernels.matching import greedy_matching, matching_without_doubling
 from dujo.network import network_of
-from dujo.plan import Plan, Routing, revised, stored_flows
+from dujo.plan import Plan, Routing, revised
 from dujo.problem import Problem
 from dujo.routing.degree_two import paths_along_lines
-from dujo.routing.flows import plan_paths
 from dujo.routing.paths import HOP_COST, Paths, paths_over
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.stopwatch import Stopwatch
@@ -58,34 +57,6 @@ def route(
     if prices is None:
         return route_by(problem, matching, method, "capacity")
     return route_by(problem, matching, method, "prices", checked_prices(problem, prices))
-
-
-def reroute(problem: Problem, plan: Plan, usable: ArrayLike) -> Plan:
-    """The plan when only those of its links at the indices ``usable`` can carry traffic.
-
-    It still holds all its links. Paths that survive stay, every other flow takes its shortest
-    path by the plan's own rule, and the rates are set again.
-    """
-    links = checked_matching(problem, usable)
-    if not np.isin(links, problem.find_links(plan.links)).all():
-        raise InputError("'usable' names a link that the plan does not hold")
-    return reroute_checked(problem, plan, links)
-
-
-def reroute_checked(problem: Problem, plan: Plan, links: np.ndarray) -> Plan:
-    """`reroute` for a checked part of the plan's links."""
-    if len(links) == len(plan.links):
-        return plan
-    satellites = problem.terminal_satellite.take(problem.links.take(links, axis=0))
-    if not problem.supply_gbps.take(satellites).any():  # no traffic can start
-        return revised(plan, flows=(), throughput_gbps=0.0)
-    capacity_gbps = arc_capacity(problem, links)
-    old, _ = plan_paths(problem, plan)
-    kept = old.take(np.minimum.reduceat(capacity_gbps.take(old.arcs), old.first[:-1]) > 0)
-    prices = checked_prices(problem, plan.prices) if plan.routing == "prices" else None
-    paths = completed(kept, paths_by(problem, capacity_gbps, plan.routing, prices))
-    routed = allocate(problem, plan.method, links, paths, capacity_gbps)
-    return revised(plan, flows=stored_flows(routed), throughput_gbps=routed.throughput_gbps)
 
 
 def completed(paths: Paths, others: Paths) -> Paths:

@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dujo.arrays import scalar
+from dujo.budget import Budget
+from dujo.dive.method import refine_pairs
 from dujo.errors import InputError, VerificationError
 from dujo.plan import Plan, revised, stored_flows
 from dujo.problem import Problem
 from dujo.routing.conversion import checked_prices, completed, link_weights, paths_by
 from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate, arc_capacity
-from dujo.search.cooling import Budget, cool, interruption
+from dujo.search.cooling import cool, interruption
 from dujo.search.general.state import GeneralAnnealer
 from dujo.search.over_time.state import has_degree_two
 from dujo.search.regions import cool_regions
@@ -40,6 +42,8 @@ def refine(
 ) -> Plan:
     """Improve a feasible plan by simulated annealing. The result is never worse.
 
+    With pair traffic it is the search of `dive`, which finds prices of its own.
+
     Args:
         problem: the plan's problem.
         plan: where to start. Its method, prices and bound pass on to the result.
@@ -64,31 +68,47 @@ def refine(
         ) from None
     guide = plan.prices if prices is None else prices
     guide = None if guide is None else checked_prices(problem, guide)
+    bound_gbps = np.inf if plan.upper_bound_gbps is None else plan.upper_bound_gbps
+    goal_gbps = min(problem.total_demand_gbps, problem.supply_gbps.sum(), bound_gbps)
+    with interruption(keep_on_interrupt) as stop, use_threads(threads):
+        stopping: dict[str, Any] = {"goal_gbps": goal_gbps, "progress": progress, "stop": stop}
+        if problem.flow_demand_gbps is None:
+            best = _annealed(problem, plan, guide, budget, seed, stopping)
+        else:
+            best = refine_pairs(problem, problem.find_links(plan.links), budget, seed, **stopping)
+    if best.throughput_gbps <= plan.throughput_gbps:
+        return plan
+    if best.routing == "congestion":
+        plan = revised(plan, routing=best.routing)
+    flows = stored_flows(best)
+    return revised(plan, links=best.links, flows=flows, throughput_gbps=best.throughput_gbps)
+
+
+def _annealed(
+    problem: Problem,
+    plan: Plan,
+    guide: np.ndarray | None,
+    budget: Budget,
+    seed: int,
+    stopping: dict[str, Any],
+) -> Plan:
     snapshots = [WeightedSnapshot(problem, 1.0, problem.rate_gbps)]
     gain_gbps = typical_gain_gbps(snapshots)
     if not gain_gbps:
         return plan
-    bound_gbps = np.inf if plan.upper_bound_gbps is None else plan.upper_bound_gbps
-    goal_gbps = min(problem.demand_gbps.sum(), problem.supply_gbps.sum(), bound_gbps)
     links = problem.find_links(plan.links)
-    with interruption(keep_on_interrupt) as stop, use_threads(threads):
-        stopping: dict[str, Any] = {"goal_gbps": goal_gbps, "progress": progress, "stop": stop}
-        if problem.n_satellites >= LARGE_SATELLITES and has_degree_two(problem.terminal_satellite):
-            weight = _weights(problem, guide, _RATE_SHARE)
-            annealer = TwoTerminalAnnealer(problem, links, weight, gain_gbps)
-            found = cool_regions(problem, annealer, budget, seed, **stopping)
-        else:
-            weight = _weights(problem, guide)
-            general = GeneralAnnealer(snapshots, weight, np.zeros(problem.n_links), seed)
-            general.start_from(links, *plan_paths(problem, plan))
-            found = cool(general, budget, gain_gbps, **stopping)
-        capacity_gbps = arc_capacity(problem, found.links)
-        paths = completed(found.paths, paths_by(problem, capacity_gbps, "capacity"))
-        best = allocate(problem, plan.method, found.links, paths, capacity_gbps)
-    if best.throughput_gbps <= plan.throughput_gbps:
-        return plan
-    flows = stored_flows(best)
-    return revised(plan, links=best.links, flows=flows, throughput_gbps=best.throughput_gbps)
+    if problem.n_satellites >= LARGE_SATELLITES and has_degree_two(problem.terminal_satellite):
+        weight = _weights(problem, guide, _RATE_SHARE)
+        annealer = TwoTerminalAnnealer(problem, links, weight, gain_gbps)
+        found = cool_regions(problem, annealer, budget, seed, **stopping)
+    else:
+        weight = _weights(problem, guide)
+        general = GeneralAnnealer(snapshots, weight, np.zeros(problem.n_links), seed)
+        general.start_from(links, *plan_paths(problem, plan))
+        found = cool(general, budget, gain_gbps, **stopping)
+    capacity_gbps = arc_capacity(problem, found.links)
+    paths = completed(found.paths, paths_by(problem, capacity_gbps, "capacity"))
+    return allocate(problem, plan.method, found.links, paths, capacity_gbps)
 
 
 def _weights(problem: Problem, prices: np.ndarray | None, by_rate: float = 0.0) -> np.ndarray:

@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from dujo.budget import Budget
 from dujo.network import network_of
 from dujo.problem import Problem
-from dujo.search.cooling import Budget, Solution
+from dujo.search.cooling import Solution
 from dujo.search.two_terminals.state import RegionTask, TwoTerminalAnnealer
 from dujo.threads import in_threads
 

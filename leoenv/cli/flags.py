@@ -19,7 +19,12 @@ Overwrite = Annotated[
     bool, Option("--overwrite", help="Start again, replacing the run that is in the folder.")
 ]
 Workers = Annotated[
-    int | None, Option(min=1, metavar="N", help="Local processes; by default one per core.")
+    int | None,
+    Option(
+        min=1,
+        metavar="N",
+        help="Local processes; by default one per free core, as far as memory allows.",
+    ),
 ]
 Publish = Annotated[
     bool,
@@ -163,6 +168,13 @@ class MethodFlags(_Budget):
         Path | None,
         Option(metavar="PATH", help=f"Weights, or a training run's folder, for {with_weights()}."),
     ] = None
+    delay_price: Annotated[
+        float,
+        Option(
+            metavar="SHARE",
+            help=f"For {taking('delay_price')}: what each ms of detour takes from a flow's worth.",
+        ),
+    ] = 0.0
 
     def checkpoints(self) -> list[Path]:
         """The checkpoint's file, if one was given."""
@@ -183,6 +195,7 @@ class MethodFlags(_Budget):
             refine_moves=self.refine_moves,
             time_limit_s=self.time_limit,
             threads=self.threads,
+            delay_price=self.delay_price,
             **options,
         )
 

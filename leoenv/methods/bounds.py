@@ -9,6 +9,7 @@ import dujo
 from dujo.bounds.linking import linking_certificate
 from dujo.chains.graph import covers
 from dujo.chains.method import descended_certificate
+from dujo.dive.method import descended_bound
 from leoenv.methods.method import REFINED, Method, make_method
 from leoenv.methods.registry import METHODS, listed, taking
 from leoenv.runs.progress import showing
@@ -51,6 +52,8 @@ def with_bound(method: Method, problem: dujo.Problem, plan: dujo.Plan) -> dujo.P
     """The plan with a bound: from the multipliers that its method predicts, or else by descent."""
     if predict := method.declaration.multipliers:
         return plan.with_certificate(dujo.certify(problem, predict(problem, method)))
+    if problem.flow_demand_gbps is not None:
+        return _with_rent_bound(problem, plan, method.options.iterations // 4)
     with showing("proving a bound") as show:
         proof = dujo.METHODS[_ARC_PROVER](problem, replace(method.options, progress=show))
     assert proof.certificate
@@ -60,6 +63,8 @@ def with_bound(method: Method, problem: dujo.Problem, plan: dujo.Plan) -> dujo.P
 
 def tightened(problem: dujo.Problem, plan: dujo.Plan, iterations: int) -> dujo.Plan:
     """The plan with the least bound that so many further iterations find."""
+    if problem.flow_demand_gbps is not None:
+        return _with_rent_bound(problem, plan, iterations)
     start = _chain_multipliers(problem, plan)
     if start is None:  # else chains have won, and the far slower descent on arcs will not
         with showing("tightening the paper's bound") as show:
@@ -67,6 +72,11 @@ def tightened(problem: dujo.Problem, plan: dujo.Plan, iterations: int) -> dujo.P
             proof = linking_certificate(problem, prices, iterations=iterations, progress=show)
         plan = plan.with_certificate(proof)
     return _with_chain_bound(problem, plan, dujo.Options(iterations=iterations, warm_start=start))
+
+
+def _with_rent_bound(problem: dujo.Problem, plan: dujo.Plan, passes: int) -> dujo.Plan:
+    with showing("proving the bound on rents") as show:
+        return plan.with_certificate(descended_bound(problem, passes, show))
 
 
 def _with_chain_bound(problem: dujo.Problem, plan: dujo.Plan, options: dujo.Options) -> dujo.Plan:

@@ -14,10 +14,11 @@ from dujo.arrays import scalar
 from dujo.chains.graph import covers
 from dujo.files import FilePath
 from dujo.plan import revised
+from dujo.problem import suits_dive
 from dujo.verification.feasibility import check_feasible
 from leoenv.aliases import public
 from leoenv.methods.declaration import Declaration, Weights
-from leoenv.methods.registry import METHODS, with_weights
+from leoenv.methods.registry import METHODS, taking, with_weights
 from leoenv.methods.user_code import UserMethod, load_user_method
 from leoenv.temporal import Lookahead, Planner, Situation
 
@@ -93,7 +94,9 @@ class Method:
         """The plan before refinement."""
         refuse_over_time(self)
         with dujo.use_threads(self.options.threads):
-            return revised(self.declaration.plan(problem, self), method=self.label)
+            plan = self.declaration.plan(problem, self)
+        choice = plan.method.removeprefix("auto") if self.name == "auto" else ""
+        return revised(plan, method=self.label + choice)
 
     def refine(self, problem: dujo.Problem, plan: dujo.Plan, **keywords: Any) -> dujo.Plan:
         """The plan after refinement. The keywords go to `dujo.refine`."""
@@ -131,6 +134,8 @@ class Method:
     def record(self) -> dict[str, Any]:
         """The settings as JSON values, for a run's record."""
         options = {field.name: getattr(self.options, field.name) for field in fields(self.options)}
+        if not self.options.delay_price:  # as in the records of releases that had no such option
+            del options["delay_price"]
         return {
             "name": self.name,
             "label": self.label,
@@ -197,6 +202,12 @@ def make_method(
     declaration = own.declaration if own else _declaration(name, Path.cwd())
     if checkpoint is not None and not declaration.weights:
         raise dujo.InputError(f"{name} takes no checkpoint; only {with_weights()} do")
+    if options.get("delay_price") and not (
+        own or ":" in name or "delay_price" in declaration.options
+    ):
+        raise dujo.InputError(f"{name} takes no delay price; only {taking('delay_price')} do")
+    if options.get("delay_price") and (refine_s or refine_moves):
+        raise dujo.InputError("refinement knows no delay price; give the method more time instead")
     scalar("refine", refine_s or 0)
     scalar("refine-moves", refine_moves or 0, whole=True)
     suffix = REFINED if (refine_s or refine_moves) and not declaration.is_search else ""
@@ -217,7 +228,9 @@ def warm_up(method: Method, problem: dujo.Problem) -> None:
     if method.declaration.weights:
         method.model()
     if not method.looks_ahead:
-        warm_up_with(method, lambda quick: quick(problem), kind=covers(problem))
+        warm_up_with(
+            method, lambda quick: quick(problem), kind=(covers(problem), suits_dive(problem))
+        )
 
 
 def warm_up_with(method: Method, run: Callable[[Method], object], *, kind: Hashable) -> None:

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import dujo
+from dujo.diagnosis import warn_if_empty
 from leoenv.methods.bounds import tightened, with_bound
 from leoenv.methods.method import Method
 from leoenv.runs.progress import showing
@@ -38,6 +39,7 @@ def solve(
             plan = method.refine(problem, plan, progress=show)
         seconds += time.perf_counter() - start
     method.verify(problem, plan)
+    warn_if_empty(problem, plan)
     return plan, seconds
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import dujo
-from dujo.search.cooling import Budget
+from dujo.budget import Budget
 from leoenv.temporal.horizon import Horizon
 from leoenv.temporal.routing import balance
 from leoenv.temporal.situation import Situation

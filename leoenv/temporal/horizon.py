@@ -131,10 +131,7 @@ def build_horizon(
     switch_charge: float,
 ) -> Horizon:
     """The horizon of the problem at ``offset_s``."""
-    try:
-        refuse_pair_traffic(problem, "a horizon, which lookahead and gnn-temporal plan from,")
-    except dujo.InputError as error:
-        raise dujo.InputError(f"{error}, and over time hold") from None
+    refuse_pair_traffic(problem, "a horizon, which lookahead and gnn-temporal plan from,")
     ahead_s = times_ahead_s(interval_s, timers.acquisition_s)
     now = Snapshot(problem)
     times = [now, *(forecasts.at(offset_s + each) for each in ahead_s[1:])]

@@ -6,7 +6,7 @@ import numpy as np
 
 import dujo
 from dujo.arrays import indices, scalar
-from dujo.search.cooling import Budget
+from dujo.budget import Budget
 from dujo.search.over_time.state import has_degree_two
 from leoenv.temporal.general_search import search_general
 from leoenv.temporal.horizon import Horizon

@@ -11,7 +11,8 @@ import numpy as np
 import dujo
 from dujo.arrays import scalar
 from dujo.problem import find_checked
-from dujo.routing.conversion import checked_matching, reroute_checked
+from dujo.rerouting import reroute_checked
+from dujo.routing.conversion import checked_matching
 from leoenv.temporal.records import Step
 
 # Times are sums of floats: three intervals of 0.1 s must make up an acquisition time of 0.3 s.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dujo.search.cooling import Budget, cool
+from dujo.budget import Budget
+from dujo.search.cooling import cool
 from dujo.search.over_time.state import OverTimeAnnealer
 from dujo.search.scales import with_floor
 from leoenv.temporal.horizon import Horizon

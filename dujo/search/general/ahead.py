@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dujo.arrays import numbers, scalar
+from dujo.budget import Budget
 from dujo.errors import InputError
-from dujo.problem import Problem
+from dujo.problem import Problem, refuse_pair_traffic
 from dujo.routing.conversion import checked_matching
 from dujo.routing.paths import Paths
-from dujo.search.cooling import Budget, cool
+from dujo.search.cooling import cool
 from dujo.search.general.state import GeneralAnnealer
 from dujo.search.scales import WeightedSnapshot, typical_gain_gbps, with_floor
 
@@ -74,6 +75,7 @@ def _snapshots(
     for problem, weight, is_open in zip(
         problems, numbers("weights", weights, shape[:1]), open_links, strict=True
     ):
+        refuse_pair_traffic(problem, "refine_ahead")
         if problem.n_satellites != first.n_satellites or not np.array_equal(
             problem.terminal_satellite, first.terminal_satellite
         ):

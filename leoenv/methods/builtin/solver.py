@@ -26,6 +26,7 @@ _ASCENT = (
     "first_iteration",
     "convert_every",
 )
+_DIVE = ("iterations", "time_limit_s", "seed")
 
 DECLARATIONS = (
     _solver(
@@ -75,5 +76,30 @@ DECLARATIONS = (
         description="the exact optimum, for small problems",
         options=("time_limit_s",),
         look=Look("#5c4000", "h"),
+    ),
+    _solver(
+        name="dive",
+        description="for pair traffic and wired networks: rents on terminals, with a proven bound",
+        options=(*_DIVE, "delay_price"),
+        look=Look("#b2182b", "P"),
+    ),
+    _solver(
+        name="grid-routed",
+        description="+Grid's links, with the paths and rates of dive",
+        options=_DIVE,
+        needs_positions=True,
+        look=Look("#4d4d4d", "s"),
+    ),
+    _solver(
+        name="mrate-routed",
+        description="MRate's links, with the paths and rates of dive",
+        options=_DIVE,
+        look=Look("#2b8cbe", "^"),
+    ),
+    _solver(
+        name="auto",
+        description="the best of these for the problem's kind and size; it says which",
+        options=(*_DIVE, "delay_price"),
+        look=Look("#008080", "*"),
     ),
 )

@@ -17,6 +17,12 @@ def _lookahead(situation: Situation, method: Any) -> Plan:
     return method.search().plan_step(situation)
 
 
+def _hold(situation: Situation, method: Any) -> Plan:
+    from leoenv.temporal.holding import hold_links
+
+    return hold_links(situation, method.options)
+
+
 def _policy(situation: Situation, method: Any) -> Plan:
     return method.model().plan_step(situation)
 
@@ -44,5 +50,13 @@ DECLARATIONS = (
         is_search=True,
         options=("seed",),
         look=Look("#111111", "*"),
+    ),
+    Declaration(
+        name="hold",
+        description="keeps each link while it is in view, and gives free terminals links by dive",
+        plan=_hold,
+        over_time=True,
+        options=("iterations", "time_limit_s", "seed", "delay_price"),
+        look=Look("#8c510a", "X"),
     ),
 )

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dujo.search.cooling import Budget
+from dujo.budget import Budget
 from dujo.search.over_time.state import has_degree_two
 from leoenv.agents.gnn_temporal.features import link_graph
 from leoenv.agents.gnn_temporal.network import Bids

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import dujo
-from benchmarks.chains_valid import bounds_gbps, problem_of
 from benchmarks.small_problems import two_terminals
+from benchmarks.valid_bounds import bounds_gbps, problem_of
 from dujo.chains.graph import graph_of
 from leoenv import load_scenario
 
