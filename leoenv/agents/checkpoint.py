@@ -8,6 +8,7 @@ from typing import Any
 import safetensors
 import safetensors.torch
 from torch import Tensor, nn
+from torch.nn.parameter import is_lazy
 
 from dujo import InputError
 from dujo.files import FORMAT, FilePath, atomic_write, check_format
@@ -41,11 +42,12 @@ class Checkpoint:
 
 
 def save_checkpoint(path: FilePath, checkpoint: Checkpoint) -> None:
-    """Write a checkpoint atomically."""
+    """Write a checkpoint atomically. A lazy layer that has never run has no weights to store."""
     tensors = {
-        f"{part}/{name}": tensor.detach().cpu().contiguous().clone()
+        f"{part}/{_plain_name(name)}": tensor.detach().cpu().contiguous().clone()
         for part in ("weights", "optimizer")
         for name, tensor in getattr(checkpoint, part).items()
+        if not is_lazy(tensor)
     }
     header = {"format": str(FORMAT), "kind": checkpoint.kind, "features": str(FEATURE_SET)}
     for part in ("config", "progress", "versions"):
@@ -82,18 +84,35 @@ def load_checkpoint(path: FilePath, kind: str | None = None) -> Checkpoint:
 
 
 def restore_weights(network: nn.Module, checkpoint: Checkpoint, path: FilePath) -> None:
-    """Give a network the weights of the checkpoint that was read from ``path``."""
-    expected = {name: tensor.shape for name, tensor in network.state_dict().items()}
-    found = {name: tensor.shape for name, tensor in checkpoint.weights.items()}
-    for name in sorted(expected | found):
-        if expected.get(name) != found.get(name):
+    """Give a network the weights of the checkpoint that was read from ``path``.
+
+    Either may have been compiled. Lazy layers take their sizes from the checkpoint.
+    """
+    state = network.state_dict(keep_vars=True)
+    own = {_plain_name(name): tensor for name, tensor in state.items()}
+    found = {_plain_name(name): tensor for name, tensor in checkpoint.weights.items()}
+    for name in sorted(own | found):
+        if name in own and is_lazy(own[name]):
+            fits = True
+        else:
+            fits = name in own and name in found and own[name].shape == found[name].shape
+        if not fits:
             raise InputError(
                 f"{path}: the weights do not fit the network at '{name}'; a checkpoint of your "
                 "own module opens only with that module"
             )
-        if not checkpoint.weights[name].isfinite().all():
+        if name in found and not found[name].isfinite().all():
             raise InputError(f"{path}: the weights '{name}' are not finite; train again")
-    network.load_state_dict(checkpoint.weights)
+    for name, tensor in found.items():
+        if is_lazy(own[name]):
+            own[name].materialize(tensor.shape)  # type: ignore[attr-defined]
+    stored = {name: found[_plain_name(name)] for name in state if _plain_name(name) in found}
+    network.load_state_dict(stored, strict=False)
+
+
+def _plain_name(name: str) -> str:
+    """A weight's name without the wrappers that ``torch.compile`` puts around modules."""
+    return name.replace("_orig_mod.", "")
 
 
 def _read(path: FilePath) -> tuple[dict[str, str], dict[str, Tensor]]:

@@ -9,6 +9,7 @@ from torch_geometric.data import Batch, Data
 
 from dujo import InputError
 from leoenv.agents.graphs import features_to_data
+from leoenv.envs.common.observations import refuse_normalised
 from leoenv.features import GraphFeatures
 
 _KEYS = ("mask", *GraphFeatures._fields)
@@ -31,11 +32,7 @@ def observation_to_data(observation: Mapping[str, Any]) -> Data:
     mask = tensors["mask"]
     if mask.ndim not in (1, 2):
         raise InputError(f"'mask' has {mask.ndim} axes; give one observation or one stack of them")
-    if not ((mask == 0) | (mask == 1)).all():
-        raise InputError(
-            "'mask' holds values other than 0 and 1; observations must not be normalised, so give "
-            "VecNormalize norm_obs=False"
-        )
+    refuse_normalised(tensors)
     if mask.ndim == 1:
         return _graph(tensors)
     rows = ({key: value[row] for key, value in tensors.items()} for row in range(len(mask)))
@@ -52,5 +49,5 @@ def _graph(observation: dict[str, Tensor]) -> Data:
     }
     data = features_to_data(GraphFeatures(**features))
     if "arc_state" in observation:
-        data.arc_state = observation["arc_state"][:count].float()
+        data.arc_state = observation["arc_state"][:count].to(data.x.dtype)
     return data

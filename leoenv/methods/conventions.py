@@ -1,5 +1,6 @@
 """Guessing how a user's model wants to be called, where `declare_model` has not been told."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ from gymnasium import spaces
 import dujo
 import leoenv.agents as agents
 from dujo.chains.graph import covers
+from dujo.problem import refuse_pair_traffic
 from leoenv.methods.policies import ASCENT, CHAINS, DESCENT, LINKS, PRICES, PRICES_OVER_TIME, Unfit
 
 Form = TypeVar("Form")
@@ -69,6 +71,13 @@ class GuessedModule:
         self._form: Callable[[Any, dujo.Problem], dujo.Plan] | None = None
 
     def __call__(self, problem: dujo.Problem) -> dujo.Plan:
+        from leoenv.agents.inference import has_lazy_weights
+
+        if self._form is None and has_lazy_weights(self._module):
+            # Such layers keep the size of their first input, so only a copy may get a wrong one.
+            self._form, _ = first_working(
+                _MODULE_FORMS, lambda form: form(copy.deepcopy(self._module), problem)
+            )
         if self._form:
             return self._form(self._module, problem)
         self._form, plan = first_working(_MODULE_FORMS, lambda form: form(self._module, problem))
@@ -77,6 +86,7 @@ class GuessedModule:
 
 def plan_chains(predictor: Any, problem: dujo.Problem) -> dujo.Plan:
     """The plan and the proven bound from a `ChainPredictor`."""
+    refuse_pair_traffic(problem, "the chain predictor (gnn-chains)")
     if not covers(problem):
         raise Unfit("chains need at most two terminals per satellite")
     multipliers = predictor.multipliers(problem)

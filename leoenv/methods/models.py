@@ -1,6 +1,8 @@
 """Whatever a user has trained or written, as the declaration of a method."""
 
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import dujo
@@ -9,8 +11,17 @@ from leoenv.methods.policies import Policy
 from leoenv.temporal import Planner
 
 
-def declare_model(model: Any, name: str, *, env: str | None = None) -> Declaration:
-    """A method that plans with a model. Naming the model itself does this for you.
+def declare_model(
+    model: Any,
+    name: str,
+    *,
+    env: str | None = None,
+    doubling: bool | None = None,
+    normaliser: Any = None,
+) -> Declaration:
+    """A method that plans with a model, for `run_suite`, `make_method` or ``--methods``.
+
+    A torch model runs in evaluation mode, and is left in the mode that it had.
 
     Args:
         model: a ``torch.nn.Module`` that scores the arcs of `agents.to_data` or the terminals of
@@ -19,26 +30,50 @@ def declare_model(model: Any, name: str, *, env: str | None = None) -> Declarati
         name: what it is called in plans and tables.
         env: for a function or a module from observation to action, the environment's id. It is
             given observations with no padding. Without this, a function takes a problem.
+        doubling: for a policy of prices, as in its environment. By default False on problems
+            without positions, or if a Stable-Baselines3 model's own environments say so.
+        normaliser: the ``VecNormalize`` that a policy was trained under, which also fixes the
+            size of its observations. By default that of a model's own environments.
     """
+    settings: dict[str, Any] = {"doubling": doubling, "normaliser": normaliser}
+    found: Any
+    plan: Callable[[Any], dujo.Plan]
     if (module := torch_module(model)) is not None:
-        from leoenv.methods.networks import planning
+        from leoenv.methods import networks
 
-        plan, over_time = planning(model, module, env)
-    elif callable(model) and env:
-        policy = Policy(model, env)
-        plan, over_time = policy.plan, policy.over_time
+        found = networks.planner_of(model, env, **settings)
     elif callable(model):
-        plan, over_time = model, False
+        found = Policy(model, env, **settings) if env else model
     elif isinstance(model, Planner):
-        plan, over_time = model.plan_step, True
+        found = model.plan_step
     else:
         raise dujo.InputError(
             f"method {name} is not callable; it must be a trained model, a function from a problem "
             "to a plan, or a leoenv.train.Declaration"
         )
-    return Declaration(
-        name=name, description="", plan=lambda given, _: plan(given), over_time=over_time
-    )
+    if isinstance(found, Policy):
+        plan, over_time = found.plan, found.over_time
+    elif unused := [key for key, value in {"env": env, **settings}.items() if value is not None]:
+        raise dujo.InputError(
+            f"method {name}: '{unused[0]}' is for a policy, from observation to action. Leave it "
+            "out, or give a function or a module of observations with its 'env'"
+        )
+    else:
+        plan, over_time = found, found == getattr(model, "plan_step", None)
+    if module is not None:
+        plan = networks.in_evaluation_mode(module, plan)
+    return Declaration(name=name, description="", plan=_ModelPlan(plan, model), over_time=over_time)
+
+
+@dataclass(frozen=True, eq=False)
+class _ModelPlan:
+    """A declaration's ``plan``, which keeps the model so that a run can tell if it has changed."""
+
+    plan: Callable[[Any], dujo.Plan]
+    model: Any
+
+    def __call__(self, given: Any, method: Any) -> dujo.Plan:
+        return self.plan(given)
 
 
 def torch_module(model: object) -> Any:
@@ -51,7 +86,9 @@ def torch_module(model: object) -> Any:
 
 
 def weights_digest(model: object) -> str | None:
-    """A hash of a torch model's weights."""
+    """A hash of the weights of a torch model, declared or not."""
+    if isinstance(model, Declaration) and isinstance(model.plan, _ModelPlan):
+        model = model.plan.model
     if (module := torch_module(model)) is None:
         return None
     from leoenv.methods import networks

@@ -16,6 +16,8 @@ from leoenv.agents.drl.policy import PolicyNetwork
 from leoenv.agents.drl.sb3 import PaddedPolicy
 from leoenv.agents.gnn.predictor import Predictor
 from leoenv.agents.gnn_chains.predictor import ChainPredictor
+from leoenv.agents.gnn_temporal.policy import TemporalPolicy
+from leoenv.agents.inference import evaluating, in_mode, tensor_for
 from leoenv.envs.common.observations import Observation
 from leoenv.methods.conventions import (
     ENV_BY_STATE_COLUMNS,
@@ -23,7 +25,8 @@ from leoenv.methods.conventions import (
     env_of_spaces,
     plan_chains,
 )
-from leoenv.methods.policies import PRICES, Policy
+from leoenv.methods.normalisers import find_normaliser
+from leoenv.methods.policies import PRICES, PRICING, Policy
 from leoenv.temporal import Planner
 
 Planning = Callable[[Any], dujo.Plan]
@@ -47,61 +50,78 @@ def weights_digest(module: nn.Module) -> str:
     return digest.hexdigest()
 
 
-def planning(model: Any, module: nn.Module, env: str | None) -> tuple[Planning, bool]:
-    """How a model plans, in evaluation mode, and whether that is over time."""
-    found = _planner(model, env)
-    plan = found.plan if isinstance(found, Policy) else found
-
-    def evaluated(given: Any) -> dujo.Plan:
-        modes = [(each, each.training) for each in module.modules()]
-        module.eval()
-        try:
-            return plan(given)
-        finally:
-            for each, training in modes:
-                each.training = training
-
-    return evaluated, found.over_time if isinstance(found, Policy) else isinstance(model, Planner)
-
-
-def _planner(model: Any, env: str | None) -> Policy | Planning:
+def planner_of(model: Any, env: str | None, **settings: Any) -> Policy | Planning:
+    """How a torch model plans. ``env`` and the settings of `declare_model` count for a policy."""
+    model = _uncompiled(model)
     if isinstance(model, BaseAlgorithm | BasePolicy):
-        return _baselines_policy(model, env)
+        return _baselines_policy(model, env, **settings)
+    if isinstance(model, PolicyNetwork):
+        env = env or ENV_BY_STATE_COLUMNS.get(model.arc_state_columns, PRICES)
+        return Policy(model.act, env, **_with_normaliser(model, settings))
+    if isinstance(model, TemporalPolicy) and env:
+        return Policy(model.act, env, **settings)
     if isinstance(model, Planner):
         return model.plan_step
     if isinstance(model, Predictor):
         return model.plan
     if isinstance(model, ChainPredictor):
         return partial(plan_chains, model)
-    if isinstance(model, PolicyNetwork):
-        return Policy(model.act, env or ENV_BY_STATE_COLUMNS.get(model.arc_state_columns, PRICES))
     if env:
-        return Policy(lambda observation: _without_gradient(model, _tensors(observation)), env)
+        return Policy(partial(_evaluate, model, model), env, **settings)
     return GuessedModule(model)
 
 
-def _baselines_policy(model: BaseAlgorithm | BasePolicy, env: str | None) -> Policy:
+def in_evaluation_mode(module: nn.Module, plan: Planning) -> Planning:
+    """A planner that switches the module's mode while it runs, and only then."""
+
+    def evaluated(given: Any) -> dujo.Plan:
+        with in_mode(module, training=False):
+            return plan(given)
+
+    return evaluated
+
+
+def _uncompiled(model: Any) -> Any:
+    """``torch.compile`` hides a module's class, and compiles nothing but its ``forward``."""
+    inner = getattr(model, "_orig_mod", None)
+    return inner if isinstance(inner, PolicyNetwork | BasePolicy | Planner) else model
+
+
+def _with_normaliser(model: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    if settings["normaliser"] is not None:
+        return settings
+    return settings | {"normaliser": find_normaliser(model)}
+
+
+def _baselines_policy(
+    model: BaseAlgorithm | BasePolicy, env: str | None, **settings: Any
+) -> Policy:
     policy: Any = module_of(model)
     own_env = env_of_spaces(policy.observation_space, policy.action_space)
-    normaliser = model.get_vec_normalize_env() if isinstance(model, BaseAlgorithm) else None
+    settings = _with_normaliser(model, settings)
+    if settings["doubling"] is None and own_env in PRICING and _never_doubles(model):
+        settings["doubling"] = False
 
     def act_at_any_size(observation: Observation) -> torch.Tensor:
-        batch = {key: each[None].to(policy.device) for key, each in _tensors(observation).items()}
-        return _without_gradient(policy.get_distribution, batch).mode()[0]
+        batch = {key: array[None] for key, array in observation.items()}
+        return _evaluate(policy, policy.get_distribution, batch).mode()[0]
 
     def act(observation: Observation) -> np.ndarray:
-        seen = normaliser.normalize_obs(observation) if normaliser else observation
-        return policy.predict(seen, deterministic=True)[0]
+        return policy.predict(observation, deterministic=True)[0]
 
     if isinstance(policy, PaddedPolicy):
-        return Policy(act_at_any_size, env or own_env)
-    return Policy(act, env or own_env, policy.observation_space)
+        return Policy(act_at_any_size, env or own_env, **settings)
+    return Policy(act, env or own_env, policy.observation_space, **settings)
 
 
-def _tensors(observation: Observation) -> dict[str, torch.Tensor]:
-    return {key: torch.tensor(array) for key, array in observation.items()}
+def _never_doubles(model: BaseAlgorithm | BasePolicy) -> bool:
+    """Whether the model still has its environments, and they convert without doubling."""
+    envs = model.get_env() if isinstance(model, BaseAlgorithm) else None
+    if envs is None or getattr(envs.unwrapped, "closed", False) or not envs.has_attr("doubling"):
+        return False
+    return not any(envs.get_attr("doubling"))
 
 
-@torch.no_grad()
-def _without_gradient(function: Callable[[Any], Any], argument: Any) -> Any:
-    return function(argument)
+def _evaluate(module: nn.Module, function: Callable[[Any], Any], observation: Observation) -> Any:
+    with evaluating(module):
+        return function({k: tensor_for(module, torch.tensor(v)) for k, v in observation.items()})

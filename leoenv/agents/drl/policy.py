@@ -14,6 +14,7 @@ from torch_geometric.nn import global_mean_pool
 from dujo import InputError, Problem
 from dujo.arrays import scalar
 from dujo.files import FilePath
+from dujo.problem import refuse_pair_traffic
 from leoenv.agents.checkpoint import (
     SHIPPED,
     Checkpoint,
@@ -23,6 +24,7 @@ from leoenv.agents.checkpoint import (
 )
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, GraphEncoder
 from leoenv.agents.graphs import to_data
+from leoenv.agents.inference import evaluating, graph_for
 from leoenv.agents.observations import observation_to_data
 from leoenv.aliases import public
 from leoenv.envs.common.actions import action_to_prices
@@ -65,6 +67,8 @@ class PolicyNetwork(nn.Module):
         noise: the standard deviation of each arc's action when training starts.
     """
 
+    normalised_keys: tuple[str, ...] = ()  # that VecNormalize changed while `GraphPolicy` trained
+
     def __init__(
         self, settings: EncoderSettings, *, arc_state_columns: int = 0, noise: float = NOISE
     ) -> None:
@@ -81,7 +85,7 @@ class PolicyNetwork(nn.Module):
 
     def forward(self, data: Data) -> tuple[Tensor, Tensor]:
         """Each arc's mean action (A,) in [-1, 1], and each graph's expected return (graphs, 1)."""
-        data = self._with_state(data).to(self.log_std.device)
+        data = graph_for(self, self._with_state(data))
         embeddings = self.encoder(data)
         tails = data.edge_index[0]
         graph = torch.zeros_like(tails) if data.batch is None else data.batch[tails]
@@ -92,6 +96,8 @@ class PolicyNetwork(nn.Module):
 
     def prices(self, problem: Problem) -> np.ndarray:
         """(A,) the prices of the mean action, for `dujo.convert`."""
+        refuse_pair_traffic(problem, "the DRL policy (drl)")
+        self._refuse_normalised("prices()")
         return action_to_prices(self._mean(to_data(problem)), problem)
 
     def act(self, observation: Mapping[str, Any]) -> np.ndarray:
@@ -104,12 +110,21 @@ class PolicyNetwork(nn.Module):
 
     def save(self, path: FilePath) -> None:
         """Write a checkpoint that `load_policy` and the method ``drl`` read."""
+        self._refuse_normalised("a checkpoint")
         shape = _Shape(model=self.settings, arc_state_columns=self.arc_state_columns)
         save_checkpoint(path, Checkpoint("drl", shape.model_dump(), self.state_dict()))
 
+    def _refuse_normalised(self, what: str) -> None:
+        if self.normalised_keys:
+            raise InputError(
+                f"this policy was trained on normalised {' and '.join(self.normalised_keys)}, and "
+                f"{what} would lack the normaliser. Save the model and its VecNormalize, and score "
+                "it with train.declare_model(model, name, normaliser=...)"
+            )
+
     def _mean(self, data: Data) -> np.ndarray:
-        with torch.inference_mode():
-            return self(data)[0].cpu().numpy()
+        with evaluating(self):
+            return self(data)[0].cpu().double().numpy()
 
     def _with_state(self, data: Data) -> Data:
         """The graph with the columns of ``arc_state`` after those of ``edge_attr``."""

@@ -1,22 +1,38 @@
 """The graph policy as Stable-Baselines3's on-policy algorithms take it."""
 
+import math
 import traceback
 from abc import abstractmethod
 from typing import Any
 
 from gymnasium import spaces
+from pydantic import BaseModel
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.policies import MultiInputActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
-from torch import Tensor
+from stable_baselines3.common.vec_env import VecNormalize
+from torch import Tensor, nn
 from torch.distributions import Normal
 
 from dujo import InputError
+from dujo.arrays import scalar
 from leoenv.agents.drl.policy import NOISE, PolicyNetwork
 from leoenv.agents.graph_encoder.encoder import EncoderSettings
 from leoenv.agents.observations import observation_to_data
 from leoenv.aliases import public
+
+# Of the arguments of Stable-Baselines3's own policies: those that apply, and values that hold.
+_HONOURED = ("optimizer_class", "optimizer_kwargs", "normalize_images")
+_FIXED = {"ortho_init": False, "squash_output": False, "net_arch": None}
+
+
+def normalised_keys(normaliser: VecNormalize | None) -> tuple[str, ...]:
+    """The keys of the observation that a normaliser changes."""
+    if normaliser is None or not normaliser.norm_obs:
+        return ()
+    return tuple(normaliser.norm_obs_keys or ())
 
 
 class MaskedGaussian(DiagGaussianDistribution):
@@ -46,30 +62,51 @@ class MaskedGaussian(DiagGaussianDistribution):
         return values.new_zeros(self._real.shape).masked_scatter(self._real, values)
 
 
-def _off_policy_builder() -> str | None:
-    """The name of the off-policy algorithm that is making a policy, if one is.
+def _builder() -> tuple[BaseAlgorithm | None, bool]:
+    """The algorithm that is making a policy, if one is, and whether a saved one is being loaded.
 
     Stable-Baselines3 neither checks a policy's class nor tells the policy who makes it.
     """
+    algorithm, loading = None, False
     for frame, _ in traceback.walk_stack(None):
-        if frame.f_code.co_name == "_setup_model":
-            builder = frame.f_locals.get("self")
-            return type(builder).__name__ if isinstance(builder, OffPolicyAlgorithm) else None
-    return None
+        if frame.f_globals.get("__name__", "").startswith("stable_baselines3"):
+            loading |= frame.f_code.co_name == "load"
+            if frame.f_code.co_name == "_setup_model":
+                algorithm = algorithm or frame.f_locals.get("self")
+    return algorithm, loading
 
 
 class PaddedPolicy(MultiInputActorCriticPolicy):
     """What policies over padded graphs share. A subclass adds its layers, then its optimizer."""
 
+    _normalisable: tuple[str, ...] = ()  # the keys that hold no indices and no exact amounts
+
     def __init__(self, *arguments: Any, use_sde: bool = False, **options: Any) -> None:
-        name = type(self).__name__
-        if algorithm := _off_policy_builder():
+        name, (algorithm, self._loading) = type(self).__name__, _builder()
+        if isinstance(algorithm, OffPolicyAlgorithm):
+            kind = type(algorithm).__name__
             raise InputError(
-                f"{algorithm} needs a Q-function, and {name} has none; use it with PPO or A2C, or "
-                f'give {algorithm} "MultiInputPolicy" and a small buffer_size'
+                f"{kind} needs a Q-function, and {name} has none; use it with PPO or A2C, or "
+                f'give {kind} "MultiInputPolicy" and a small buffer_size'
             )
         if use_sde:
             raise InputError(f"{name} has no state-dependent exploration; leave use_sde off")
+        # A saved model may hold such arguments, and was trained without their effect.
+        unused = [k for k, v in options.items() if k not in _HONOURED and _FIXED.get(k, ...) != v]
+        if unused and not self._loading:
+            raise InputError(
+                f"{name} builds its own layers and noise, so '{unused[0]}' would have no effect; "
+                "leave it out, and give the network's settings and 'noise'"
+            )
+        self._normalised = normalised_keys(algorithm.get_vec_normalize_env() if algorithm else None)
+        if refused := [key for key in self._normalised if key not in self._normalisable]:
+            allowed = (
+                f", or only {self._normalisable} as norm_obs_keys" if self._normalisable else ""
+            )
+            raise InputError(
+                f"{name} reads indices or exact amounts from '{refused[0]}', so it must not be "
+                f"normalised; give VecNormalize norm_obs=False{allowed}"
+            )
         super().__init__(*arguments, **options)
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
@@ -91,6 +128,13 @@ class PaddedPolicy(MultiInputActorCriticPolicy):
     def _read(self, observation: dict[str, Tensor]) -> tuple[MaskedGaussian, Tensor]:
         """The distribution of actions, and each graph's expected return (graphs, 1)."""
 
+    def _require_size(self, given: BaseModel | None, network: Any) -> None:
+        if given is not None and given != network.settings and not self._loading:
+            raise InputError(
+                f"'network' has its own size ({network.settings}), and the policy was given "
+                f"another ({given}); leave one of them out"
+            )
+
     def _add_optimizer(self, lr_schedule: Schedule) -> None:
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
@@ -110,9 +154,13 @@ class GraphPolicy(PaddedPolicy):
     Args:
         encoder: the size of the encoder.
         noise: the standard deviation of each arc's action when training starts.
-        network: a `PolicyNetwork` to train on, in place of a new one made from those two.
-        optimizer_class, optimizer_kwargs: as for Stable-Baselines3's own policies.
+        network: a `PolicyNetwork` to train on, in place of a new one. It keeps its own noise,
+            unless one is given.
+        optimizer_class, optimizer_kwargs: as for Stable-Baselines3's own policies, whose other
+            arguments are refused.
     """
+
+    _normalisable = ("nodes", "arc_state")
 
     def __init__(
         self,
@@ -140,6 +188,12 @@ class GraphPolicy(PaddedPolicy):
             arc_state_columns=state.shape[1] if isinstance(state, spaces.Box) else 0,
             noise=noise,
         )
+        self._require_size(encoder, self.network)
+        if noise is not NOISE:  # it was given
+            scalar("noise", noise, least=1e-6)
+            nn.init.constant_(self.network.log_std, math.log(noise))
+        if self._normalised:
+            self.network.normalised_keys = self._normalised
         self._add_optimizer(lr_schedule)
 
     @property
@@ -149,7 +203,7 @@ class GraphPolicy(PaddedPolicy):
 
     def _read(self, observation: dict[str, Tensor]) -> tuple[MaskedGaussian, Tensor]:
         mean, values = self.network(observation_to_data(observation))
-        return MaskedGaussian(mean, self.log_std, observation["mask"]), values
+        return MaskedGaussian(mean, self.log_std, observation["mask"]), values.float()
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"network": self.network}

@@ -1,7 +1,5 @@
 """The predictor: one network that gives each arc a multiplier and a decision price."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +12,14 @@ from dujo import InputError, Problem
 from dujo.arrays import scalar
 from dujo.files import FilePath
 from dujo.plan import revised
-from dujo.threads import thread_count
+from dujo.problem import refuse_pair_traffic
 from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
 from leoenv.agents.gnn.candidates import MAX_CANDIDATES, Candidates
 from leoenv.agents.gnn.greedy_decoder import decode_links
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, GraphEncoder, perceptron
+from leoenv.agents.graph_encoder.fusing import is_stock
 from leoenv.agents.graphs import to_data
+from leoenv.agents.inference import evaluating, graph_for
 from leoenv.aliases import public
 from leoenv.features import LINK_FEATURES, SATELLITE_FEATURES
 from leoenv.inputs.configs import validate
@@ -95,7 +95,7 @@ class PriceNetwork(nn.Module):
         decision = self.decision(arcs)[:, 0]
         if not multipliers:
             return decision
-        ends = [satellites.index_select(0, end) for end in data.edge_index]
+        ends = [satellites.index_select(0, end) for end in data.edge_index.unbind()]
         inputs = torch.cat([arcs, data.edge_attr[:, :LINK_FEATURES], *ends], 1)
         return Scores(self.multiplier(inputs)[:, 0], decision)
 
@@ -103,6 +103,8 @@ class PriceNetwork(nn.Module):
 @public("leoenv.agents")
 class Predictor:
     """Any network from `agents.to_data` graphs to `Scores`, as a function of problems.
+
+    The network runs in evaluation mode, and is left in the mode that it had.
 
     Args:
         network: it may also return one score for each arc, which then stands for both.
@@ -120,6 +122,8 @@ class Predictor:
     ) -> None:
         if candidates is not None:
             scalar("candidates", candidates, least=1, most=MAX_CANDIDATES, whole=True)
+            if not decides:
+                raise InputError("'candidates' needs decision prices; leave it or 'decides' out")
         self.network = network
         self.decides = decides
         self.candidates = candidates
@@ -156,30 +160,20 @@ class Predictor:
         return bool(self.candidates and self.decides and problem.n_links)
 
     def _on_all_links(self, problem: Problem) -> Prediction:
+        refuse_pair_traffic(problem, "the predictor (gnn)")
         if not problem.n_arcs:
             return Prediction(np.zeros(0), np.zeros(0))
-        with _inference():
+        with evaluating(self.network):
             return interpret(problem, score(self.network, to_data(problem)), decides=self.decides)
 
     def _on_candidates(self, problem: Problem) -> tuple[Candidates, Scores]:
         """The candidates, and scores of their edges in which only the decisions count."""
         assert self.candidates
+        refuse_pair_traffic(problem, "the predictor (gnn)")
         kept = Candidates.of(problem, self.candidates)
-        ours = {"multipliers": False} if type(self.network) is PriceNetwork else {}
-        with _inference():
+        ours = {"multipliers": False} if is_stock(self.network, PriceNetwork) else {}
+        with evaluating(self.network):
             return kept, score(self.network, kept.to_data(), **ours)
-
-
-@contextmanager
-def _inference() -> Iterator[None]:
-    """No gradients, and no more threads than a solve may have."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(min(before, thread_count()))
-    try:
-        with torch.inference_mode():
-            yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def by_arc(kept: Candidates, edges: Scores) -> Scores:
@@ -197,8 +191,8 @@ def convert_edges(kept: Candidates, edges: Scores) -> dujo.Plan:
 
 
 def score(network: nn.Module, data: Data, **keywords: bool) -> Scores:
-    """Run a network on its own device, and check what it returns."""
-    output = network(data.to(next(network.parameters(), data.x).device), **keywords)
+    """Run a network on its own device and in its own type, and check what it returns."""
+    output = network(graph_for(network, data), **keywords)
     parts = output if isinstance(output, tuple) else (output, output)
     shapes = [tuple(getattr(part, "shape", ())) for part in parts]
     if len(shapes) != 2 or not set(shapes) <= {(data.num_edges,), (data.num_edges, 1)}:
@@ -257,9 +251,8 @@ def load_predictor(path: FilePath | None = None, *, network: nn.Module | None = 
             network = PriceNetwork(settings)
     restore_weights(network, checkpoint, path)
     decides = "decision" in str(checkpoint.config.get("objective"))
+    candidates = checkpoint.config.get("candidates") if decides else None
     try:
-        return Predictor(
-            network.eval(), decides=decides, candidates=checkpoint.config.get("candidates")
-        )
+        return Predictor(network.eval(), decides=decides, candidates=candidates)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -7,6 +7,7 @@ from torch_geometric.data import Data
 from leoenv.agents.gnn_chains.terminal_graph import TERMINAL_FEATURES, TERMINAL_LINK_FEATURES
 from leoenv.agents.gnn_chains.widest_path import widest
 from leoenv.agents.graph_encoder.aggregation import Messages
+from leoenv.agents.graph_encoder.checks import check_terminal_graph, input_width
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, limit_bids, perceptron
 from leoenv.aliases import public
 
@@ -69,8 +70,9 @@ class ChainNetwork(nn.Module):
         self.read = perceptron(2 * width, width, 2)
 
     def forward(self, data: Data) -> Tensor:
-        count, edges = len(data.x), data.edge_index.shape[1]
-        tail, head = data.edge_index.int()
+        check_terminal_graph(data, input_width(self.embed_terminal), input_width(self.embed_link))
+        count, edges = data.x.shape[0], data.edge_index.shape[1]
+        tail, head = data.edge_index.int().contiguous().unbind()
         edge = torch.arange(edges, dtype=torch.int32, device=tail.device)
         messages = (
             Messages(head, tail, edge, count, count, edges),

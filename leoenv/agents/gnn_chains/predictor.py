@@ -13,6 +13,7 @@ from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
 from leoenv.agents.gnn_chains.network import ChainNetwork
 from leoenv.agents.gnn_chains.terminal_graph import to_terminal_data
 from leoenv.agents.graph_encoder.encoder import EncoderSettings
+from leoenv.agents.inference import evaluating, graph_for
 from leoenv.aliases import public
 from leoenv.inputs.configs import validate
 
@@ -37,8 +38,7 @@ class ChainPredictor:
 
     def tensors(self, problem: Problem) -> tuple[Tensor, Tensor]:
         """(N,) rents and (I,) values in float64, through which gradients reach the network."""
-        data = to_terminal_data(problem)
-        scores = self.network(data.to(next(self.network.parameters(), data.x).device))
+        scores = self.network(graph_for(self.network, to_terminal_data(problem)))
         if tuple(getattr(scores, "shape", ())) != (problem.n_terminals, 2):
             raise InputError(
                 f"{type(self.network).__name__} returned shape "
@@ -60,8 +60,8 @@ class ChainPredictor:
         return _RENT_SCALE * graph.unit_gbps * rents, values
 
     def multipliers(self, problem: Problem) -> ChainMultipliers:
-        """The multipliers, from one forward pass."""
-        with torch.inference_mode():
+        """The multipliers, from one forward pass in evaluation mode."""
+        with evaluating(self.network):
             return ChainMultipliers(*(tensor.numpy() for tensor in self.tensors(problem)))
 
 

@@ -6,6 +6,7 @@ from torch_geometric.data import Data
 
 from dujo import Problem
 from dujo.chains.graph import graph_of
+from dujo.problem import refuse_pair_traffic
 
 TERMINAL_FEATURES = 11
 TERMINAL_LINK_FEATURES = 3
@@ -27,6 +28,7 @@ def to_terminal_data(problem: Problem) -> Data:
         edge_attr: (edges, 3). The rate over the load, its logarithm, and the rate in deliveries.
         sibling_index: (N,) the satellite's other terminal, or the terminal itself.
     """
+    refuse_pair_traffic(problem, "the chain predictor's graph (to_terminal_data)")
     graph, count = graph_of(problem), problem.n_terminals
     usable = problem.rate_gbps > 0
     tail, head = problem.links[usable].ravel(), problem.links[usable, ::-1].ravel()
@@ -60,8 +62,8 @@ def to_terminal_data(problem: Problem) -> Data:
         (supply > 0) * np.maximum(3 - supply, 0),
     ]
     return Data(
-        x=torch.tensor(np.column_stack(columns), dtype=torch.float32),
+        x=torch.tensor(np.column_stack(columns), dtype=torch.get_default_dtype()),
         edge_index=torch.tensor(np.stack([tail, head])),
-        edge_attr=torch.tensor(edges, dtype=torch.float32),
+        edge_attr=torch.tensor(edges, dtype=torch.get_default_dtype()),
         sibling_index=torch.tensor(sibling),
     )

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from dujo.kernels import kernel
+from leoenv.agents.graph_encoder.fusing import can_fuse
 
 
 def widest(rows: Tensor, limits: Tensor, tail: Tensor, head: Tensor) -> Tensor:
@@ -19,8 +20,12 @@ def widest(rows: Tensor, limits: Tensor, tail: Tensor, head: Tensor) -> Tensor:
 
     ``rows`` is (N, C), ``limits`` (edges, C), and ``tail`` and ``head`` are (edges,) int32 below N.
     """
-    if rows.is_cpu and rows.dtype == limits.dtype == torch.float32:
+    if can_fuse(rows, limits):
         return _Widest.apply(rows, limits, tail, head)
+    return _plain(rows, limits, tail, head)
+
+
+def _plain(rows: Tensor, limits: Tensor, tail: Tensor, head: Tensor) -> Tensor:
     messages = torch.minimum(rows[head], limits)
     places = tail.long()[:, None].expand_as(messages)
     return torch.zeros_like(rows).scatter_reduce(0, places, messages, "amax")
@@ -28,17 +33,23 @@ def widest(rows: Tensor, limits: Tensor, tail: Tensor, head: Tensor) -> Tensor:
 
 class _Widest(torch.autograd.Function):
     @staticmethod
+    @torch.compiler.disable
     def forward(ctx: Any, rows: Tensor, limits: Tensor, tail: Tensor, head: Tensor) -> Tensor:
         if limits.shape != (len(tail), rows.shape[1]):
             raise ValueError("there must be a limit for each edge and column")
         best, edge = torch.zeros_like(rows), torch.full(rows.shape, -1, dtype=torch.int32)
         _forward(*_flat(rows, limits, best, edge), *_unsigned(tail, head), (0,) * rows.shape[1])
-        ctx.save_for_backward(rows, limits, head, edge)
+        ctx.save_for_backward(rows, limits, tail, head, edge)
         return best
 
     @staticmethod
+    @torch.compiler.disable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None, None]:
-        rows, limits, head, edge = ctx.saved_tensors
+        rows, limits, tail, head, edge = ctx.saved_tensors
+        if torch.is_grad_enabled():  # a second derivative is wanted, which no kernel gives
+            own = rows.clone().requires_grad_(), limits.clone().requires_grad_()
+            slopes = torch.autograd.grad(_plain(*own, tail, head), own, gradient, create_graph=True)
+            return slopes[0], slopes[1], None, None
         to_rows, to_limits = rows.new_zeros(rows.shape), limits.new_zeros(limits.shape)
         _backward(*_flat(rows, limits, gradient, edge, to_rows, to_limits, head), rows.shape[1])
         return to_rows, to_limits, None, None

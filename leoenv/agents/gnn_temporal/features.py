@@ -124,7 +124,8 @@ def link_graph(horizon: Horizon) -> LinkGraph:
         np.full(count, 1 - horizon.weights[0]),
         np.full(count, np.log1p(horizon.acquisition_s / 30)),
     ]
-    return LinkGraph(_table(terminals), _table(edges), tail, satellite)
+    # The problem's own arrays are read-only, which torch.compile cannot take.
+    return LinkGraph(_table(terminals), _table(edges), tail.copy(), satellite.copy())
 
 
 def _spans(horizon: Horizon) -> np.ndarray:

@@ -7,9 +7,12 @@ import torch
 from pydantic import BaseModel, ConfigDict, Field
 from torch import Tensor, nn
 
+from dujo import InputError
 from leoenv.agents.gnn_temporal.features import EDGE_FEATURES, TERMINAL_FEATURES, LinkGraph
 from leoenv.agents.graph_encoder.aggregation import Messages
 from leoenv.agents.graph_encoder.encoder import perceptron
+from leoenv.agents.graph_encoder.fusing import is_recording, is_stock_linear
+from leoenv.agents.inference import tensor_for
 from leoenv.aliases import public
 
 _MAX_BID = 15.0
@@ -89,13 +92,17 @@ class LinkNetwork(nn.Module):
         self.last_bids = LinkBidding(settings)
 
     def forward(self, graph: LinkGraph) -> Bids:
-        device = self.read_way.weight.device
-        topology = _Topology(graph, device)
-        edges = self.read_way(torch.from_numpy(graph.edges).to(device)).relu_()
+        if is_recording():
+            raise InputError(
+                "the network over time reads NumPy arrays, which a trace or an export would keep "
+                "as constants; store it with its save(), and speed it up with torch.compile"
+            )
+        topology, terminals, edges = self._inputs(graph)
+        edges = self.read_way(edges).relu()
         codes = nn.functional.pad(self.code_way(edges), (1, 0), value=1.0)
-        links = self.code_link(edges.view(-1, 2, edges.shape[1]).sum(1))
+        links = self.code_link(edges.unflatten(0, (-1, 2)).sum(1))
         bids, links = links[:, 0], links[:, 1:].contiguous()
-        terminals = self.embed_terminal(torch.from_numpy(graph.terminals).to(device))
+        terminals = self.embed_terminal(terminals)
         log_totals = topology.log_totals(_limit(bids))
         for each in self.rounds:
             bids, terminals, log_totals = each(topology, codes, links, bids, terminals, log_totals)
@@ -103,12 +110,17 @@ class LinkNetwork(nn.Module):
         bids = _limit(self.last_bids(topology, links, terminals, bids, log_totals))
         return Bids(bids, topology.log_totals(bids), terminals)
 
+    @torch.compiler.disable
+    def _inputs(self, graph: LinkGraph) -> tuple["_Topology", Tensor, Tensor]:
+        terminals, edges = (tensor_for(self, torch.from_numpy(array)) for array in graph[:2])
+        return _Topology(graph, edges), terminals, edges
+
 
 class _Topology:
     """The messages between a graph's terminals, edges and links."""
 
-    def __init__(self, graph: LinkGraph, device: torch.device) -> None:
-        count, n_edges = len(graph.terminals), len(graph.tail)
+    def __init__(self, graph: LinkGraph, like: Tensor) -> None:
+        count, n_edges, device = len(graph.terminals), len(graph.tail), like.device
         edge = np.arange(n_edges)
 
         def messages(
@@ -124,11 +136,11 @@ class _Topology:
         self.edges_out = messages(edge, tail, link, n_edges, count, n_links)
         self.edges_in = messages(edge ^ 1, tail, link, n_edges, count, n_links)
         self.ends = messages(tail, link, link, count, n_links, n_links)
-        self.ones = torch.ones(n_links, device=device)
+        self.ones = like.new_ones(n_links)
         self.satellite = torch.from_numpy(graph.satellite.astype(np.int64)).to(device)
         counts = torch.bincount(self.satellite)
         self._n_satellites = len(counts)
-        self._sibling_share = 1 / (counts[self.satellite, None] - 1).clamp(min=1)
+        self._sibling_share = 1 / (counts[self.satellite, None] - 1).clamp(min=1).to(like)
 
     def log_totals(self, bids: Tensor) -> Tensor:
         """(N,) the logarithm of 1 plus the sum of each terminal's exponentiated bids."""
@@ -166,7 +178,11 @@ class LinkBidding(nn.Module):
         ends, keys, queries = (part.contiguous() for part in projected.split(self.splits, 1))
         # With this, a link sees its log-shares: its bid less the totals at its two ends.
         ends = torch.addr(ends, log_totals, self.standing, alpha=-0.25)
-        hidden = torch.addmm(topology.ends.aggregate(ends, topology.ones), links, self.own.weight.T)
+        hidden = topology.ends.aggregate(ends, topology.ones)
+        if is_stock_linear(self.own) and self.own.bias is None:
+            hidden = torch.addmm(hidden, links, self.own.weight.T)
+        else:
+            hidden = hidden + self.own(links)
         hidden = torch.addr(hidden, bids, self.standing, alpha=0.5).relu()
         return self.carry * bids + hidden @ self.change + topology.across.score(keys, queries) / 8
 

@@ -12,6 +12,7 @@ import dujo
 from dujo.files import FilePath
 from dujo.kernels.matching import greedy_matching, matching_without_doubling
 from dujo.network import group
+from dujo.problem import refuse_pair_traffic
 from leoenv.agents.checkpoint import (
     SHIPPED,
     Checkpoint,
@@ -21,6 +22,7 @@ from leoenv.agents.checkpoint import (
 )
 from leoenv.agents.gnn_temporal.features import LINK_FEATURE_SET, LinkGraph, link_graph
 from leoenv.agents.gnn_temporal.network import Bids, LinkNetwork, LinkNetworkSettings
+from leoenv.agents.inference import evaluating
 from leoenv.aliases import public
 from leoenv.envs.common.horizons import observed_horizon
 from leoenv.inputs.configs import validate
@@ -58,12 +60,13 @@ class TemporalPolicy(nn.Module):
 
     def choose(self, horizon: Horizon) -> np.ndarray:
         """The indices of the links to hold."""
-        with torch.inference_mode():
+        with evaluating(self):
             scores = self(link_graph(horizon))[0]
-        return match_scores(horizon, scores.cpu().numpy())
+        return match_scores(horizon, scores.cpu().double().numpy())
 
     def plan_step(self, situation: Situation) -> dujo.Plan:
         """The plan for one step of `leoenv.temporal.simulate`."""
+        refuse_pair_traffic(situation.problem, "the policy over time (gnn-temporal)")
         return route_links(situation.problem, self.choose(situation.horizon), "gnn-temporal")
 
     def act(self, observation: Mapping[str, Any]) -> np.ndarray:

@@ -14,6 +14,7 @@ from leoenv.agents.drl.sb3 import MaskedGaussian, PaddedPolicy
 from leoenv.agents.gnn_temporal.features import TERMINAL_FEATURES, LinkGraph, link_graph
 from leoenv.agents.gnn_temporal.network import LinkNetworkSettings
 from leoenv.agents.gnn_temporal.policy import TemporalPolicy, unstack
+from leoenv.agents.inference import tensor_for
 from leoenv.aliases import public
 from leoenv.envs.common.horizons import observed_horizon
 
@@ -35,7 +36,8 @@ class LinkPolicy(PaddedPolicy):
         settings: the size of the network.
         noise: the standard deviation of each link's action when training starts.
         network: a `TemporalPolicy` to train on, in place of a new one.
-        optimizer_class, optimizer_kwargs: as for Stable-Baselines3's own policies.
+        optimizer_class, optimizer_kwargs: as for Stable-Baselines3's own policies, whose other
+            arguments are refused.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class LinkPolicy(PaddedPolicy):
             raise InputError("LinkPolicy chooses links; where actions are prices, use GraphPolicy")
         scalar("noise", noise, least=1e-6)
         self.network = network or TemporalPolicy(settings)
+        self._require_size(settings, self.network)
         self.log_std = nn.Parameter(torch.tensor(math.log(noise)))
         self.critic = nn.Sequential(nn.Linear(TERMINAL_FEATURES, 64), nn.Tanh(), nn.Linear(64, 1))
         self._add_optimizer(lr_schedule)
@@ -63,8 +66,8 @@ class LinkPolicy(PaddedPolicy):
         graphs = [link_graph(observed_horizon(row)) for row in rows]
         mean = _TOP_ACTION + _ACTION_PER_SCORE * self.network(LinkGraph.join(graphs))[0]
         terminals = torch.stack([torch.from_numpy(each.terminals) for each in graphs])
-        values = self.critic(terminals.to(mean.device)).mean(1)
-        return MaskedGaussian(mean, self.log_std, observation["mask"]), values
+        values = self.critic(tensor_for(self.critic, terminals)).mean(1)
+        return MaskedGaussian(mean, self.log_std, observation["mask"]), values.float()
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"network": self.network}

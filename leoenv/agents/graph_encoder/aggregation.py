@@ -2,7 +2,7 @@
 
 On a CPU, gathering and scattering narrow rows costs several times the arithmetic, so float32
 tensors go through two small kernels, each of which is the other's gradient. Other devices and
-types take the plain PyTorch Geometric path, which is also the tests' reference.
+types, and tracers, take the plain PyTorch Geometric path, which is also the tests' reference.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from torch import Tensor
 from torch_geometric.utils import scatter
 
 from dujo.kernels import kernel
+from leoenv.agents.graph_encoder.fusing import can_fuse
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,14 @@ class Messages:
 
     def aggregate(self, rows: Tensor, weights: Tensor) -> Tensor:
         """(receivers, width): each receiver's sum of ``weights[edge] * rows[sender]``."""
-        if _is_fused(rows):
+        if can_fuse(rows, weights):
             return _Aggregate.apply(rows, weights, self)
         weighted = weights[self.edge, None] * rows[self.sender]
         return scatter(weighted, self.receiver.long(), 0, self.receivers)
 
     def score(self, rows: Tensor, queries: Tensor) -> Tensor:
         """(edges,): each edge's sum of ``rows[sender] . queries[receiver]``."""
-        if _is_fused(rows):
+        if can_fuse(rows, queries):
             return _Score.apply(rows, queries, self)
         products = (rows[self.sender] * queries[self.receiver]).sum(1)
         return scatter(products, self.edge.long(), 0, self.edges)
@@ -49,10 +50,6 @@ class Messages:
         return Messages(
             self.receiver, self.sender, self.edge, self.receivers, self.senders, self.edges
         )
-
-
-def _is_fused(rows: Tensor) -> bool:
-    return rows.is_cpu and rows.dtype == torch.float32
 
 
 class _Aggregate(torch.autograd.Function):
@@ -87,6 +84,7 @@ class _Score(torch.autograd.Function):
         return back, messages.aggregate(rows, gradient), None
 
 
+@torch.compiler.disable
 def _run(loop: Any, messages: Messages, *tensors: Tensor) -> None:
     """Call a kernel with a tensor for the senders, one for the receivers and one for the edges."""
     indices, width = (messages.sender, messages.receiver, messages.edge), tensors[0].shape[1]

@@ -18,6 +18,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from torch import Tensor, nn
 from torch_geometric.data import Data
 
+from leoenv.agents.graph_encoder.checks import check_arc_graph, input_width, pairing_order
+from leoenv.agents.graph_encoder.fusing import is_recording, is_stock, is_stock_linear
 from leoenv.agents.graph_encoder.message_passing import (
     ARC_CODE,
     MessagePassing,
@@ -87,6 +89,9 @@ class GraphEncoder(nn.Module):
     result                  (A, ``arc_width``)
     ======================= ================================================
 
+    The arcs may be in any order. A graph that a transform has changed otherwise is refused. Any
+    layer may be subclassed, replaced or hooked.
+
     Args:
         settings: the number of rounds, and the widths.
         extra_arc_features: how many further columns are appended to ``edge_attr``.
@@ -103,34 +108,46 @@ class GraphEncoder(nn.Module):
         self.read_arc = nn.Linear(ARC_CODE + 4, self.width - 2)
 
     def forward(self, data: Data) -> Tensor:
+        columns = input_width(self.embed_arc)
+        check_arc_graph(data, None if columns is None else columns - LINK_FEATURES)
+        if not is_recording() and not len(data.edge_attr):
+            return self._codes(data)[:, :1].expand(0, self.width)
+        if (order := pairing_order(data)) is None:
+            return self._encode(data)
+        paired = Data(data.x, data.edge_index[:, order], data.edge_attr[order])
+        paired.edge_terminals = data.edge_terminals[order]
+        return self._encode(paired)[order.argsort()]
+
+    def _codes(self, data: Data) -> Tensor:
         # The places in the source lists only address source states: as inputs, they would let the
         # order of equally distant sources matter.
         columns = [data.edge_attr[:, :LINK_FEATURES], data.edge_attr[:, ARC_FEATURES:]]
-        codes = nn.functional.pad(self.embed_arc(torch.cat(columns, 1)), (1, 0), value=1.0)
-        if not len(codes):
-            return codes[:, :1].expand(0, self.width)
-        first_round: Any = self.rounds[0]
-        graph = passing_for(data, first_round.splits[0], first_round.splits[-1])
+        return nn.functional.pad(self.embed_arc(torch.cat(columns, 1)), (1, 0), value=1.0)
+
+    def _encode(self, data: Data) -> Tensor:
+        """The embeddings of a graph in which arc k ^ 1 reverses arc k."""
+        codes = self._codes(data)
+        rounds: Any = self.rounds
+        graph = passing_for(data, rounds[0].splits[0], rounds[0].splits[-1])
         lists = data.x[:, SATELLITE_FEATURES:].reshape(-1, SOURCES, SOURCE_FEATURES)
         own = torch.cat([data.x[:, :SATELLITE_FEATURES], lists.mean(1), lists.amax(1)], 1)
         terminals = self.embed_satellite(own).index_select(0, graph.satellite)
         by_side = self.embed_source(lists).unflatten(2, (2, -1)).transpose(1, 2).contiguous()
         sources = by_side.index_select(0, graph.satellite).flatten(0, 1)
-        bids = codes.new_zeros(len(codes))
+        bids = codes.new_zeros(codes.shape[0])
         state = _State(bids, terminals, terminals, sources, bids)
-        for step in self.rounds:
+        for number, step in enumerate(rounds, 1):
             state = step(graph, codes, state)
-            if step is not self.rounds[-1]:
-                state = step.relayed(graph, sources, state)  # type: ignore[operator]
+            if number < len(rounds):
+                state = step.relayed(graph, sources, state)
 
         bids, ends = limit_bids(state.bids), graph.sides.view(-1)
         shares = (bids[:, None] - state.log_totals.index_select(0, ends).view(-1, 2)).exp()
         pair = torch.stack([bids, reverse_arcs(bids)], 1) / 4
-        sides = self.read_ports(state.normal).view(len(sources), -1)
+        sides = _by_side(self.read_ports(state.normal))
         hidden = self.read_arc(torch.cat([codes, pair, shares], 1))
-        for end in graph.sides.unbind(1):
-            hidden += sides.index_select(0, end.long())
-        return torch.cat([hidden.relu_(), pair], 1)
+        sending, receiving = (sides.index_select(0, end.long()) for end in graph.sides.unbind(1))
+        return torch.cat([sending.add_(hidden).add_(receiving).relu_(), pair], 1)
 
 
 class _State(NamedTuple):
@@ -159,26 +176,37 @@ class EncoderRound(nn.Module):
 
     def forward(self, graph: MessagePassing, codes: Tensor, state: _State) -> _State:
         count, width = state.terminals.shape
-        rows = self.speak(state.normal).view(2 * count, -1)
+        rows = _by_side(self.speak(state.normal))
         bids = self.carry[0] * state.bids + self.carry[1] * reverse_arcs(state.bids)
         bids = bids.add(graph.bid(rows, state.by_source, codes), alpha=0.5)
         means, mixed = graph.aggregate(rows, state.by_source, codes, limit_bids(bids).exp())
 
-        terminals = state.terminals + self.hear(means.view(count, -1))
-        # `update` of the state and its siblings' mean, without the copy that would join the two.
-        first, first_bias, last, last_bias = self.update.parameters()
-        hidden = nn.functional.linear(terminals, first[:, :width], first_bias)
-        hidden = hidden.addmm(graph.siblings(terminals), first[:, width:].T).relu_()
-        terminals = terminals + nn.functional.linear(hidden, last, last_bias)
+        terminals = state.terminals + self.hear(means.unflatten(0, (count, 2)).flatten(1))
+        terminals = terminals + self._update(graph, terminals)
         length = torch.linalg.vector_norm(terminals, dim=1, keepdim=True)
         normal = terminals * (length.square() / width + 1e-3).rsqrt()
         return _State(bids, terminals, normal, mixed, 2 * means[:, 0])
+
+    def _update(self, graph: MessagePassing, terminals: Tensor) -> Tensor:
+        """``update`` of each state beside its siblings' mean; with stock layers, with no copy."""
+        update: Any = self.update
+        layers = list(update) if is_stock(update, nn.Sequential) else []
+        if not (len(layers) == 3 and is_stock_linear(layers[0]) and is_stock(layers[1], nn.ReLU)):
+            return update(torch.cat([terminals, graph.siblings(terminals)], 1))
+        weight, width = layers[0].weight, terminals.shape[1]
+        hidden = nn.functional.linear(terminals, weight[:, :width], layers[0].bias)
+        return layers[2](hidden.addmm(graph.siblings(terminals), weight[:, width:].T).relu_())
 
     def relayed(self, graph: MessagePassing, sources: Tensor, state: _State) -> _State:
         """The state with the next round's source states, in place of the aggregated ones."""
         passing, fresh = self.gates(state.normal).chunk(2, 1)
         by_source = graph.relay(state.by_source, 2 * passing.contiguous().sigmoid(), fresh, sources)
         return state._replace(by_source=by_source)
+
+
+def _by_side(rows: Tensor) -> Tensor:
+    """(2 T, n) from (T, 2 n)."""
+    return rows.unflatten(1, (2, -1)).flatten(0, 1)
 
 
 def limit_bids(bids: Tensor) -> Tensor:
@@ -188,6 +216,4 @@ def limit_bids(bids: Tensor) -> Tensor:
 
 def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
     """Two linear layers with a ReLU between them."""
-    return nn.Sequential(
-        nn.Linear(inputs, hidden), nn.ReLU(inplace=True), nn.Linear(hidden, outputs)
-    )
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))

@@ -17,20 +17,21 @@ from torch_geometric.utils import scatter
 
 from leoenv.agents.graph_encoder import kernels
 from leoenv.agents.graph_encoder.aggregation import Messages
+from leoenv.agents.graph_encoder.fusing import can_fuse
 from leoenv.features import ARC_FEATURES, LINK_FEATURES, SOURCES
 
 ARC_CODE = 8  # numbers that describe an arc to its sides; the first is the constant 1
 
 
 def reverse_arcs(values: Tensor) -> Tensor:
-    """(A,) for each arc, the value of its reverse."""
-    pairs = values.view(-1, 2)
+    """(A,) for each arc k, the value of its reverse, which is arc k ^ 1."""
+    pairs = values.reshape(-1, 2)
     return torch.stack([pairs[:, 1], pairs[:, 0]], 1).view(-1)
 
 
 def passing_for(data: Data, message_width: int, state_width: int) -> "MessagePassing":
     """The quickest message passing that fits a graph with at least one arc."""
-    usual = data.x.is_cpu and data.x.dtype == torch.float32 and not torch.is_autocast_enabled("cpu")
+    usual = can_fuse(data.x) and not torch.is_autocast_enabled("cpu")
     fits = usual and (message_width, state_width) == kernels.WIDTHS
     return (FusedMessagePassing if fits else MessagePassing)(data, message_width, state_width)
 
@@ -51,7 +52,7 @@ class MessagePassing:
         numbers = data.edge_terminals[:, 0]
         span = numbers.max() + 1
         keys, tail = torch.unique(data.edge_index[0] * span + numbers, return_inverse=True)
-        self.satellite = keys // span
+        self.satellite, self._n_satellites = keys // span, data.x.shape[0]
         self.sides = torch.stack([2 * tail, 2 * reverse_arcs(tail) + 1], 1).int()
         self._places = data.edge_attr[:, LINK_FEATURES:ARC_FEATURES].int().clamp_(0, SOURCES)
         self._splits = [message_width, message_width, ARC_CODE, state_width]
@@ -84,23 +85,25 @@ class MessagePassing:
 
     def relay(self, mixed: Tensor, passing: Tensor, fresh: Tensor, sources: Tensor) -> Tensor:
         """New states: what a sibling receives this terminal can send on, and the reverse."""
-        relayed = self.siblings(mixed.view(len(self.satellite), -1))
+        relayed = self.siblings(mixed.unflatten(0, (self.satellite.shape[0], 2)).flatten(1))
         return self._gate(relayed, passing, fresh, sources)
 
     def siblings(self, terminals: Tensor) -> Tensor:
         """For each terminal, the mean over the other terminals of its satellite."""
-        total = scatter(terminals, self.satellite).index_select(0, self.satellite)
-        others = torch.bincount(self.satellite)[self.satellite, None] - 1
-        return (total - terminals) / others.clamp(min=1)
+        total, count = (
+            scatter(each, self.satellite, 0, self._n_satellites).index_select(0, self.satellite)
+            for each in (terminals, torch.ones_like(terminals[:, :1]))
+        )
+        return (total - terminals) / (count - 1).clamp(min=1)
 
     def _gate(self, relayed: Tensor, passing: Tensor, fresh: Tensor, sources: Tensor) -> Tensor:
-        opposite = relayed.view(len(relayed), 2, -1).flip(1).view_as(sources)
-        gates = [gate.reshape(len(sources), 1, -1) for gate in (passing, fresh)]
+        opposite = relayed.unflatten(1, (2, -1)).flip(1).reshape(sources.shape)
+        gates = [gate.unflatten(1, (2, 1, -1)).flatten(0, 1) for gate in (passing, fresh)]
         return torch.addcmul(gates[1] * sources, gates[0], opposite)
 
     @cached_property
     def _neighbours(self) -> Messages:
-        arc = torch.arange(len(self.sides), device=self.sides.device)
+        arc = torch.arange(self.sides.shape[0], device=self.sides.device)
         return self._both_ways(self.sides[:, 0], self.sides[:, 1], arc, 1)
 
     @cached_property
@@ -116,8 +119,8 @@ class MessagePassing:
 
     def _both_ways(self, one: Tensor, other: Tensor, arc: Tensor, per_side: int) -> Messages:
         sender, receiver = torch.cat([one, other]).int(), torch.cat([other, one]).int()
-        count = 2 * len(self.satellite) * per_side
-        return Messages(sender, receiver, arc.repeat(2).int(), count, count, len(self.sides))
+        count = 2 * self.satellite.shape[0] * per_side
+        return Messages(sender, receiver, arc.repeat(2).int(), count, count, self.sides.shape[0])
 
 
 class FusedMessagePassing(MessagePassing):
@@ -127,26 +130,46 @@ class FusedMessagePassing(MessagePassing):
         super().__init__(data, message_width, state_width)
         self._graph = self.sides.numpy().ravel(), self._places.numpy().astype(np.uint8).ravel()
         self._first = np.append(0, np.bincount(self.satellite.numpy()).cumsum())
+        terminals, arcs = len(self.satellite), len(self.sides)
+        self._shapes = {
+            "rows": (2 * terminals, kernels.ROW),
+            "states": (2 * terminals, SOURCES, state_width),
+            "codes": (arcs, ARC_CODE),
+            "weights": (arcs,),
+            "relayed": (terminals, 2 * SOURCES * state_width),
+            **dict.fromkeys(("passing", "fresh"), (terminals, 2 * state_width)),
+        }
 
     def bid(self, rows: Tensor, states: Tensor, codes: Tensor) -> Tensor:
+        if not self._fits(rows=rows, states=states, codes=codes):
+            return super().bid(rows, states, codes)
         step = _Step(super().bid, kernels.bid, kernels.bid_back, self._graph)
         return step([(len(codes),)], rows, states, codes)[0]
 
     def aggregate(
         self, rows: Tensor, states: Tensor, codes: Tensor, weights: Tensor
     ) -> tuple[Tensor, Tensor]:
+        if not self._fits(rows=rows, states=states, codes=codes, weights=weights):
+            return super().aggregate(rows, states, codes, weights)
         step = _Step(super().aggregate, kernels.aggregate, kernels.aggregate_back, self._graph)
         return step([(len(states), kernels.MEANS), states.shape], rows, states, codes, weights)
 
     def siblings(self, terminals: Tensor) -> Tensor:
-        if terminals.shape[1] % 8:
+        if terminals.shape[1] % 8 or len(terminals) != self._first[-1] or not can_fuse(terminals):
             return super().siblings(terminals)
         step = _Step(super().siblings, kernels.siblings, kernels.siblings_back, [self._first])
         return step([terminals.shape], terminals)[0]
 
     def _gate(self, relayed: Tensor, passing: Tensor, fresh: Tensor, sources: Tensor) -> Tensor:
+        if not self._fits(relayed=relayed, passing=passing, fresh=fresh, states=sources):
+            return super()._gate(relayed, passing, fresh, sources)
         step = _Step(super()._gate, kernels.relay, kernels.relay_back, [])
         return step([sources.shape], relayed, passing, fresh, sources)[0]
+
+    def _fits(self, **tensors: Tensor) -> bool:
+        """Kernels read unchecked, and a user's own layer may give another shape or type."""
+        shaped = all(tensor.shape == self._shapes[name] for name, tensor in tensors.items())
+        return shaped and can_fuse(*tensors.values())
 
 
 class _Step(NamedTuple):
@@ -157,6 +180,7 @@ class _Step(NamedTuple):
     back: Callable[..., None]
     indices: Sequence[np.ndarray]
 
+    @torch.compiler.disable
     def __call__(self, shapes: Sequence[Sequence[int]], *arguments: Tensor) -> Any:
         """The results, which have these shapes."""
         given = [tensor.contiguous() for tensor in arguments]
@@ -176,6 +200,7 @@ class _Fused(torch.autograd.Function):
         return results
 
     @staticmethod
+    @torch.compiler.disable
     def backward(ctx: Any, *slopes: Tensor) -> tuple[Tensor | None, ...]:
         step, saved = ctx.step, ctx.saved_tensors
         arguments = saved[: -len(slopes)]

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 import dujo
 from dujo.arrays import indices, numbers
-from leoenv.envs.common.observations import Observation, pad
+from leoenv.envs.common.observations import Observation, pad, refuse_normalised
 from leoenv.temporal.horizon import AHEAD_S, MAX_GBPS, Horizon
 from leoenv.world import Scenario
 
@@ -107,11 +107,7 @@ def observed_horizon(observation: Mapping[str, Any]) -> Horizon:
     seen = {key: np.asarray(observation[key]) for key in _KEYS}
     if seen["mask"].ndim != 1:
         raise dujo.InputError(f"'mask' has shape {seen['mask'].shape}; give one observation")
-    if not np.isin(seen["mask"], (0, 1)).all():
-        raise dujo.InputError(
-            "'mask' holds values other than 0 and 1; observations must not be normalised, so give "
-            "VecNormalize norm_obs=False"
-        )
+    refuse_normalised(seen)
     count, satellites = int(seen["mask"].sum()), len(seen["sources"])
 
     def amounts(key: str, rows: int, columns: int) -> np.ndarray:

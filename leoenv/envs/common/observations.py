@@ -1,6 +1,8 @@
 """A problem as arrays of one fixed size, and the size that a scenario needs."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -9,6 +11,7 @@ import dujo
 from leoenv.features import (
     ARC_FEATURES,
     FEATURE_LIMIT,
+    LINK_FEATURES,
     NODE_FEATURES,
     GraphFeatures,
     graph_features,
@@ -20,6 +23,10 @@ Observation = dict[str, np.ndarray]
 
 # The largest whole number below which float32, which RL libraries cast to, holds every one.
 _MAX_TERMINALS = 2**24
+# The keys of any environment that hold indices or marks, each with the first column that does.
+_FIRST_INDEX_COLUMN = {"arcs": LINK_FEATURES} | dict.fromkeys(
+    ("mask", "arc_index", "arc_terminals", "links", "sources", "terminal_satellite"), 0
+)
 
 
 def observation_space(n_satellites: int, max_arcs: int) -> spaces.Dict:
@@ -67,6 +74,24 @@ def padded_graph(features: GraphFeatures, size: int, *arc_state: np.ndarray) -> 
         for column, values in enumerate(arc_state):
             state[: len(values), column] = values
     return observation
+
+
+def normalised_index_key(observation: Mapping[str, Any]) -> str | None:
+    """A key whose indices are no longer whole numbers, in arrays or tensors; None if all are."""
+    for key, first in _FIRST_INDEX_COLUMN.items():
+        if key in observation and ((part := observation[key][..., first:]) != part.round()).any():
+            return key
+    return None
+
+
+def refuse_normalised(observation: Mapping[str, Any]) -> None:
+    """Raise if a key that holds indices has been normalised."""
+    mask = observation["mask"]
+    if key := "mask" if ((mask != 0) & (mask != 1)).any() else normalised_index_key(observation):
+        raise dujo.InputError(
+            f"'{key}' holds indices or marks, so it must not be normalised; give VecNormalize "
+            "norm_obs=False, or norm_obs_keys without it"
+        )
 
 
 def pad(array: np.ndarray, size: int, *, axis: int = 0, dtype: type = np.float32) -> np.ndarray:

@@ -7,6 +7,7 @@ from torch import Tensor
 
 import dujo
 from dujo.chains.graph import graph_of
+from dujo.problem import refuse_pair_traffic
 
 _STEPS_FINER = 2  # than the descent's: a table is cheap beside a network, and rounding misleads
 
@@ -17,6 +18,7 @@ def chain_bound(problem: dujo.Problem, rent_gbps: Tensor, value: Tensor) -> Tens
     Its gradient is minus the supergradient of `dujo.relax_chains`. `dujo.certify` proves a bound
     about half a percent lower from the same multipliers, with finer steps of load.
     """
+    refuse_pair_traffic(problem, "chain_bound")
     return _ChainBound.apply(rent_gbps, value, problem)
 
 

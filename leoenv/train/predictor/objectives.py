@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 import dujo
+from dujo.problem import refuse_pair_traffic
 from leoenv.agents import Scores
 from leoenv.train.predictor.shards import Example
 
@@ -19,6 +20,7 @@ def dual_function(problem: dujo.Problem, multipliers: Tensor) -> Tensor:
 
     It is minus ``dujo.relax(...).value_gbps``, and is to be maximised.
     """
+    refuse_pair_traffic(problem, "dual_function")
     return _DualFunction.apply(multipliers, problem)
 
 

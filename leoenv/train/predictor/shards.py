@@ -68,35 +68,56 @@ class SnapshotDataset(Dataset):
     """One split of a folder that `leoenv dataset` wrote.
 
     An item is the graph of `agents.to_data`, with each of the dataset's labels as an (A,) tensor.
+
+    Args:
+        directory: the folder.
+        split: ``train``, ``validation`` or ``test``.
+        **options: PyTorch Geometric's ``transform``, ``pre_filter`` and ``pre_transform``. The last
+            two run once, now, and their graphs stay in memory. Nothing is written, so ``root`` is
+            refused.
     """
 
     def __init__(self, directory: FilePath, split: str = "train", **options: Any) -> None:
+        if options.get("root") is not None:
+            raise InputError("'root' does not apply: SnapshotDataset stores no processed graphs")
         super().__init__(**options)
         if split not in SPLITS:
             raise InputError(f"unknown split {split!r}; choose one of {', '.join(SPLITS)}")
         self.directory, self.split = Path(directory), split
         self._count, self._shard_size, self.labels = _read_manifest(self.directory, split)
         self._cache: OrderedDict[Path, tuple[dict[str, np.ndarray], int]] = OrderedDict()
+        self._prepared: list[tuple[int, Data]] | None = None  # each with its place in the split
+        if self.pre_filter is not None or self.pre_transform is not None:
+            graphs = enumerate(map(self._graph, range(self._count)))
+            self._prepared = [
+                (index, data if self.pre_transform is None else self.pre_transform(data))
+                for index, data in graphs
+                if self.pre_filter is None or self.pre_filter(data)
+            ]
 
     def len(self) -> int:
-        return self._count
+        return self._count if self._prepared is None else len(self._prepared)
 
     def get(self, idx: int) -> Data:
-        example = self._example(idx)
-        data = to_data(example.problem)
-        for name, label in example.labels.items():
-            data[name] = torch.tensor(label, dtype=torch.float32)
-        return data
+        return self._graph(idx) if self._prepared is None else self._prepared[idx][1].clone()
 
     def example(self, index: int) -> Example:
         """The problem and the labels behind ``self[index]``."""
-        return self._example(int(self.indices()[index]))
+        place = int(self.indices()[index])
+        return self._example(place if self._prepared is None else self._prepared[place][0])
 
     @property
     def files(self) -> list[Path]:
         """The split's shards."""
         shards = range(-(-self._count // self._shard_size))
         return [shard_path(self.directory, self.split, number) for number in shards]
+
+    def _graph(self, index: int) -> Data:
+        example = self._example(index)
+        data = to_data(example.problem)
+        for name, label in example.labels.items():
+            data[name] = torch.tensor(label, dtype=data.x.dtype)
+        return data
 
     def _example(self, index: int) -> Example:
         shard, number = divmod(index, self._shard_size)

@@ -58,6 +58,7 @@ def train_predictor(
     target = torch_device(device)
     if not overwrite:
         refuse_finished(out)  # before a dataset is labelled for nothing
+    _warn_of_unused_settings(config, network)
     if CHAINS in config.objective:
         return train_chain_predictor(config, out, dataset, network, target, overwrite=overwrite)
     config = _config_to_resume(config, out, overwrite)
@@ -67,10 +68,10 @@ def train_predictor(
             config, dataset, workers=workers, scheduler=scheduler, overwrite=overwrite, reuse=True
         )
     examples = SnapshotDataset(dataset)
-    for label in config.needed_labels.difference(examples.labels):
+    if missing := config.needed_labels.difference(examples.labels):
         raise dujo.InputError(
-            f"{dataset} has no {label!r} labels, which the objective needs; build it with this "
-            "objective, or add them to dataset.labels"
+            f"{dataset} has no {min(missing)!r} labels, which the objective needs; build it with "
+            "this objective, or add them to dataset.labels"
         )
     mix = Mix(config.scenarios)
     built_from = read_record(Path(dataset, RECORD_NAME)).get("config", {})
@@ -85,17 +86,18 @@ def train_predictor(
         with seeded(config.seed):
             network = PriceNetwork(config.model)
     model = network.to(target)
-    predictor = Predictor(
-        model, decides="decision" in config.objective, candidates=config.candidates
-    )
+    decides = "decision" in config.objective
+    predictor = Predictor(model, decides=decides, candidates=config.candidates if decides else None)
     optimizer = Muon(model.parameters(), config.training.learning_rate)
 
     def take_step(step: int) -> Metrics:
         example = examples.example(shuffled(len(examples), config.seed, step))
         if not example.problem.n_arcs:
             return {}
-        example, scores, own_plan = _forward(predictor, example, doubling=not mix.folders)
-        if predictor.decides and config.relabel and step >= config.relabel.first_step:
+        example, scores, own_plan = _forward(
+            model, example, config.candidates, doubling=not mix.folders
+        )
+        if decides and config.relabel and step >= config.relabel.first_step:
             example = relabel(example, own_plan(), config.relabel, derive_seed(config.seed, step))
         losses = {name: OBJECTIVES[name].loss(scores, example) for name in config.objective}
         total = torch.stack([config.objective[name] * loss for name, loss in losses.items()]).sum()
@@ -120,18 +122,32 @@ def train_predictor(
 
 
 def _forward(
-    predictor: Predictor, example: Example, *, doubling: bool
+    network: nn.Module, example: Example, candidates: int | None, *, doubling: bool
 ) -> tuple[Example, Scores, Callable[[], dujo.Plan]]:
     """The example as the network sees it, the scores of its arcs, and a way to get their plan."""
-    network, problem = predictor.network, example.problem
-    if predictor.candidates is None:
+    problem = example.problem
+    if candidates is None:
         scores = score(network, to_data(problem))
         convert = functools.partial(dujo.convert, problem, doubling=doubling)
         return example, scores, lambda: convert(interpret(problem, scores).prices)
-    kept = Candidates.of(problem, predictor.candidates)
+    kept = Candidates.of(problem, candidates)
     edges, arcs = score(network, kept.to_data()), kept.arcs
     seen = Example(kept.problem, {name: label[arcs] for name, label in example.labels.items()})
     return seen, by_arc(kept, edges), lambda: convert_edges(kept, edges)
+
+
+def _warn_of_unused_settings(config: PredictorConfig, network: nn.Module | None) -> None:
+    """One config serves several objectives and networks, so this is no error."""
+    chains, sizes = CHAINS in config.objective, config.model.model_dump(exclude_defaults=True)
+    if network is None:
+        sizes = {key: sizes[key] for key in ("feed_width", "arc_width") if chains and key in sizes}
+    unused = [f"model.{key}" for key in sizes]
+    if config.candidates and chains:
+        unused.append("candidates")
+    if config.relabel and "decision" not in config.objective:
+        unused.append("relabel")
+    if unused:
+        logger.warning("with this objective and network, nothing reads %s", ", ".join(unused))
 
 
 def _config_to_resume(config: PredictorConfig, out: FilePath, overwrite: bool) -> PredictorConfig:

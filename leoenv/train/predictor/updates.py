@@ -13,6 +13,11 @@ _MAX_GRADIENT_NORM = 1.0
 
 def descend(network: nn.Module, optimizer: torch.optim.Optimizer, loss: Tensor, step: int) -> None:
     """One update, with the gradient clipped."""
+    if not loss.requires_grad:
+        raise InputError(
+            f"no weight of {type(network).__name__} receives a gradient from its scores; they are "
+            "all frozen or detached, or training was called under torch.no_grad"
+        )
     optimizer.zero_grad()
     loss.backward()
     if not nn.utils.clip_grad_norm_(network.parameters(), _MAX_GRADIENT_NORM).isfinite():

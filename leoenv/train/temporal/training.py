@@ -28,9 +28,9 @@ def train_temporal(
     An unfinished run of the same config in ``out`` resumes from its last checkpoint. A finished or
     a different one is refused, unless ``overwrite`` is set.
     """
-    for folder in filter(None, (entry.problems for entry in config.scenarios)):
+    if folders := [entry.problems for entry in config.scenarios if entry.problems]:
         raise dujo.InputError(
-            f"the policy over time needs orbits, and the problems in {folder} are static; "
+            f"the policy over time needs orbits, and the problems in {folders[0]} are static; "
             "train it on a scenario"
         )
     start = None if config.start in (None, "shipped") else find_checkpoint(str(config.start))

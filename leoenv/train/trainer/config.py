@@ -24,14 +24,17 @@ class ScenarioEntry(Table):
     elements: str | None = None
     gateways: str | None = None
     population: str | None = None
+    sites: str | None = None
+    traffic: str | None = None
     time: str | None = None
     overrides: dict[str, Any] = Field(default_factory=dict)
     problems: str | None = Field(default=None, min_length=1)
 
     @model_serializer(mode="wrap")
-    def _without_unset_problems(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-        """So that the records of runs without the setting still match, and resume."""
-        return {k: v for k, v in dump(self).items() if k != "problems" or v is not None}
+    def _without_unset_keys(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        """So that the records of runs without these settings still match, and resume."""
+        later = ("problems", "sites", "traffic")
+        return {k: v for k, v in dump(self).items() if k not in later or v is not None}
 
     @model_validator(mode="after")
     def _folder_stands_alone(self) -> "ScenarioEntry":

@@ -16,11 +16,14 @@ from torch.utils.tensorboard import SummaryWriter
 
 from dujo import InputError
 from dujo.files import FilePath
+from dujo.machine import free_cores
 from leoenv.agents.checkpoint import Checkpoint, load_checkpoint, restore_weights, save_checkpoint
+from leoenv.agents.inference import in_mode, limit_threads
 from leoenv.runs.folder import open_run
 from leoenv.runs.progress import progress
 from leoenv.runs.tables import write_csv
 from leoenv.train.trainer.config import FitSettings, TrainingConfig
+from leoenv.train.trainer.gradients import GradientWatch
 from leoenv.train.trainer.mix import Mix, derive_seed
 
 logger = logging.getLogger(__name__)
@@ -73,12 +76,12 @@ def fit(
         step, seconds = (int(curve[-1]["step"]), curve[-1]["seconds"]) if curve else (0, 0.0)
 
         def record_progress(metrics: Metrics) -> None:
-            network.eval()
-            with seeded(config.seed):
+            with in_mode(network, training=False), seeded(config.seed):
                 row = {"step": step, "seconds": seconds, **score(), **metrics}
             is_best = all(criterion(row) >= criterion(earlier) for earlier in curve)
             curve.append(row)
-            checkpoint = Checkpoint(config.kind, record, network.state_dict(), progress=row)
+            weights = network.state_dict(keep_vars=True)  # lazy ones cannot be detached
+            checkpoint = Checkpoint(config.kind, record, weights, progress=row)
             if is_best:
                 save_checkpoint(best, checkpoint)
             for name in row.keys() - {"step"}:
@@ -88,15 +91,17 @@ def fit(
             state = _optimizer_tensors(optimizer)
             save_checkpoint(last, replace(checkpoint, optimizer=state, progress={"curve": curve}))
             write_csv(Path(out, "curve.csv"), curve)
-            network.train()
 
+        watch = GradientWatch(network)
         with (
+            limit_threads(free_cores()),  # torch's default ignores a container's quota
+            in_mode(network, training=True),
+            optimizer.register_step_pre_hook(watch.before_update),
             SummaryWriter(str(Path(out, "tensorboard")), purge_step=step + bool(curve)) as board,
             progress(100, f"training {config.kind}") as advance,
         ):
             if not curve:
                 record_progress({})
-            network.train()
             logged: dict[str, list[float]] = defaultdict(list)
             advance(100 * _spent(settings, step, seconds))
             while (spent := _spent(settings, step, seconds)) < 1:
@@ -112,6 +117,7 @@ def fit(
                 if step % settings.validate_every == 0 or _spent(settings, step, seconds) == 1:
                     record_progress({name: fmean(values) for name, values in logged.items()})
                     logged.clear()
+        watch.report()
         if all(criterion(row) < criterion(curve[0]) for row in curve[1:]):
             logger.warning(
                 "training did not improve the validation score, so %s has the weights that it "

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from dujo import Problem
+from leoenv.envs.common.episodes import refuse_pair_source
 from leoenv.train.trainer.config import ScenarioEntry
 from leoenv.world import Episode, Scenario, load_scenario
 from leoenv.world.folder import ProblemFolder
 from leoenv.world.scenario import SPLITS
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +31,8 @@ class Mix:
 
     def __init__(self, entries: Sequence[ScenarioEntry]) -> None:
         self.sources = [_load(entry) for entry in entries]
+        for source in self.sources:
+            refuse_pair_source(source, "training, like its datasets,")
         self.scenarios = [each for each in self.sources if isinstance(each, Scenario)]
         self.folders = [each for each in self.sources if isinstance(each, ProblemFolder)]
         for folder in self.folders:
@@ -68,7 +71,7 @@ class Mix:
         assert isinstance(episode, Episode)
         return episode
 
-    def draw(self, index: int, seed: int, split: str) -> Episode | StillEpisode:
+    def draw(self, index: int, seed: int, split: str) -> Episode | StaticEpisode:
         """Draw ``index`` of a seed's stream. The splits share no times, seeds or files."""
         source, turns = self.source(index, split), self._turns[split]
         if isinstance(source, Scenario):

@@ -7,6 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from dujo import InputError
+
 _MOMENTUM = 0.9
 _VARIANCE_MEMORY = 0.99
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
@@ -21,6 +23,8 @@ class Muon(torch.optim.Optimizer):
     """
 
     def __init__(self, parameters: Iterable[Tensor], learning_rate: float) -> None:
+        if not (parameters := list(parameters)):
+            raise InputError("the network has no weights to train")
         super().__init__(parameters, {"lr": learning_rate, "weight_decay": 0.0})
 
     @torch.no_grad()

@@ -1,6 +1,7 @@
 """A trained model plans as it does in its environment, or as the built-in method of its kind."""
 
 import pickle
+from dataclasses import replace
 from functools import cache
 
 import gymnasium
@@ -12,8 +13,9 @@ from stable_baselines3 import PPO
 import dujo
 import leoenv
 from leoenv import agents, train
+from leoenv.methods.models import weights_digest
 from leoenv.methods.policies import Unfit
-from leoenv.temporal import simulate
+from leoenv.temporal import Lookahead, simulate
 
 SMALL = {"encoder": agents.EncoderSettings(rounds=1)}
 
@@ -171,3 +173,42 @@ def test_a_model_counts_as_zero_where_it_does_not_fit(tmp_path, monkeypatch, cap
     assert "count as zero, such as small-v1/walker-64" in caplog.text
     with pytest.raises(dujo.InputError, match="takes 24 satellites with up to 192 arcs"):
         train.run_suite("small-v1/walker-64", model, tmp_path / "none")
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments"),
+    [
+        (agents.load_predictor, {"env": "LeoSnapshot-v0"}),
+        (agents.load_chain_predictor, {"doubling": False}),
+        (Lookahead, {"env": "LeoTemporal-v1"}),
+        (lambda: dujo.solve, {"normaliser": object()}),
+        (lambda: np.zeros_like, {"doubling": True, "env": "LeoTemporal-v1"}),
+    ],
+)
+def test_an_argument_that_does_not_apply_is_refused(model, arguments):
+    with pytest.raises(dujo.InputError, match=f"'{next(iter(arguments))}' is for"):
+        train.declare_model(model(), "mine", **arguments)
+
+
+def test_doubling_follows_the_argument_the_models_environment_or_the_problem():
+    overrides = {"terminals.count": 4, "terminals.field_of_regard_deg": 120}
+    scenario = leoenv.load_scenario("tiny", overrides=overrides)
+    network, given = agents.load_policy(), scenario.snapshot()
+    env = gymnasium.make("LeoSnapshot-v0", scenario=scenario, max_arcs=552, doubling=False)
+    model = PPO(agents.GraphPolicy, env, policy_kwargs={"network": network}, n_steps=64)
+    doubled, single = (
+        dujo.convert(given, network.prices(given), doubling=each).flows for each in (True, False)
+    )
+    assert planned(network, given).flows == doubled != single
+    assert planned(train.declare_model(network, "mine", doubling=False), given).flows == single
+    assert planned(model, given).flows == single
+    own_graph = replace(given, position_km=None, terminal_direction=None)
+    assert planned(torch.compile(network, backend="eager"), own_graph).flows == single
+
+
+def test_a_declared_model_has_the_version_of_its_weights():
+    module = torch.nn.Linear(1, 1)
+    declared = train.declare_model(module, "mine")
+    before = weights_digest(declared)
+    torch.nn.init.ones_(module.bias)
+    assert before != weights_digest(declared) == weights_digest(module)

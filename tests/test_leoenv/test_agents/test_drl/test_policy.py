@@ -134,3 +134,44 @@ def test_the_shipped_policy_beats_mrate_on_unseen_snapshots():
 def test_the_shipped_policy_loads_without_stable_baselines3():
     code = "import agents, sys; agents.load_policy(); sys.exit('stable_baselines3' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+POLICIES = [(agents.GraphPolicy, "LeoSnapshot-v0"), (agents.LinkPolicy, "LeoTemporal-v1")]
+
+
+def ppo(policy, env_id, **arguments):
+    padding = {"max_links" if env_id.endswith("v1") else "max_arcs": 128}
+    env = gymnasium.make(env_id, scenario="tiny", **padding)
+    return PPO(policy, env, n_steps=2, batch_size=2, n_epochs=1, policy_kwargs=arguments)
+
+
+@pytest.mark.parametrize(("policy", "env_id"), POLICIES)
+def test_arguments_without_effect_are_refused_and_a_saved_policy_loads(policy, env_id, tmp_path):
+    for key, value in {"net_arch": [8], "log_std_init": -2, "activation_fn": torch.nn.ELU}.items():
+        with pytest.raises(dujo.InputError, match=f"'{key}' would have no effect"):
+            ppo(policy, env_id, **{key: value})
+    made = ppo(policy, env_id, ortho_init=False, optimizer_class=torch.optim.SGD).policy
+    size = {"encoder" if policy is agents.GraphPolicy else "settings": type(made.network.settings)}
+    with pytest.raises(dujo.InputError, match="'network' has its own size"):
+        ppo(policy, env_id, network=made.network, **{k: v(rounds=1) for k, v in size.items()})
+    made.save(tmp_path / "policy.pth")
+    assert all(
+        map(torch.equal, policy.load(tmp_path / "policy.pth").parameters(), made.parameters())
+    )
+
+
+def test_a_given_network_keeps_its_noise_unless_another_is_given(network):
+    for arguments, noise in (({}, 0.2), ({"noise": 0.4}, 0.4)):
+        model = ppo(*POLICIES[0], network=network, **arguments)
+        assert model.policy.log_std.exp().item() == pytest.approx(noise)
+
+
+@pytest.mark.parametrize(("policy", "env_id"), POLICIES)
+def test_ppo_trains_with_a_float64_default(policy, env_id):
+    torch.set_default_dtype(torch.float64)
+    try:
+        model = ppo(policy, env_id)
+        before = model.policy.log_std.item()
+        assert model.learn(2).policy.log_std.item() != before
+    finally:
+        torch.set_default_dtype(torch.float32)
