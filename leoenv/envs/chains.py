@@ -16,7 +16,7 @@ from leoenv.envs.common.rewards import Score
 from leoenv.envs.common.threads import on_one_thread
 from leoenv.world import Episode, Scenario
 from leoenv.world.folder import ProblemFolder
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 # Useful multipliers are a few hundredths of their ceiling, which an action of zero stands for.
 _POWER = 5
@@ -49,7 +49,7 @@ class _ChainEnv(NetworkEnv):
         """The multipliers after the latest step; zeros before the first."""
         return split(self.problem, self._iterate.point.copy())
 
-    def _start(self, episode: Episode | StillEpisode) -> tuple[Scene, Iterate]:
+    def _start(self, episode: Episode | StaticEpisode) -> tuple[Scene, Iterate]:
         scene = self._make_scene(episode, episode.problem())
         problem, limit = scene.problem, self.scenario.n_terminals
         self._require_size("terminals", problem.n_terminals, limit, "its terminals.count")
@@ -124,7 +124,7 @@ class ChainSnapshotEnv(_ChainEnv):
         """The action for the multipliers that `dujo.descend_chains` finds."""
         return self.action_for(dujo.descend_chains(self.problem))
 
-    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+    def _begin(self, episode: Episode | StaticEpisode, draw: int) -> Observation:
         self._scene, self._iterate = self._start(episode)
         return self._observe(self._scene)
 
@@ -150,7 +150,7 @@ class ChainDescentEnv(_ChainEnv):
         A new draw as in `SnapshotEnv`, with all multipliers at zero.
 
     End:
-        Truncated after ``iterations`` steps.
+        Terminated and truncated after ``iterations`` steps, as in `DualAscentEnv`.
 
     Arguments:
         iterations: the length of an episode, over which the step falls to zero.
@@ -186,13 +186,13 @@ class ChainDescentEnv(_ChainEnv):
         reward = score - self._latest
         self._iterate, self._latest, self.plan, self._over = after, score, plan, last
         self._done += 1
-        return self._observe_step(), reward, False, last, self._info()
+        return self._observe_step(), reward, last, last, self._info()
 
     def expert_action(self) -> np.ndarray:
         """The descent's own step."""
         return np.zeros(self._entries, np.float32)
 
-    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+    def _begin(self, episode: Episode | StaticEpisode, draw: int) -> Observation:
         scene, iterate = self._start(episode)
         _, self._latest = self._evaluate(iterate, last=False)
         self._scene, self._iterate, self._done = scene, iterate, 0

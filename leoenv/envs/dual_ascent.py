@@ -14,7 +14,7 @@ from leoenv.envs.common.base import Info, NetworkEnv, Scene, Transition
 from leoenv.envs.common.observations import Observation, pad
 from leoenv.envs.common.threads import on_one_thread
 from leoenv.world import Episode, Scenario
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 _STATE_LIMIT = 1e4
 
@@ -51,7 +51,8 @@ class DualAscentEnv(NetworkEnv):
         A new draw as in `SnapshotEnv`, with all multipliers at zero.
 
     End:
-        Truncated after ``iterations`` steps.
+        Terminated after ``iterations`` steps, since the observation counts them and nothing
+        follows. It is truncated as well, for loops that wait for that.
 
     Arguments:
         iterations, step_size, step_decay: as for `dujo.solve`.
@@ -99,7 +100,7 @@ class DualAscentEnv(NetworkEnv):
         self._iterate, self.plan = after, after.plan
         self._over = steps_taken >= self._options.iterations
         reward = after.score - before.score
-        return self._observe_iterate(self._current()), reward, False, self._over, self._info()
+        return self._observe_iterate(self._current()), reward, self._over, self._over, self._info()
 
     def expert_action(self) -> np.ndarray:
         """The paper's step. Played to the end, it gives `dujo.solve`'s multipliers."""
@@ -116,7 +117,7 @@ class DualAscentEnv(NetworkEnv):
         action = np.divide(correction, reach, out=np.zeros_like(reach), where=reach > 0)
         return pad(action.clip(-1, 1), self.max_arcs)
 
-    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+    def _begin(self, episode: Episode | StaticEpisode, draw: int) -> Observation:
         scene = self._make_scene(episode, episode.problem())
         self._iterate = self._evaluate(scene.problem, np.zeros(scene.problem.n_arcs), 0)
         self._scene = scene

@@ -19,3 +19,12 @@ def register() -> None:
             env_id = f"{name}{variant}-v{version}"
             if env_id not in gymnasium.registry:
                 gymnasium.register(env_id, entry_point, kwargs={"scenario": scenario})
+
+
+def id_of(kind: type) -> str:
+    """The id of an environment's class, for messages; the name of a class that has none."""
+    ids = {
+        entry_point.partition(":")[2]: f"{name}-v{version}"
+        for (name, version), entry_point in _ENTRY_POINTS.items()
+    }
+    return ids.get(kind.__name__, kind.__name__)

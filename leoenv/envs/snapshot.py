@@ -38,6 +38,7 @@ class SnapshotEnv(PricingEnv):
     Arguments:
         scenario: a built-in name, a TOML file or a `Scenario`.
         satellites, elements, gateways, population, overrides: as for `load_scenario`.
+        sites, traffic: likewise; but they give pair traffic, which these environments refuse.
         problems: a folder of problem files, in place of all those. Each reset takes one of them.
         split: draw from the ``train``, ``validation`` or ``test`` times and seeds, or files.
         max_arcs: the padded length; by default, found from draws of the scenario.

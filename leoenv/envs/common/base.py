@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
-from dujo.problem import MAX_LINKS
+from dujo.problem import MAX_LINKS, refuse_pair_traffic
 from leoenv.envs.common.actions import clip_action
-from leoenv.envs.common.episodes import choose_episode
+from leoenv.envs.common.episodes import choose_episode, refuse_pair_source
 from leoenv.envs.common.observations import (
     Observation,
     fitting_features,
@@ -27,11 +27,12 @@ from leoenv.envs.common.observations import (
 )
 from leoenv.envs.common.rewards import Score, find_score
 from leoenv.envs.common.threads import on_one_thread
+from leoenv.envs.registration import id_of
 from leoenv.features import GraphFeatures
 from leoenv.world import Episode, Scenario, load_scenario
 from leoenv.world.folder import ProblemFolder
 from leoenv.world.scenario import SPLITS
-from leoenv.world.static_episode import StillEpisode
+from leoenv.world.static_episode import StaticEpisode
 
 Info = dict[str, Any]
 Transition = tuple[Observation, float, bool, bool, Info]
@@ -41,7 +42,7 @@ Transition = tuple[Observation, float, bool, bool, Info]
 class Scene:
     """The problem that the next action applies to, and its features if they are observed."""
 
-    episode: Episode | StillEpisode
+    episode: Episode | StaticEpisode
     problem: dujo.Problem
     features: GraphFeatures | None
 
@@ -72,6 +73,8 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         elements: FilePath | None = None,
         gateways: FilePath | None = None,
         population: FilePath | None = None,
+        sites: FilePath | None = None,
+        traffic: FilePath | None = None,
         overrides: Mapping[str, Any] | None = None,
         split: Literal["train", "validation", "test"] = "train",
         max_arcs: int | None = None,
@@ -95,8 +98,11 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
             elements=elements,
             gateways=gateways,
             population=population,
+            sites=sites,
+            traffic=traffic,
             overrides=overrides,
         )
+        refuse_pair_source(self.scenario, id_of(type(self)))
         self.max_arcs = padded_size(self.scenario) if max_arcs is None else max_arcs
         scalar("max_arcs", self.max_arcs, least=1, most=2 * MAX_LINKS, whole=True)
         if problems is not None:
@@ -114,7 +120,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         return self._current().problem
 
     @property
-    def episode(self) -> Episode | StillEpisode:
+    def episode(self) -> Episode | StaticEpisode:
         """The draw of satellites, gateways and traffic that the last reset made."""
         return self._current().episode
 
@@ -129,6 +135,10 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
             super().reset(seed=seed)
             draw = int(self.np_random.integers(2**31))
             episode = choose_episode(self.scenario, self.split, draw, options or {})
+            if isinstance(episode, StaticEpisode):
+                refuse_pair_traffic(episode.snapshot, id_of(type(self)))
+            elif isinstance(episode.scenario, Scenario):
+                refuse_pair_source(episode.scenario, id_of(type(self)))
             observation = self._begin(episode, draw)
         except BaseException:
             self._np_random, self._np_random_seed = generator, generator_seed
@@ -148,7 +158,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         return render_frame(self._planned(), self.plan, gateways_deg=self.episode.gateways_deg)
 
     @abstractmethod
-    def _begin(self, episode: Episode | StillEpisode, draw: int) -> Observation:
+    def _begin(self, episode: Episode | StaticEpisode, draw: int) -> Observation:
         """Set the state for a new episode, whose random number is ``draw``, and observe it."""
 
     def _planned(self) -> dujo.Problem:
@@ -170,7 +180,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         self._require_running()
         return clip_action(action, self.action_space.shape[0])
 
-    def _make_scene(self, episode: Episode | StillEpisode, problem: dujo.Problem) -> Scene:
+    def _make_scene(self, episode: Episode | StaticEpisode, problem: dujo.Problem) -> Scene:
         """The scene of a problem, if it fits the spaces."""
         if self._scene is not None and self._scene.problem is problem:
             return Scene(episode, problem, self._scene.features)
@@ -200,8 +210,6 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
                     f"{file} has {problem.n_arcs} arcs and 'max_arcs' is {self.max_arcs}; "
                     "raise it, or leave it out"
                 )
-            if self.render_mode and problem.position_km is None:
-                raise dujo.InputError(f"{file} has no positions to draw; leave out 'render_mode'")
 
     def _add_arc_state(self, low: list[float], high: list[float]) -> None:
         """Add the key ``arc_state``, with these limits for its columns."""
@@ -218,7 +226,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
         """Python's own numbers, with the same keys and types after a reset and after a step."""
         problem = self._planned()
         return self._size(problem) | {
-            "demand_gbps": float(problem.demand_gbps.sum()),
+            "demand_gbps": problem.total_demand_gbps,
             "throughput_gbps": 0.0 if self.plan is None else float(self.plan.throughput_gbps),
         }
 

@@ -12,7 +12,7 @@ def _throughput(problem: dujo.Problem, plan: dujo.Plan) -> float:
 
 
 def _served_share(problem: dujo.Problem, plan: dujo.Plan) -> float:
-    demand_gbps = problem.demand_gbps.sum()
+    demand_gbps = problem.total_demand_gbps
     return plan.throughput_gbps / demand_gbps if demand_gbps else 0.0
 
 

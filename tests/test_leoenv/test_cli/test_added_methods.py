@@ -70,7 +70,7 @@ def test_mistakes_are_named(leoenv, steady, line, words):
 
 
 def test_one_file_and_one_line_build_it_in(steady, tmp_path):
-    methods = shutil.copytree(ROOT / "leoenv", tmp_path / "copy" / "leoenv") / "train" / "methods"
+    methods = shutil.copytree(ROOT / "leoenv", tmp_path / "copy" / "leoenv") / "methods"
     shutil.copytree(ROOT / "configs", tmp_path / "copy" / "configs")
     shutil.move("steady.py", methods / "builtin")
     registry = methods / "registry.py"

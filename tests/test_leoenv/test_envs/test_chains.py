@@ -38,7 +38,7 @@ def test_the_descents_rewards_add_up(reward):
     _, start = env.reset(seed=0)
     first_gbps = dujo.convert_chains(env.problem, env.multipliers).throughput_gbps
     steps = [env.step(env.expert_action()) for _ in range(30)]
-    assert [step[3] for step in steps] == [False] * 29 + [True]
+    assert [step[2:4] for step in steps] == [(False, False)] * 29 + [(True, True)]
     end = steps[-1][4]
     assert end["bound_gbps"] < start["bound_gbps"]
     gains = {

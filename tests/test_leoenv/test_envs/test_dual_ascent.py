@@ -9,7 +9,7 @@ def play(env, policy):
     total, truncated = 0.0, False
     while not truncated:
         observation, reward, terminated, truncated, _ = env.step(policy(observation))
-        assert not terminated and observation in env.observation_space
+        assert terminated == truncated and observation in env.observation_space
         total += reward
     return total
 

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from stable_baselines3.common.env_util import make_vec_env
 
 import dujo
 from leoenv.envs import GraphObservation
@@ -81,6 +82,15 @@ def test_chain_actions_keep_their_places_whatever_the_size(folder):
     assert -env.step(action)[1] == pytest.approx(bound_gbps, rel=1e-3)
 
 
+@pytest.mark.parametrize("name", ["Snapshot", "DualAscent", "ChainSnapshot", "ChainDescent"])
+def test_make_vec_env_takes_them_and_only_rendering_objects(folder, name):
+    envs = make_vec_env(f"leoenv:Leo{name}-v0", 2, env_kwargs={"problems": folder})
+    envs.reset()
+    assert envs.step(np.zeros((2, *envs.action_space.shape), np.float32))[1].shape == (2,)
+    with pytest.raises(dujo.InputError, match="no position_km"):
+        envs.render()
+
+
 def test_the_graph_wrapper_drops_padded_satellites(folder):
     env = GraphObservation(on(folder))
     assert len(env.reset(seed=0)[0].nodes) == env.unwrapped.problem.n_satellites < 36
@@ -94,7 +104,6 @@ def test_the_graph_wrapper_drops_padded_satellites(folder):
         ("Snapshot-v0", {"satellites": 20}, "'satellites' cannot"),
         ("Snapshot-v0", {"scenario": "walker"}, "'scenario' cannot"),
         ("Snapshot-v0", {"max_arcs": 8}, r"\.npz has \d+ arcs"),
-        ("Snapshot-v0", {"render_mode": "rgb_array"}, r"\.npz has no positions"),
         ("Snapshot-v0", {"doubling": "no"}, "'doubling' is 'no'"),
         ("ChainSnapshot-v0", {"doubling": False}, "'doubling' is for"),
     ],

@@ -98,7 +98,7 @@ def test_a_step_needs_a_reset(make, name):
 def test_a_finished_episode_takes_no_step(make, name, length):
     env = make(name, **length)
     env.reset(seed=0)
-    assert env.step(random_action(env))[2:4] == (name == "Snapshot", name != "Snapshot")
+    assert env.step(random_action(env))[2:4] == (name != "Temporal", name != "Snapshot")
     with pytest.raises(gymnasium.error.ResetNeeded, match="over"):
         env.step(random_action(env))
 

@@ -84,6 +84,27 @@ def test_torchrl_registers_infos(env_id):
     assert info.keys() <= set(env.rollout(2)["next"].keys())
 
 
+def test_torchrl_takes_a_vector_whose_info_and_observation_share_a_name():
+    mode = {"autoreset_mode": gymnasium.vector.AutoresetMode.SAME_STEP}
+    envs = gymnasium.vector.SyncVectorEnv([lambda: NumpyInfo(short("LeoTemporal-v1"))] * 2, **mode)
+    after = needs("torchrl.envs").GymWrapper(envs).rollout(3, break_when_any_done=False)["next"]
+    assert after["demand_gbps"].shape == (2, 3, 24, 16)
+
+
+@pytest.mark.parametrize("env_id", [each for each in SMALL if each != "LeoTemporalSmall-v1"])
+def test_no_other_id_has_an_info_with_the_name_of_an_observation(env_id):
+    observation, info = short(env_id).reset(seed=0)
+    assert not observation.keys() & info.keys()
+
+
+@pytest.mark.parametrize("env_id", ["LeoDualAscent-v0", "LeoChainDescent-v0", "LeoTemporal-v0"])
+def test_stable_baselines_adds_a_later_value_only_where_time_goes_on(env_id):
+    envs = stable_baselines3.common.vec_env.DummyVecEnv([lambda: short(env_id)])
+    envs.reset()
+    *_, (over,), (info,) = [envs.step([envs.action_space.sample()]) for _ in range(2)][-1]
+    assert over and info["TimeLimit.truncated"] == ("Temporal" in env_id)
+
+
 @pytest.mark.parametrize("algorithm", ["SAC", "TD3", "DDPG"])
 @pytest.mark.parametrize(
     ("policy", "env_id"), [("GraphPolicy", "LeoSnapshot-v0"), ("LinkPolicy", "LeoTemporal-v1")]

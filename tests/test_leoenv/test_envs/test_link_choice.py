@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import os
 import pickle
 
 import gymnasium
@@ -151,6 +152,7 @@ def test_a_copy_in_mid_episode_goes_on_alike(clone):
     assert same(env.reset(), twin.reset())
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_vector_environments_agree():
     makers = [functools.partial(MAKE, steps=2)] * 2
     actions = np.random.default_rng(0).uniform(-1, 1, (3, 2, 704)).astype(np.float32)

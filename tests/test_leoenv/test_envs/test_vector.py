@@ -1,6 +1,7 @@
 """Equal seeds give equal rollouts, however the environments are run."""
 
 import functools
+import os
 
 import gymnasium
 import numpy as np
@@ -10,6 +11,8 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import dujo
+
+FORKS = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 
 LENGTHS = {"Snapshot": {}, "Temporal": {"steps": 2}, "DualAscent": {"iterations": 2}}
 
@@ -41,13 +44,16 @@ def sb3_rollout(envs):
     return rollout(envs, envs.reset, (envs.num_envs, *envs.action_space.shape))
 
 
-@pytest.mark.parametrize(("context", "workers"), [("fork", 2), ("spawn", 1)])
+@pytest.mark.parametrize(
+    ("context", "workers"), [pytest.param("fork", 2, marks=FORKS), ("spawn", 1)]
+)
 def test_async_equals_sync(makers, context, workers):
     expected = gymnasium_rollout(SyncVectorEnv(makers[:workers]))
     found = gymnasium_rollout(AsyncVectorEnv(makers[:workers], context=context))
     assert data_equivalence(found, expected, exact=True)
 
 
+@FORKS
 def test_subproc_equals_dummy(makers):
     expected = sb3_rollout(DummyVecEnv(makers))
     found = sb3_rollout(SubprocVecEnv(makers, start_method="fork"))
