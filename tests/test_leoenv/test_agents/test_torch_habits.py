@@ -263,7 +263,7 @@ def second_derivatives_agree_with_float64(kind, tmp_path, caplog):
         weight = network.get_submodule(kind.layer).weight
         loss = kind.scores(network).square().sum()
         (slope,) = torch.autograd.grad(loss, weight, create_graph=True)
-        curvatures.append(torch.autograd.grad(slope.sum(), weight)[0].double())
+        curvatures.append(torch.autograd.grad(slope.square().sum(), weight)[0].double())
     assert (curvatures[0] - curvatures[1]).norm() < 1e-3 * curvatures[1].norm()
 
 
