@@ -18,6 +18,7 @@ from leoenv.train.predictor.updates import descend, shuffled
 from leoenv.train.trainer.fitting import Metrics, fit, seeded
 from leoenv.train.trainer.mix import Mix
 from leoenv.train.trainer.optimizer import Muon
+from leoenv.train.trainer.validation import Validation
 from leoenv.world.folder import ProblemFolder
 
 
@@ -41,8 +42,7 @@ def train_chain_predictor(
                 f"{entry.name} has {scenario.settings.terminals.count}; use the objective decision"
             )
     examples = None if dataset is None else SnapshotDataset(dataset)
-    problems = mix.validation_problems(config.training.validation_snapshots, config.seed)
-    mrate_gbps = np.array([dujo.solve(problem, "mrate").throughput_gbps for problem in problems])
+    validation = Validation(config, mix)
     if network is None:
         with seeded(config.seed):
             network = ChainNetwork(config.model)
@@ -65,15 +65,10 @@ def train_chain_predictor(
         return {"chains_loss": loss.item()}
 
     def validate() -> Metrics:
-        pairs = [(problem, predictor.multipliers(problem)) for problem in problems]
-        bound_gbps = np.array([dujo.relax_chains(*pair).bound_gbps for pair in pairs])
-        gbps = np.array([dujo.convert_chains(*pair).throughput_gbps for pair in pairs])
-        served = mrate_gbps > 0
-        return {
-            "throughput_gbps": float(gbps.mean()),
-            "over_mrate": float(np.mean(gbps[served] / mrate_gbps[served])) if served.any() else 1,
-            "bound_gbps": float(bound_gbps.mean()),
-        }
+        found = {problem: predictor.multipliers(problem) for problem in validation.problems}
+        bounds = [dujo.relax_chains(each, found[each]).bound_gbps for each in validation.problems]
+        metrics = validation.score(lambda problem: dujo.convert_chains(problem, found[problem]))
+        return metrics | {"bound_gbps": float(np.mean(bounds))}
 
     return fit(
         model,
