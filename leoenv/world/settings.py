@@ -1,17 +1,15 @@
 """Everything that a scenario file can say, with its default and its allowed range."""
 
-from collections.abc import Callable
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
     field_validator,
-    model_serializer,
     model_validator,
 )
 
@@ -49,21 +47,6 @@ Elevation = Annotated[float, Field(ge=-90, le=90)]
 
 
 class _Section(Table):
-    # Keys that the first releases lacked. A dump leaves them out while they have their defaults,
-    # so that those releases' run records still match, and their runs resume.
-    _later_keys: ClassVar[tuple[str, ...]] = ()
-
-    @model_serializer(mode="wrap")
-    def _without_unused_later_keys(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-        fields = type(self).model_fields
-        unused = [key for key in self._later_keys if getattr(self, key) == fields[key].default]
-        return {key: value for key, value in dump(self).items() if key not in unused}
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        """A pickle from before the later keys gets their defaults."""
-        defaults = {key: type(self).model_fields[key].default for key in self._later_keys}
-        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
-
     @field_validator("*", mode="before")
     @classmethod
     def _switch_is_no_number(cls, value: Any, info: Any) -> Any:

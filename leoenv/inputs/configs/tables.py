@@ -2,10 +2,10 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar, get_args
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_serializer
 
 from dujo import InputError
 from dujo.files import FilePath
@@ -20,6 +20,21 @@ class Table(BaseModel):
     """A table of a config file: frozen, with no unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # Keys that the first releases lacked. A dump leaves them out while they have their defaults,
+    # so that those releases' run records still match, and their runs resume.
+    _later_keys: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unused_later_keys(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        fields = type(self).model_fields
+        unused = [key for key in self._later_keys if getattr(self, key) == fields[key].default]
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from before the later keys gets their defaults."""
+        defaults = {key: type(self).model_fields[key].default for key in self._later_keys}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
 
 
 def validate(model: type[Model], data: Mapping[str, Any], source: FilePath) -> Model:

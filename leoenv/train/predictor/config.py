@@ -1,9 +1,8 @@
 """The predictor's config, which serves both `leoenv dataset` and `leoenv train`."""
 
-from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_serializer
+from pydantic import Field, field_validator
 
 from leoenv.agents.gnn.candidates import MAX_CANDIDATES
 from leoenv.aliases import public
@@ -46,16 +45,13 @@ class PredictorConfig(TrainingConfig):
     is as for `agents.Predictor`.
     """
 
+    _later_keys = ("candidates",)
+
     kind: Literal["predictor"] = "predictor"
     objective: dict[str, Annotated[float, Field(gt=0)]] = Field({"decision": 1.0}, min_length=1)
     dataset: DatasetSettings = DatasetSettings()
     relabel: RelabelSettings | None = None
     candidates: int | None = Field(default=None, ge=1, le=MAX_CANDIDATES)
-
-    @model_serializer(mode="wrap")
-    def _without_unset_candidates(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-        """So that the records of runs without the setting still match, and resume."""
-        return {k: v for k, v in dump(self).items() if k != "candidates" or v is not None}
 
     @field_validator("objective", mode="before")
     @classmethod

@@ -1,9 +1,9 @@
 """What all training configs have in common, and their loading."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
-from pydantic import Field, field_validator, model_serializer, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from dujo import InputError
 from dujo.files import FilePath
@@ -16,6 +16,8 @@ class ScenarioEntry(Table):
 
     ``problems`` names a folder of problem files in its place, and takes only a ``weight``.
     """
+
+    _later_keys = ("problems", "sites", "traffic")
 
     name: str = "paper"
     weight: int = Field(default=1, ge=1, le=1000)
@@ -30,12 +32,6 @@ class ScenarioEntry(Table):
     overrides: dict[str, Any] = Field(default_factory=dict)
     problems: str | None = Field(default=None, min_length=1)
 
-    @model_serializer(mode="wrap")
-    def _without_unset_keys(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-        """So that the records of runs without these settings still match, and resume."""
-        later = ("problems", "sites", "traffic")
-        return {k: v for k, v in dump(self).items() if k not in later or v is not None}
-
     @model_validator(mode="after")
     def _folder_stands_alone(self) -> "ScenarioEntry":
         if self.problems is not None:
@@ -48,17 +44,14 @@ class ScenarioEntry(Table):
 class FitSettings(Table):
     """The budget, which ends with the steps or the seconds, the optimizer and the validation."""
 
+    _later_keys = ("weight_decay",)
+
     steps: int = Field(default=1000, ge=1)
     seconds: float | None = Field(default=None, gt=0)
     learning_rate: float = Field(default=3e-3, gt=0, le=1e30)
     validate_every: int = Field(default=100, ge=1)
     validation_snapshots: int = Field(default=8, ge=1)
     weight_decay: float = Field(default=0.0, ge=0, le=10)
-
-    @model_serializer(mode="wrap")
-    def _without_unset_decay(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-        """So that the records of runs without the setting still match, and resume."""
-        return {k: v for k, v in dump(self).items() if k != "weight_decay" or v}
 
 
 class TrainingConfig(Table):

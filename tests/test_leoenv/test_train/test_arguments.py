@@ -1,5 +1,6 @@
 """What a dataset or a trainer accepts is honoured, refused or reported."""
 
+import pickle
 from pathlib import Path
 
 import pytest
@@ -79,3 +80,14 @@ def test_each_trainer_takes_a_float64_default_and_reaches_every_weight(
         torch.set_default_dtype(torch.float32)
     assert {weight.dtype for weight in load_file(best).values()} == {torch.float64}
     assert "no gradient" not in caplog.text and "nothing reads" not in caplog.text
+
+
+def test_later_settings_stay_out_of_records_and_old_pickles_get_their_defaults():
+    config = train.PredictorConfig()
+    record = config.model_dump()
+    later = {"candidates", "weight_decay", "problems", "sites", "traffic"}
+    assert not later & {*record, *record["training"], *record["scenarios"][0]}
+    assert train.PredictorConfig(candidates=3).model_dump()["candidates"] == 3
+    old = pickle.loads(pickle.dumps(config))
+    del vars(old.training)["weight_decay"], vars(old.scenarios[0])["sites"]
+    assert pickle.loads(pickle.dumps(old)) == config
