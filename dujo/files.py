@@ -86,9 +86,23 @@ def read_arrays(path: FilePath) -> dict[str, np.ndarray]:
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except Exception as error:  # zipfile, zlib and numpy raise a dozen kinds on damaged bytes
+        if _is_text(path):
+            raise InputError(
+                f"{path} is not an .npz archive, but text; if it is a graph (GraphML, GML, "
+                "node-link JSON or an edge list), make a problem of it with `leoenv import`"
+            ) from None
         raise InputError(
             f"{path} is not an .npz archive, or is damaged or cut off ({error}); write it again"
         ) from None
+
+
+def _is_text(path: FilePath) -> bool:
+    """Whether a file begins as text does, also in UTF-16 or packed with gzip."""
+    if not Path(path).is_file():  # a pipe cannot be read again
+        return False
+    with Path(path).open("rb") as file:
+        start = file.read(256)
+    return bool(re.match(rb"\xff\xfe|\xfe\xff|\x1f\x8b|(?!PK)[^\0-\x08]+\Z", start))
 
 
 def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from leoenv import agents as agents
     from leoenv import drawing as drawing
     from leoenv import envs as envs
+    from leoenv import exchange as exchange
     from leoenv import features as features
     from leoenv import inputs as inputs
     from leoenv import suites as suites
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Episode", "Scenario", "__version__", "load_scenario"]
 
+_PACKAGES = ("agents", "drawing", "exchange", "features", "inputs", "suites", "temporal", "train")
+
 _install_aliases()
 _register()
 
@@ -30,7 +33,7 @@ _register()
 def __getattr__(name: str) -> Any:
     if name in __all__:
         return getattr(import_module("leoenv.world"), name)
-    if name in ("agents", "drawing", "features", "inputs", "suites", "temporal", "train"):
+    if name in _PACKAGES:
         return import_module(f"leoenv.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

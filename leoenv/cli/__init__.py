@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from leoenv.cli import comparisons, maps, plans, sources, suites, training
+from leoenv.cli import comparisons, exchange, maps, plans, sources, suites, training
 from leoenv.cli.command import as_command
 from leoenv.cli.flags import LineupFlags, MethodFlags, method_table
 from leoenv.version import __version__
@@ -37,9 +37,12 @@ for _function in (
     comparisons.benchmark,
     comparisons.reproduce,
     maps.plot,
+    exchange.import_,
+    exchange.export,
 ):
     _plans = any(kind in (MethodFlags, LineupFlags) for kind in _function.__annotations__.values())
-    app.command(epilog=method_table() if _plans else None)(as_command(_function))
+    _name = _function.__name__.removesuffix("_")
+    app.command(_name, epilog=method_table() if _plans else None)(as_command(_function))
 
 _suite = typer.Typer(
     no_args_is_help=True,

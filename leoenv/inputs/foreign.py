@@ -12,6 +12,7 @@ _GRID = "convert it to GeoTIFF with gdal_translate -of GTiff"
 _TABLE = "save the table as CSV"
 _UNPACK = "unpack it first"
 _ELEMENTS = "give SGP4 mean elements as TLE or OMM, by fitting them to it or from a catalogue"
+_IMPORT = "make a problem of it with `leoenv import`"
 _SAMPLE = 2**14
 
 # Each pattern is matched at the start of the file. The first that fits names it.
@@ -53,6 +54,10 @@ _ZIPPED = {
 }
 _ROOT = r"<(\w{1,20}:)?"
 _TEXT = {
+    rf"{_ROOT}graphml[\s>]": f"a graph in GraphML; {_IMPORT}",
+    r"^[ \t]*graph\s*\[": f"a graph in GML; {_IMPORT}",
+    r'"multigraph"\s*:|"(links|edges)"\s*:\s*\[\s*\{[^}]{0,999}"target"': "a graph in node-link "
+    f"JSON; {_IMPORT}",
     rf"CCSDS_OEM_VERS|{_ROOT}(oem|stateVector)[\s>]": "an ephemeris (CCSDS OEM), which "
     f"lists positions; {_ELEMENTS}",
     r"^stk\.v\.[\s\S]{0,2000}BEGIN Ephemeris": f"an STK ephemeris; {_ELEMENTS}",

@@ -42,7 +42,8 @@ class Node:
 
 
 def is_xml(text: str) -> bool:
-    return bool(re.match(r"\s*<", text))
+    """Whether text begins as XML does, which a table whose first name is <b>x</b> does not."""
+    return bool(re.match(r"\s*+(?!<(\w+)>[^<\n]*</\1>\s*[^\s<])<", text))
 
 
 def nodes(text: str, source: FilePath) -> Iterator[Node]:

@@ -23,7 +23,7 @@ def ground_record(episode: Episode) -> dict[str, Any]:
 
 def read_ground(problem_path: Path, problem: dujo.Problem) -> dict[str, Any]:
     """Keywords for `leoenv.drawing`, from the record of the run that wrote a problem, if any."""
-    config = _config(problem_path, problem)
+    config = problem_record(problem_path, problem).get("config", {})
     ground = {"gateways_deg": config.get("gateways_deg")}
     if isinstance(people := config.get("population"), str):
         if Path(people).is_file():
@@ -33,10 +33,11 @@ def read_ground(problem_path: Path, problem: dujo.Problem) -> dict[str, Any]:
     return ground
 
 
-def _config(path: Path, problem: dujo.Problem) -> dict[str, Any]:
-    beside = read_record(path.with_name(f"{path.name}.{RECORD_NAME}")).get("config", {})
+def problem_record(path: Path, problem: dujo.Problem) -> dict[str, Any]:
+    """The record of the snapshot or the finished run that wrote a problem; empty if none did."""
+    beside = read_record(path.with_name(f"{path.name}.{RECORD_NAME}"))
     # A record outlives a problem that something else has replaced.
-    if beside.get("demand_gbps") == problem.total_demand_gbps:
+    if beside.get("config", {}).get("demand_gbps") == problem.total_demand_gbps:
         return beside
     run = read_record(path.with_name(RECORD_NAME))
-    return run["config"] if path.name in run.get("files", ()) else {}
+    return run if path.name in run.get("files", ()) else {}

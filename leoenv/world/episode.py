@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from dujo import InputError, Problem
 from dujo.arrays import numbers, read_only
 from dujo.problem import trusted_problem
-from leoenv.inputs import Population, Traffic
+from leoenv.inputs import Elements, Population, Sites, Traffic
 from leoenv.world import terminals, traffic
 from leoenv.world.earth import ground_points_deg, to_earth_fixed, unit_vectors
 from leoenv.world.orbits import Orbits
@@ -57,6 +57,9 @@ class World(Protocol):
 
     @property
     def population(self) -> Population: ...
+
+    @property
+    def sites(self) -> Sites | None: ...
 
     def _draw_orbits(self, key: tuple[int, int]) -> Orbits: ...
 
@@ -107,6 +110,11 @@ class Episode:
     def catalogue_numbers(self) -> np.ndarray:
         """The catalogue number of each satellite, in the problems' order."""
         return self._orbits.elements.catalogue_number
+
+    @property
+    def elements(self) -> Elements:
+        """The name and the orbit of each satellite, in the problems' order."""
+        return self._orbits.elements
 
     def problem(self, offset_s: float = 0.0) -> Problem:
         """The problem ``offset_s`` seconds on, with Earth-fixed positions and random load."""

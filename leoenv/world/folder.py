@@ -105,6 +105,8 @@ class ProblemFolder:
 
 def _find_files(folder: Path) -> dict[Path, str | None]:
     """Each problem file, with the split that its subfolder gives it, if any."""
+    if folder.is_file():
+        Problem.load(folder)  # whose message says what to do with a graph's file
     try:
         entries = sorted(folder.iterdir())
     except OSError as error:

@@ -1,10 +1,14 @@
 """SGP4 propagation of many satellites at once."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from sgp4.alpha5 import to_alpha5
 from sgp4.api import WGS72, Satrec, SatrecArray
+from sgp4.exporter import export_tle
+from sgp4.io import fix_checksum
 
 from leoenv.inputs import Elements
 from leoenv.world.clock import DAY_S, UNIX_EPOCH_JD, unix_seconds
@@ -66,6 +70,41 @@ class Orbits:
             )
             decayed |= self._fallen(np.array(error), np.array(position_km))
         return decayed
+
+    def at_epoch(self, epoch: np.datetime64) -> "Orbits":
+        """The same orbits with one epoch for all: SGP4's mean elements then, as new sets.
+
+        They drift from the old ones, since SGP4 counts its terms of drag from the epoch.
+        """
+        minutes = (epoch - self.elements.epoch) / np.timedelta64(1, "m")
+        rows = []
+        for record, since in zip(self._records, minutes.tolist(), strict=True):
+            record.sgp4_tsince(since)
+            rows.append(
+                [record.im, record.Om, record.om, record.mm, record.em, record.am / record.a]
+            )
+        *angles, eccentricity, shrunk = np.transpose(rows)
+        inclination, node, perigee, anomaly = np.degrees(angles) % 360
+        sets = replace(
+            self.elements,
+            epoch=np.full(len(self), epoch),
+            inclination_deg=inclination,
+            raan_deg=node,
+            eccentricity=eccentricity,
+            arg_perigee_deg=perigee,
+            mean_anomaly_deg=anomaly,
+            mean_motion_rev_per_day=self.elements.mean_motion_rev_per_day * shrunk**-1.5,
+        )
+        return Orbits(sets)
+
+    def two_line_elements(self) -> list[tuple[str, str]]:
+        """Each satellite's two lines, numbered by its place from 1."""
+        lines = []
+        for number, record in enumerate(self._records, start=1):
+            numbered = (f"{line[:2]}{to_alpha5(number)}{line[7:]}" for line in export_tle(record))
+            first, second = map(fix_checksum, numbered)
+            lines.append((first, second))
+        return lines
 
     def _fallen(self, error: np.ndarray, position_km: np.ndarray) -> np.ndarray:
         return ((error == 0) & ~self._in_orbit(position_km)) | np.isin(error, _SGP4_DECAYED)

@@ -6,6 +6,7 @@ from typing import Any
 
 from dujo import InputError
 from dujo.files import FilePath
+from leoenv.inputs.foreign import refuse_text
 from leoenv.inputs.text import read_text
 
 
@@ -40,6 +41,7 @@ def read_toml(path: FilePath) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        refuse_text(text, path)
         raise InputError(
             f"{path}: not valid TOML: {error}; write settings as key = value, with a decimal "
             'point in numbers, text in "straight quotes" and / in paths'

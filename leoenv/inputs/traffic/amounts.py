@@ -75,6 +75,49 @@ def split_unit(cell: str, where: str) -> tuple[str, float | None]:
     return cell, None
 
 
+def named_unit_gbps(unit: str | None) -> float | None:
+    """The Gbps in one of a unit that is given as an argument."""
+    if unit is None:
+        return None
+    if not (found := _RATE.fullmatch(unit.strip())):
+        raise InputError(f"the unit is {quote(unit)}; write one such as Gbps, Mbit/s or bps")
+    return _size_gbps(found, unit.strip(), "the unit")
+
+
+def parse_rates_gbps(
+    cells: Sequence[str],
+    what: str,
+    place: Callable[[int], str],
+    decimal_mark: str,
+    named_gbps: float | None,
+    default_gbps: float | None,
+) -> np.ndarray:
+    """The rates in a file's cells.
+
+    A cell's own unit goes before ``named_gbps``, that of its header. ``default_gbps`` is the unit
+    of a file that names none; without it, such a file is refused.
+    """
+    cells, units = list(cells), np.full(len(cells), named_gbps or np.nan)
+    for index in [i for i, cell in enumerate(cells) if cell[-1:].isalpha()]:
+        cells[index], unit = split_unit(cells[index], place(index))
+        units[index] = unit or units[index]
+    amounts = parse_amounts(cells, what, place, "" if "," in "".join(cells) else decimal_mark)
+    bare = np.isnan(units)
+    if len(unsure := np.flatnonzero(bare & (amounts > 0))):
+        where, cell = place(int(unsure[0])), cells[unsure[0]]
+        if not bare.all():
+            raise InputError(f"{where}: {what} has no unit, though others have; add it")
+        if default_gbps is None:
+            raise InputError(
+                f"{where}: {what} is {quote(cell)}, in no stated unit; name the unit with --unit "
+                "(in Python, unit=), such as Gbps, Mbps or bps"
+            )
+    units[bare] = default_gbps or 1.0
+    # Dividing by a whole number is exact where multiplying by its inverse is not.
+    with np.errstate(over="ignore"):
+        return amounts * np.maximum(units, 1) / np.maximum(1 / units, 1).round()
+
+
 def parse_amounts(
     cells: Sequence[str], what: str, place: Callable[[int], str], decimal_mark: str
 ) -> np.ndarray:

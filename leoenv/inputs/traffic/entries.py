@@ -11,14 +11,17 @@ from dujo.files import FilePath
 from leoenv.inputs.limits import Limit
 from leoenv.inputs.table import warn_left_out
 from leoenv.inputs.text import quote
-from leoenv.inputs.traffic.amounts import parse_amounts, split_unit, unit_gbps
+from leoenv.inputs.traffic.amounts import named_unit_gbps, parse_rates_gbps, unit_gbps
 from leoenv.inputs.traffic.labels import Labels
 
 MAX_PAIRS = 1_000_000
 """The most entries in a file, zeros among them: as many as a table of 1,000 sites has."""
 MAX_GBPS = 1e9
 
-ONE_HALF = "set pairs.both_ways to true if each value holds for both directions, or else to false"
+ONE_HALF = (
+    "set pairs.both_ways to true if each value holds for both directions, or else to false "
+    "(for `leoenv import`, give --both-ways or --one-way)"
+)
 
 logger = logging.getLogger(__name__)
 
@@ -47,9 +50,12 @@ class Entries:
         decimal_mark: what the file's form suggests; empty if nothing.
     """
 
-    def __init__(self, source: FilePath, labels: Labels, both_ways: bool | None) -> None:
+    def __init__(
+        self, source: FilePath, labels: Labels, both_ways: bool | None, unit: str | None
+    ) -> None:
         self.source, self.labels, self.both_ways = source, labels, both_ways
         self.decimal_mark = "."
+        self._default_gbps = named_unit_gbps(unit)
         self._unit: tuple[float, str] | None = None
         self._codes: dict[str | int, int] = {}
         self._first_places: list[str] = []
@@ -130,27 +136,16 @@ class Entries:
         return np.array([found[site] if isinstance(site, str) else site for site in self._codes])
 
     def _demand_gbps(self) -> np.ndarray:
-        cells, usual = self._cells, self._unit[0] if self._unit else None
-        units = np.full(len(cells), usual or np.nan)
-        for index in [i for i, cell in enumerate(cells) if cell[-1:].isalpha()]:
-            cells[index], unit = split_unit(cells[index], self._place(index))
-            units[index] = unit or units[index]
-        mark = "" if "," in "".join(cells) else self.decimal_mark
-        amounts = parse_amounts(cells, "the traffic", self._place, mark)
-        bare = np.isnan(units)
-        if not bare.all() and len(unsure := np.flatnonzero(bare & (amounts > 0))):
-            raise InputError(
-                f"{self._place(int(unsure[0]))}: the traffic has no unit, though others have; "
-                "add it"
-            )
-        units[bare] = 1.0
-        if len(huge := np.flatnonzero(amounts > MAX_GBPS / units)):
+        units_gbps = self._unit[0] if self._unit else None, self._default_gbps
+        demand_gbps = parse_rates_gbps(
+            self._cells, "the traffic", self._place, self.decimal_mark, *units_gbps
+        )
+        if len(huge := np.flatnonzero(demand_gbps > MAX_GBPS)):
             raise InputError(
                 f"{self._place(int(huge[0]))}: the traffic is past the limit of {MAX_GBPS:g} Gbps; "
                 "if it is in another unit, name that in the header, as in traffic (bit/s)"
             )
-        # Dividing by a whole number is exact where multiplying by its inverse is not.
-        return amounts * np.maximum(units, 1) / np.maximum(1 / units, 1).round()
+        return demand_gbps
 
     def _refuse_repeats(self, ends: np.ndarray, demand_gbps: np.ndarray) -> None:
         keys = self._keys(ends)

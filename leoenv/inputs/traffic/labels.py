@@ -11,6 +11,7 @@ from leoenv.inputs.text import quote
 _WHOLE = re.compile(r"'?([0-9]{1,18})([.,]0+)?")
 _LEOCRAFT = re.compile(r"G-([0-9]{1,18})")
 _MAX_SUGGESTED = 5000  # labels that are searched for a near one
+UNORDERED = "the sites have no order, or some sites were left out"
 
 Lookup = Callable[[str], list[int]]
 
@@ -92,9 +93,7 @@ class Labels:
         wheres = list(places.values())
         remedy = "give the sites a column id with these numbers, or use their names"
         if not self.ordered:
-            raise InputError(
-                f"{wheres[0]}: some sites were left out, so numbers cannot count them; {remedy}"
-            )
+            raise InputError(f"{wheres[0]}: {UNORDERED}, so numbers cannot count them; {remedy}")
         first, highest = int(0 not in numbers), max(numbers)
         if highest >= self.count + first:
             raise InputError(

@@ -48,11 +48,16 @@ def names_ends(header: Sequence[str]) -> bool:
     return all(_matching(end, header) for end in _ENDS)
 
 
+def end_columns(header: Line) -> list[int]:
+    """The source's and the target's column, under a header that `names_ends`."""
+    return [_end_column(end, header) for end in _ENDS]
+
+
 def find_columns(header: Line, entries: Entries) -> Columns:
     """The columns under a header that `names_ends`. Its unit goes to the entries."""
     where, cells = header
     names = [column_name(cell) for cell in cells]
-    source, target = (_end_column(end, header) for end in _ENDS)
+    source, target = end_columns(header)
     if direction := _matching(_DIRECTION, cells):
         raise InputError(
             f"{where}: {quote(cells[direction[0]])} may say which way traffic goes; remove that "

@@ -17,18 +17,18 @@ def read_traffic(
     *,
     both_ways: bool | None = None,
     ordered: bool = True,
+    unit: str | None = "Gbps",
 ) -> Traffic:
     """The traffic between sites, from a square table, a list of pairs or JSON.
-
-    Rates are in Gbps, unless the file names another unit.
 
     Args:
         names: one for each site; empty text where a site has none.
         ids: further labels, one for each site.
         both_ways: whether each value holds for both directions. A triangular table needs it.
         ordered: whether the file may give sites by their place in ``names``.
+        unit: that of a file which names none. With None, such a file is refused.
     """
-    entries = Entries(path, Labels(names, ids, ordered), both_ways)
+    entries = Entries(path, Labels(names, ids, ordered), both_ways, unit)
     text = read_text(path)
     (add_json if is_json(text) else add_text)(text, entries)
     return entries.finish()

@@ -9,7 +9,7 @@ from leoenv.inputs.table import SUMMARY, is_unknown
 from leoenv.inputs.text import quote
 from leoenv.inputs.traffic.amounts import is_amount
 from leoenv.inputs.traffic.entries import ONE_HALF, Entries, pair_limit
-from leoenv.inputs.traffic.labels import whole_number
+from leoenv.inputs.traffic.labels import UNORDERED, whole_number
 from leoenv.inputs.traffic.pair_list import SOURCE, TARGET, Line
 
 _LABEL_IT = "put the sites' names above the columns and before the rows"
@@ -145,9 +145,7 @@ def _check_shape(body: list[Line], size: int, skip: int, labelled: bool, entries
             f"{count:,} sites; give each site a row and a column, or {_LABEL_IT}"
         )
     if not (labelled or entries.labels.ordered):
-        raise InputError(
-            f"{body[0][0]}: some sites were left out, so the rows cannot be told; {_LABEL_IT}"
-        )
+        raise InputError(f"{body[0][0]}: {UNORDERED}, so the rows cannot be told; {_LABEL_IT}")
     for where, cells in body:
         if len(cells) > skip + size:
             raise InputError(
