@@ -13,7 +13,15 @@ release = leoenv.__version__
 # The sidebar: pages of docs/ by section. A page that is not listed fails the build.
 navigation = {
     "Learn": ["concepts", "tutorial", "glossary"],
-    "Use": ["commands", "environments", "libraries", "own-graphs", "data", "clusters"],
+    "Use": [
+        "commands",
+        "environments",
+        "libraries",
+        "own-graphs",
+        "other-tools",
+        "data",
+        "clusters",
+    ],
     "Methods": ["model", "solver", "chains", "temporal", "training", "drl", "model-card"],
     "Compare": ["suites", "leaderboard", "results", "speed"],
     "Reference": ["reference", "architecture"],
