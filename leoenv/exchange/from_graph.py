@@ -157,8 +157,8 @@ def _wired_links(
     graph: nx.Graph, ends: list[tuple[int, int]], edges: Sequence[Edge]
 ) -> dict[str, Any]:
     """Two new terminals for each edge, unless it names two of those that `to_networkx` lists."""
-    owner: dict[int, int] = {}
-    direction: dict[int, np.ndarray] = {}
+    owner: dict[Any, int] = {}
+    direction: dict[Hashable, np.ndarray] = {}
     for satellite, (node, values) in enumerate(graph.nodes(data=True)):
         name = f"terminal_ids of {node}"
         ids = indices(
