@@ -19,6 +19,10 @@ from dujo.bounds.linking import linking_certificate
 from dujo.chains.graph import covers
 from dujo.chains.method import least_certificate
 from dujo.chains.relaxation import chain_bound
+from dujo.dive.bound import descended_certificate
+from dujo.dive.descent import Descent
+from dujo.dive.schedule import Schedule
+from dujo.dive.traffic import traffic_of
 from dujo.search.refinement import LARGE_SATELLITES
 from dujo.verification.arc_bound import arc_bound_gbps
 from dujo.verification.chain_bound import chain_bound_gbps
@@ -38,6 +42,8 @@ BITS = 8  # of a stored multiplier: it costs a bound about a thousandth, and hal
 
 def parts(instance: suites.Instance) -> tuple[float, float]:
     """A problem's parts of the budget, for its plan and its bound."""
+    if instance.suite == "pairs-v1":
+        return 30 + instance.satellites / 20, 3 + instance.satellites / 150
     for_plan, for_bound = {
         "small-v1": (1 if instance.optimum_gbps else 12, 2),
         "snapshot-v1": (instance.satellites / 10, 11),
@@ -73,6 +79,18 @@ def search_snapshot(
     if instance.optimum_gbps and plan.throughput_gbps < instance.optimum_gbps * (1 - 1e-9):
         plan, how = dujo.solve(problem, "milp"), "milp"
     return [replace(plan, upper_bound_gbps=None)], how
+
+
+def search_pairs(
+    instance: suites.Instance, seconds: float, folder: Path, seed: int
+) -> tuple[list[dujo.Plan], str]:
+    """One long dive; or, if there is a record, more of its search from there."""
+    problem = instance.problem()
+    if record := find(instance, "plan", folder):
+        return [dujo.refine(problem, record.plans()[0], seconds=seconds, seed=seed)], "dive"
+    return [
+        replace(dujo.solve(problem, "dive", time_limit_s=seconds), upper_bound_gbps=None)
+    ], "dive"
 
 
 class Hindsight:
@@ -112,6 +130,8 @@ def search_bound(
     step_s = seconds / len(instance.scored_steps)
     for number, step in enumerate(instance.scored_steps):
         problem = instance.episode().problem(step * instance.interval_s)
+        if problem.flow_demand_gbps is not None:
+            return [min([_rent_descent(problem, seconds), *earlier], key=_gbps)], "descent on rents"
         proofs = [dujo.certify(problem)]
         small = instance.suite == "small-v1"
         each_s = step_s / (1 + (small and covers(problem)))
@@ -127,6 +147,12 @@ def search_bound(
         proofs = [_rounded(problem, min(proofs, key=_gbps)), *earlier[number : number + 1]]
         found.append(min(proofs, key=_gbps))
     return found, "descent on the multipliers"
+
+
+def _rent_descent(problem: dujo.Problem, seconds: float) -> dujo.Certificate:
+    descent = Descent(problem, traffic_of(problem), seed=0)
+    descent.descend(descent.graph, Schedule(seconds).stage(np.inf, seconds, 1.0))
+    return descended_certificate(descent)
 
 
 def _arc_descent(problem: dujo.Problem, seconds: float, *, tolls: bool) -> dujo.Certificate:
@@ -166,7 +192,8 @@ def improve(instance: suites.Instance, kind: str, target_s: float, folder: Path)
     if kind == "bound":
         proofs, how = search_bound(instance, target_s - spent_s, folder)
     else:
-        search = search_episode if instance.over_time else search_snapshot
+        searches = {"temporal-v1": search_episode, "pairs-v1": search_pairs}
+        search = searches.get(instance.suite, search_snapshot)
         plans, how = search(instance, target_s - spent_s, folder, int(1000 * spent_s))
         if record and carried_gbps(instance, plans) <= record.gbps:
             plans, how = record.plans(), record.how
@@ -178,6 +205,7 @@ def improve(instance: suites.Instance, kind: str, target_s: float, folder: Path)
 
 def warm_up() -> None:
     """Compile the kernels and load the weights, so that no record counts that as search."""
+    dujo.solve(load_scenario("cities", satellites=100).snapshot(), "dive", iterations=20)
     for satellites, terminals in ((100, 2), (100, 3), (LARGE_SATELLITES, 2)):
         overrides = {"terminals.count": terminals}
         episode = load_scenario("small", satellites=satellites, overrides=overrides).episode()

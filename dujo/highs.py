@@ -61,6 +61,16 @@ def most_within(upper: np.ndarray, matrix: Columns, limit: np.ndarray) -> np.nda
     return best
 
 
+def most_profitable(
+    profit: np.ndarray, upper: np.ndarray, matrix: csc_array, limit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ``0 <= x <= upper`` of most profit with ``matrix @ x <= limit``, and each row's value."""
+    highs = maximisation(profit, upper, matrix, np.full(len(limit), -np.inf), limit, presolve="off")
+    run(highs)
+    found = highs.getSolution()
+    return np.array(found.col_value), np.abs(found.row_dual)
+
+
 def run(highs: highspy.Highs) -> None:
     """Solve to optimality or to the time limit."""
     if highs.run() == highspy.HighsStatus.kError:

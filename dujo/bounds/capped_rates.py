@@ -3,12 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
 
-from dujo.kernels.grouping import group
-from dujo.kernels.transport import transport
+from dujo import highs
 from dujo.problem import Problem
-
-_SHEDDING_PROFIT = 2.0  # above any flow's, so that a source sheds all that it cannot send
 
 
 class CappedRates(NamedTuple):
@@ -24,33 +22,26 @@ def capped_rates(
 ) -> CappedRates:
     """The most profitable rates within the flows' demands and the satellites' limits.
 
-    This is a transportation problem whose edges have capacities. In the usual way of removing
-    them, each flow supplies its demand, to its target or to a sink for its source's excess.
-    The bound is the dual objective, so by weak duality it does not rest on the kernel.
+    A linear program sets those of the flows whose supply or demand could be passed. The bound is
+    the dual objective, so by weak duality it does not rest on the solver.
     """
+    count, limit_gbps = problem.n_satellites, np.concatenate([supply_gbps, demand_gbps])
     assert problem.flow_demand_gbps is not None
-    count, (source, target) = problem.n_satellites, problem.flows.T
-    wanted_gbps = problem.flow_demand_gbps * (profit > 0)
-    excess_gbps, lack_gbps = (
-        np.maximum(np.bincount(end, wanted_gbps, count) - limit_gbps * (1 + 1e-12), 0)
-        for end, limit_gbps in ((source, supply_gbps), (target, demand_gbps))
-    )
-    flow = np.flatnonzero((wanted_gbps > 0) & (excess_gbps[source] + lack_gbps[target] > 0))
-    rate_gbps, (supply_value, demand_value) = wanted_gbps.copy(), np.zeros((2, count))
+    wanted_gbps, ends = problem.flow_demand_gbps * (profit > 0), np.add(problem.flows, (0, count))
+    offered_gbps = np.bincount(ends.ravel(), wanted_gbps.repeat(2), 2 * count)
+    binding = offered_gbps > limit_gbps * (1 + 1e-12)
+    flow = np.flatnonzero((wanted_gbps > 0) & binding[ends].any(axis=1))
+    rate_gbps, value = wanted_gbps.copy(), np.zeros(2 * count)
     if len(flow):
-        sink = np.concatenate([source[flow], count + target[flow]])
-        gain = np.concatenate([np.full(len(flow), _SHEDDING_PROFIT), profit[flow]])
-        first, edge = group(sink, 2 * count)
-        room_gbps = np.concatenate([excess_gbps, demand_gbps])
-        amount, value = transport(
-            first, edge % len(flow), sink[edge], gain[edge], wanted_gbps[flow], room_gbps
+        column, side = np.nonzero(binding[ends[flow]])
+        row = (binding.cumsum() - 1)[ends[flow[column], side]]
+        matrix = csc_array((np.ones(len(row)), (row, column)), (binding.sum(), len(flow)))
+        upper_gbps = np.minimum(wanted_gbps[flow], 2 * limit_gbps[binding].max())
+        unit_gbps = upper_gbps.max() or 1.0
+        shares, value[binding] = highs.most_profitable(
+            profit[flow], upper_gbps / unit_gbps, matrix, limit_gbps[binding] / unit_gbps
         )
-        served = edge >= len(flow)
-        rate_gbps[flow[edge[served] - len(flow)]] = amount[served]
-        supply_value[excess_gbps > 0] = 1.0
-        np.minimum.at(supply_value, source[flow], np.maximum(value, 0))
-        np.maximum.at(demand_value, target[flow], profit[flow] - value)
-        demand_value[lack_gbps == 0] = 0.0
-    kept = np.maximum(profit - supply_value[source] - demand_value[target], 0)
-    terms = supply_gbps * supply_value, demand_gbps * demand_value, wanted_gbps * kept
-    return CappedRates(rate_gbps, supply_value, float(sum(term.sum() for term in terms)))
+        rate_gbps[flow] = np.clip(shares * unit_gbps, 0, upper_gbps)
+        value[limit_gbps == 0] = 1.0  # which costs nothing, and no tolerance can spoil
+    kept_gbps = wanted_gbps * np.maximum(profit - value[ends].sum(axis=1), 0)
+    return CappedRates(rate_gbps, value[:count], float(limit_gbps @ value + kept_gbps.sum()))

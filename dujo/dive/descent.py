@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dujo.dive.graph import LinkGraph
 from dujo.dive.traffic import Traffic, delay_tolls
 from dujo.kernels import lean_kernel
 from dujo.kernels.bellman_ford import (
@@ -26,7 +27,6 @@ from dujo.kernels.bellman_ford import (
     packed_cost,
     parent_edge,
 )
-from dujo.kernels.grouping import group
 from dujo.kernels.simd import LANES
 from dujo.problem import Problem
 from dujo.threads import in_threads
@@ -34,30 +34,21 @@ from dujo.threads import in_threads
 FIRST_STEP, LAST_STEP = 0.5, 0.03
 FLOOR_PER_STEP = 0.05  # the least rent, in first rents: from zero, no factor would raise one
 WEIGHT_STEP, MOST_LOG_WEIGHT = 2.0, 4.0
+CANDIDATES, FULL_EVERY = 6, 10  # for a dense graph: links of each terminal, and passes
 _AXES = 3  # of the sweeps
 # Work is counted as batches x edges. Shares of a pass depend on it, and never on the threads.
 _SHARED_WORK, _PIECE_WORK = 120_000, 2_000_000
 
 
-class LinkGraph:
-    """Some of a problem's links, each as two edges between satellites.
+def is_dense(graph: LinkGraph) -> bool:
+    return len(graph.links) > 1.5 * CANDIDATES * graph.n_terminals
 
-    Attributes:
-        links: their indices.
-        link: (edges,) each edge's place in ``links``.
-        sender, receiver: (edges,) its terminals.
-    """
 
-    def __init__(self, problem: Problem, links: np.ndarray, orders: np.ndarray) -> None:
-        self.links, self.rate_gbps = links, problem.rate_gbps[links].astype(np.float32)
-        self.terminals = problem.links[links].T.copy()
-        sender, receiver = self.terminals.ravel(), self.terminals[::-1].ravel()
-        first, order = group(problem.terminal_satellite[receiver], problem.n_satellites)
-        self.edges = InEdges.of(first, problem.terminal_satellite[sender[order]], orders)
-        self.link = order % max(len(links), 1)
-        self.sender, self.receiver = (end[order].astype(np.uint32) for end in (sender, receiver))
-        self.edge_of = np.empty((2, len(links)), np.int64)
-        self.edge_of.ravel()[order] = np.arange(len(order))
+def links_per_pass(graph: LinkGraph) -> float:
+    """About how many links a pass of the descent sees, on average."""
+    if not is_dense(graph):
+        return len(graph.links)
+    return CANDIDATES * graph.n_terminals + len(graph.links) / FULL_EVERY
 
 
 class Rents(NamedTuple):
@@ -132,13 +123,22 @@ class Descent:
     ) -> np.ndarray:
         """Make a pass for each share of ``steps``, and end at the mean of the later rents.
 
-        Returns the mean share of the time that each of the graph's links was in use.
+        Returns the mean share of the time that each of the graph's links was in use. In a dense
+        graph most passes see only the most used links, which the others choose anew.
         """
         mean, use = self.rents, np.zeros(len(graph.links), np.float32)
+        seen, places = graph, np.arange(len(use))
         for done, spent in enumerate(steps):
-            latest = self.route(graph, first_step * (LAST_STEP / first_step) ** spent)
-            weight = np.float32(4 / (done + 4))
-            use += weight * (latest - use)
+            step, weight = first_step * (LAST_STEP / first_step) ** spent, 4 / (done + 4)
+            use *= 1 - weight
+            if done < 2 or done % FULL_EVERY == 0 or not is_dense(graph):
+                latest = self.route(graph, step)
+                use += weight * latest
+                if is_dense(graph):
+                    places = graph.most_used(use + latest, CANDIDATES)
+                    seen = self.graph_of(graph.links[places])
+            else:
+                use[places] += weight * self.route(seen, step)
             mean = Rents(*(a + weight * (b - a) for a, b in zip(mean, self.rents, strict=True)))
         self.rents = mean
         return use

@@ -18,6 +18,8 @@ from dujo.kernels import inlined, lean_kernel
 from dujo.kernels.simd import LANES
 
 HOP_COST = 0.002  # so that of two free paths the shorter is found
+GREED = 1.2  # a search counts the distance that is left so many times, which makes it quicker
+PATIENCE = 4  # for a flow that has a path, it gives up after so many satellites per hop of that
 TABLE_STEPS = 2**15  # of a distance table, up to the most that any flow earns
 IDLE_SHARE = 0.25  # of its demand: the size at which a flow that carries nothing seeks a path
 NONE = -1
@@ -57,14 +59,12 @@ class Held(NamedTuple):
 class Table(NamedTuple):
     """Recent distances, between each flow's source or target and every satellite.
 
-    That of flow ``p`` and satellite ``i`` is ``unit * steps[offset[p] + LANES * i]``. A search
-    counts them ``greed`` times: above 1 it is quicker, and may miss the cheapest path.
+    That of flow ``p`` and satellite ``i`` is ``unit * steps[offset[p] + LANES * i]``.
     """
 
     steps: np.ndarray
     offset: np.ndarray
     unit: float
-    greed: float
 
 
 @inlined
@@ -168,7 +168,9 @@ def find_path(
     visits, heap, opened = held.visits, held.heap, held.counts[1]
     visits[start].cost, visits[start].mark = 0.0, opened
     heap[0].key, heap[0].node, size = 0.0, start, 1
-    while size:
+    hops = held.flows[flow].end - held.flows[flow].begin
+    steps_left = PATIENCE * hops if hops else len(visits)
+    while size and steps_left >= 0:
         node = heap[0].node
         size -= 1
         _sink(heap, size)
@@ -177,6 +179,7 @@ def find_path(
         if node == goal:
             return _write_path(held, start, goal, backward, place)
         visits[node].mark = opened + 1
+        steps_left -= 1
         for k in range(held.first[node], held.first[node + 1]):
             near = held.terminals[k]
             far = held.mate[near]
@@ -189,7 +192,7 @@ def find_path(
             left = distance(table, flow, other)
             if cost + left < limit and (visits[other].mark < opened or cost < visits[other].cost):
                 visits[other].cost, visits[other].mark, visits[other].terminal = cost, opened, far
-                _rise(heap, size, cost + table.greed * left, other)
+                _rise(heap, size, cost + GREED * left, other)
                 size += 1
     return NONE
 

@@ -19,7 +19,7 @@ from dujo.bounds.lagrangian import arc_certificate
 from dujo.budget import Budget
 from dujo.certificate import Certificate
 from dujo.dive.bound import descended_certificate
-from dujo.dive.descent import Descent
+from dujo.dive.descent import Descent, links_per_pass
 from dujo.dive.rounding import dive_links
 from dujo.dive.router import Router
 from dujo.dive.schedule import Schedule
@@ -38,7 +38,7 @@ PASSES_PER_ITERATION = 6
 MAX_TABLE_CELLS = 10**9  # satellites x those with traffic; the search takes 4 bytes for each
 
 _USUAL_WORK = 500_000  # batches x links. A larger problem has fewer passes by default
-_PASSES_PER_SEARCH_ROUND = 60
+_PASSES_PER_SEARCH_ROUND = 75
 _EXACT_PATHS = 1000  # up to so many, the linear program for the rates costs little
 _UNUSED_WEIGHT = 0.012  # per terminal, spread over all links beside their use, when moves are drawn
 _FIRST_PENALTY, _LAST_PENALTY = 0.15, 1.0
@@ -138,13 +138,17 @@ class _Run:
                 f"this problem has {problem.n_satellites:,} x {max(n_sources, n_targets):,}"
             )
         self.descent = Descent(problem, traffic, options.seed, options.delay_price)
-        smallness = min(_USUAL_WORK / (math.ceil(n_sources / LANES) * problem.n_links), 1.0)
-        self.passes = max(PASSES_PER_ITERATION * options.iterations * smallness**0.4, 1.0)
+        n_links = links_per_pass(self.descent.graph)
+        smallness = min(_USUAL_WORK / (math.ceil(n_sources / LANES) * n_links), 1.0)
+        self.passes = max(PASSES_PER_ITERATION * options.iterations * smallness**0.25, 1.0)
         self.search_rounds = smallness**0.4 * self.passes / _PASSES_PER_SEARCH_ROUND
+        if self.search_rounds * ROUND_MOVES < problem.n_terminals:  # too few moves to tell
+            self.search_rounds = 0
         if options.time_limit_s is not None:
             began = time.monotonic()
             self.descent.route(self.descent.graph, step=0.5)
-            by_clock = max(options.time_limit_s / max(time.monotonic() - began, 1e-3), 1.0)
+            pass_s = (time.monotonic() - began) * n_links / len(self.descent.graph.links)
+            by_clock = max(options.time_limit_s / max(pass_s, 1e-3), 1.0)
             if options.iterations == Options.iterations:
                 self.passes, self.search_rounds = by_clock, math.inf
             self.passes = min(self.passes, by_clock)

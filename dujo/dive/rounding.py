@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dujo.dive.descent import Descent, LinkGraph
-from dujo.kernels.grouping import group
+from dujo.dive.descent import Descent
+from dujo.dive.graph import LinkGraph
 from dujo.routing.conversion import match_checked
 
 FIRST_EXPONENT, LAST_EXPONENT = 0.35, 4.0
@@ -25,45 +25,27 @@ ROUNDS = 25
 
 def dive_links(descent: Descent, use: np.ndarray, steps: Iterable[float]) -> np.ndarray:
     """A matching, from the use of each link of the descent's graph, with a pass for each step."""
-    problem, weight = descent.problem, _weights(descent.graph, use)
-    kept = best_of_each_terminal(descent.graph, weight, problem.n_terminals, CANDIDATES)
+    problem, kept = descent.problem, descent.graph.most_used(use, CANDIDATES)
     graph = candidates = descent.graph_of(descent.graph.links[kept])
     use, alive, last_round = use[kept], np.arange(len(kept)), 0
     for spent in steps:
         exponent = np.float32(FIRST_EXPONENT * (LAST_EXPONENT / FIRST_EXPONENT) ** spent)
         if int(spent * ROUNDS) > last_round:
             last_round = int(spent * ROUNDS)
-            fit = _shares(candidates, use, problem.n_terminals) ** exponent > LEAST_EFFICIENCY
+            fit = _shares(candidates, use) ** exponent > LEAST_EFFICIENCY
             use, alive = use * fit, np.flatnonzero(fit)
             graph = descent.graph_of(candidates.links[alive])
         own = use[alive]
-        efficiency = _shares(graph, own, problem.n_terminals) ** exponent + np.float32(1e-6)
+        efficiency = _shares(graph, own) ** exponent + np.float32(1e-6)
         use[alive] = own + MIXING * (descent.route(graph, STEP, efficiency) - own)
     weights = 1e-6 * problem.rate_gbps / problem.rate_gbps.max()
-    weights[candidates.links] = _weights(candidates, use)
+    weights[candidates.links] = candidates.weights(use)
     return match_checked(problem, weights, doubling=False)
 
 
-def best_of_each_terminal(
-    graph: LinkGraph, weight: np.ndarray, n_terminals: int, count: int
-) -> np.ndarray:
-    """The places in the graph of the links that are among the heaviest of either terminal."""
-    by_weight = np.argsort(-weight, kind="stable")
-    first, ends = group(graph.terminals.T[by_weight].ravel(), n_terminals)
-    rank = np.arange(len(ends)) - first[:-1].repeat(np.diff(first))
-    chosen = np.zeros(len(weight), bool)
-    chosen[by_weight[ends[rank < count] >> 1]] = True
-    return np.flatnonzero(chosen)
-
-
-def _weights(graph: LinkGraph, use: np.ndarray) -> np.ndarray:
-    """By use, and among unused links by rate."""
-    return use + 1e-6 * graph.rate_gbps / graph.rate_gbps.max()
-
-
-def _shares(graph: LinkGraph, use: np.ndarray, n_terminals: int) -> np.ndarray:
+def _shares(graph: LinkGraph, use: np.ndarray) -> np.ndarray:
     """Each link's use over the geometric mean of its two terminals'."""
-    one, other = graph.terminals
-    total = np.bincount(one, use, n_terminals) + np.bincount(other, use, n_terminals)
+    (one, other), count = graph.terminals, graph.n_terminals
+    total = np.bincount(one, use, count) + np.bincount(other, use, count)
     root = np.sqrt(total + IDLE_USE, dtype=np.float32)
     return (use + np.float32(IDLE_USE)) / (root[one] * root[other])

@@ -5,6 +5,7 @@ by the excess loads. The penalty rises, until the loads all but fit.
 """
 
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from dujo.routing.paths import Paths
 from dujo.threads import in_threads
 
 MULTIPLIER_STEP = 0.5  # of the penalty
+# An empty network's prices are far under its multipliers, unless the penalty is small.
+_ENTRY_PENALTIES = 0.015, 0.05
 _MOST_RISE = 0.05  # of the penalty
 _PIECE_WORK = 40_000  # batches x terminals that are worth a thread
 
@@ -64,8 +67,9 @@ class Router:
 
     def route(self, steps: Iterable[float], first_penalty: float, last_penalty: float) -> None:
         """A round for each share of ``steps``, in which the flows may change their paths."""
-        for spent in steps:
-            self.prepare(first_penalty * (last_penalty / first_penalty) ** spent)
+        penalties = (first_penalty * (last_penalty / first_penalty) ** spent for spent in steps)
+        for penalty in chain(() if self.held.counts[0] else _ENTRY_PENALTIES, penalties):
+            self.prepare(penalty)
             self.answer(self.table(self.traffic.source, backward=False))
 
     def settle(self, steps: Iterable[float], penalty: float) -> None:
@@ -94,13 +98,13 @@ class Router:
     def answer(self, table: Table | None) -> None:
         """Let each flow answer the prices, on a new path if there is a table. Then move them."""
         held, order = self.held, self.rng.permutation(len(self.held.flows))
-        guide = table or Table(np.zeros(0, np.uint16), order, 1.0, 1.0)
+        guide = table or Table(np.zeros(0, np.uint16), order, 1.0)
         kernels.reroute_all(held, self.traffic, guide, order, table is not None)
         before, pressure = self.multiplier, held.resources["pressure"]
         self.multiplier = np.maximum(before + MULTIPLIER_STEP * (pressure - before), 0)
         pressure += self.multiplier - before
 
-    def table(self, roots: np.ndarray, *, backward: bool, greed: float = 1.0) -> Table:
+    def table(self, roots: np.ndarray, *, backward: bool) -> Table:
         """The distances at today's prices from each flow's root, or ``backward`` to it."""
         held, most_value = self.held, float(self.traffic.value.max())
         count, near = len(held.visits), held.terminals
@@ -127,7 +131,7 @@ class Router:
         n_pieces = min(1 + len(steps) * len(near) // _PIECE_WORK, len(steps))
         in_threads(work, np.array_split(np.arange(len(steps)), n_pieces))
         offset = column // LANES * (count * LANES) + column % LANES
-        return Table(steps.ravel(), offset, most_value / TABLE_STEPS, greed)
+        return Table(steps.ravel(), offset, most_value / TABLE_STEPS)
 
     def runs(self) -> Paths:
         """Each flow's run of the pool."""

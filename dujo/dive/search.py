@@ -20,7 +20,6 @@ from dujo.threads import in_threads
 ROUND_MOVES = 500
 # With a lower penalty, a move gains by overloading other links; with a higher, few moves gain.
 PENALTY = 0.3
-GREED = 1.2
 _PIECE_MOVES = 10  # between looks at the clock
 
 
@@ -69,8 +68,8 @@ class LinkSearch:
     def _round(self) -> Round:
         router = self._router
         traffic, held, runs = router.traffic, router.held, router.runs()
-        from_source = router.table(traffic.source, backward=False, greed=GREED)
-        to_target = router.table(traffic.target, backward=True, greed=GREED)
+        from_source = router.table(traffic.source, backward=False)
+        to_target = router.table(traffic.target, backward=True)
         cost = from_source.unit * from_source.steps[from_source.offset + LANES * traffic.target]
         end_price = held.resources["pressure"][len(held.mate) :].clip(min=0)
         cost = np.minimum(cost, traffic.value - end_price[traffic.ends].sum(axis=1))
