@@ -135,7 +135,12 @@ class Plan:
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not a plan in JSON, or is cut off: {error}") from None
+            raise InputError(
+                f"{path} is not a plan in JSON, or is cut off: {error}. If it is a graph, make a "
+                "problem of it with `leoenv import`"
+            ) from None
+        if isinstance(record, dict) and "nodes" in record and "format" not in record:
+            raise InputError(f"{path} is a graph; make a problem of it with `leoenv import`")
         check_format(path, record.get("format") if isinstance(record, dict) else None, "plan")
         try:
             return _parse(record)

@@ -22,7 +22,7 @@ navigation = {
         "data",
         "clusters",
     ],
-    "Methods": ["model", "solver", "chains", "temporal", "training", "drl", "model-card"],
+    "Methods": ["model", "solver", "pairs", "chains", "temporal", "training", "drl", "model-card"],
     "Compare": ["suites", "leaderboard", "results", "speed"],
     "Reference": ["reference", "architecture"],
 }

@@ -211,7 +211,9 @@ class Descent:
             shared = n_batches >= 8 and n_batches * n_edges >= _SHARED_WORK
             workers = [
                 _Worker(
-                    *(np.zeros(size, np.float32) for size in (n_rents, n_rents, n_edges)),
+                    np.zeros(n_rents, np.float32),
+                    np.zeros(n_rents, np.float32),
+                    np.zeros(n_edges, np.float32),
                     Trees.empty(graph.edges),
                 )
                 for _ in range(min(2 * (1 + n_batches // 64), 8) if shared else 1)

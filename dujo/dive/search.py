@@ -32,7 +32,7 @@ class LinkSearch:
         self._router = router
         self._links = Links(problem.links, problem.rate_gbps, router.link_toll, *by_terminal)
         self._gain, self._cumulative = np.zeros(problem.n_links), weight.cumsum() / weight.sum()
-        self._n_moves = min(ROUND_MOVES // 2, np.count_nonzero(weight))
+        self._n_moves = min(ROUND_MOVES // 2, int(np.count_nonzero(weight)))
 
     def run(self, steps: Iterable[float], late: Callable[[], bool]) -> None:
         """A round for each step. One that is under way ends early once it is ``late()``."""
