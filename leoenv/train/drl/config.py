@@ -1,9 +1,8 @@
 """The settings of a DRL run, beside those that it shares with the predictor."""
 
-from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import Field, model_serializer
+from pydantic import Field
 
 from leoenv.agents.drl.policy import NOISE
 from leoenv.aliases import public
@@ -31,13 +30,10 @@ class PpoSettings(Table):
 class PolicyConfig(TrainingConfig):
     """A training config with ``kind = "drl"``."""
 
+    _later_keys = ("bid_penalty",)
+
     kind: Literal["drl"] = "drl"
     algorithm: Literal["policy-gradient", "ppo"] = "policy-gradient"
     rollout: RolloutSettings = RolloutSettings()
     ppo: PpoSettings = PpoSettings()
     bid_penalty: float = Field(default=0.0, ge=0, le=1e6)
-
-    @model_serializer(mode="wrap")
-    def _without_unset_penalty(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-        """So that the records of runs without the setting still match, and resume."""
-        return {k: v for k, v in dump(self).items() if k != "bid_penalty" or v}
