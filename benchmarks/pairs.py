@@ -27,7 +27,7 @@ import dujo
 import leoenv
 from benchmarks import common
 from dujo.dive.descent import Descent
-from dujo.dive.method import route_links
+from dujo.dive.method import balanced_plan
 from dujo.dive.traffic import traffic_of
 from dujo.machine import free_cores
 from dujo.routing.paths import Paths
@@ -131,7 +131,7 @@ def part_router(arguments: argparse.Namespace) -> None:
         links = np.sort(problem.find_links(dujo.solve(problem, "grid").links))
         usual_gbps, usual_s = _four_paths(problem, links)
         start = time.perf_counter()
-        plan = route_links(problem, links, dujo.Options(time_limit_s=0.09 * usual_s))
+        plan = balanced_plan(problem, links, dujo.Options(time_limit_s=0.09 * usual_s))
         seconds = time.perf_counter() - start
         ratio = common.throughput(problem, plan) / usual_gbps
         common.report(f"throughput over HiGHS's {usual_gbps:.1f} Gbps", ratio, at_least=1)

@@ -22,19 +22,27 @@ def _cause(problem: Problem, plan: Plan) -> str:
     supplied, demanding = problem.supply_gbps > 0, problem.demand_gbps > 0
     if not supplied.any():
         return "no satellite has any supply, as when none sees a gateway"
+    if demanding.any() and not problem.n_flows:
+        return "the problem lists no flows"
     if not problem.total_demand_gbps or not demanding.any():
         return "nothing has any demand"
-    if not problem.n_flows:
-        return "the problem lists no flows"
     if not wanting.any():
         if (supplied[target] & demanding[source]).any():
             return "the flows seem to be listed backwards; each is (serving, demanding)"
         return "no flow has both supply at its first satellite and demand at its second"
     if not problem.rate_gbps.any():
         return "no link has a rate above zero" if problem.n_links else "the problem has no links"
-    component = layout_of(problem.with_links(np.flatnonzero(problem.rate_gbps))).component
-    if not (component[source] == component[target])[wanting].any():
+    if not _joins_any(problem, problem.rate_gbps > 0, wanting):
         return "no path of candidate links joins the two ends of any flow"
-    if not len(plan.links):
-        return "it holds no links"
-    return "paths exist, but not over the links that it chose; try the method auto"
+    held = np.isin(np.arange(problem.n_links), problem.find_links(plan.links))
+    if _joins_any(problem, held & (problem.rate_gbps > 0), wanting):
+        return "its links join the ends of some flows, but it sends nothing over them"
+    advice = "" if plan.method.startswith(("auto", "milp")) else "; try the method auto"
+    return f"paths exist, but not over the links that it chose{advice}"
+
+
+def _joins_any(problem: Problem, links: np.ndarray, flows: np.ndarray) -> bool:
+    """Whether the links under a mask join the ends of any flow under another."""
+    source, target = problem.flows[flows].T
+    component = layout_of(problem.with_links(np.flatnonzero(links))).component
+    return bool((component[source] == component[target]).any())

@@ -25,7 +25,7 @@ class Options:
             the best of those plans, and converts every 10 unless told otherwise.
         patience: `dujo-avg` stops after this many iterations with no better plan or bound.
         time_limit_s: when `dujo-avg`, `chains` and `milp` stop and return their best plan. `dive`
-            and `auto` use all of it, unless ``iterations`` is set too.
+            and `auto` use all of it, unless ``iterations`` is changed.
         seed: the seed of `rand`, `dive` and `auto`.
         progress: called with the share of the work done, after each iteration; for `milp`, with
             the share of its time limit.

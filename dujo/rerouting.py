@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dujo.dive.method import route_links
+from dujo.dive.method import balanced_plan
 from dujo.errors import InputError
 from dujo.options import Options
 from dujo.plan import Plan, revised, stored_flows
@@ -33,7 +33,7 @@ def reroute_checked(problem: Problem, plan: Plan, links: np.ndarray) -> Plan:
     if not problem.supply_gbps.take(satellites).any():  # no traffic can start
         return revised(plan, flows=(), throughput_gbps=0.0)
     if plan.routing == "congestion":
-        routed = route_links(problem, np.sort(links), Options())
+        routed = balanced_plan(problem, np.sort(links), Options())
     else:
         routed = _mended(problem, plan, links)
     return revised(plan, flows=stored_flows(routed), throughput_gbps=routed.throughput_gbps)

@@ -27,7 +27,8 @@ def capped_rates(
     """
     count, limit_gbps = problem.n_satellites, np.concatenate([supply_gbps, demand_gbps])
     assert problem.flow_demand_gbps is not None
-    wanted_gbps, ends = problem.flow_demand_gbps * (profit > 0), np.add(problem.flows, (0, count))
+    ends = np.add(problem.flows, (0, count))
+    wanted_gbps = np.minimum(problem.flow_demand_gbps, limit_gbps[ends].min(axis=1)) * (profit > 0)
     offered_gbps = np.bincount(ends.ravel(), wanted_gbps.repeat(2), 2 * count)
     binding = offered_gbps > limit_gbps * (1 + 1e-12)
     flow = np.flatnonzero((wanted_gbps > 0) & binding[ends].any(axis=1))
@@ -36,12 +37,10 @@ def capped_rates(
         column, side = np.nonzero(binding[ends[flow]])
         row = (binding.cumsum() - 1)[ends[flow[column], side]]
         matrix = csc_array((np.ones(len(row)), (row, column)), (binding.sum(), len(flow)))
-        upper_gbps = np.minimum(wanted_gbps[flow], 2 * limit_gbps[binding].max())
-        unit_gbps = upper_gbps.max() or 1.0
+        upper_gbps, unit_gbps = wanted_gbps[flow], wanted_gbps[flow].max()
         shares, value[binding] = highs.most_profitable(
             profit[flow], upper_gbps / unit_gbps, matrix, limit_gbps[binding] / unit_gbps
         )
         rate_gbps[flow] = np.clip(shares * unit_gbps, 0, upper_gbps)
-        value[limit_gbps == 0] = 1.0  # which costs nothing, and no tolerance can spoil
     kept_gbps = wanted_gbps * np.maximum(profit - value[ends].sum(axis=1), 0)
     return CappedRates(rate_gbps, value[:count], float(limit_gbps @ value + kept_gbps.sum()))

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dujo.dive.graph import LinkGraph
-from dujo.dive.traffic import Traffic, delay_tolls
+from dujo.dive.traffic import NEGLIGIBLE, Traffic, delay_tolls
 from dujo.kernels import lean_kernel
 from dujo.kernels.bellman_ford import (
     FAR,
@@ -90,7 +90,7 @@ class Descent:
         self, problem: Problem, traffic: Traffic, seed: int, delay_price: float = 0.0
     ) -> None:
         self.problem, self.traffic, self.rng = problem, traffic, np.random.default_rng(seed)
-        links = np.flatnonzero(problem.rate_gbps > 1e-15 * problem.rate_gbps.max())
+        links = np.flatnonzero(problem.rate_gbps > NEGLIGIBLE * problem.rate_gbps.max())
         self.unit_gbps = float(np.median(problem.rate_gbps[links]))
         self.orders = np.arange(problem.n_satellites, dtype=np.uint32)[None]
         self._sources = np.unique(traffic.source)
@@ -106,9 +106,9 @@ class Descent:
         self._wanted = (ways * traffic.wanted_gbps / self.unit_gbps).astype(np.float32)
         end_capacity = traffic.end_gbps / self.unit_gbps
         self._end_share = (1 / (ways * end_capacity)).astype(np.float32)
-        fastest = np.full(problem.n_terminals, 1e-20, np.float32)
+        fastest = np.zeros(problem.n_terminals)
         np.maximum.at(fastest, self.graph.terminals.ravel(), np.tile(self.graph.rate_gbps, 2))
-        typical = min(0.4 * self._wanted.sum() / np.count_nonzero(fastest > 1e-20), 0.5)
+        typical = min(0.4 * self._wanted.sum() / np.count_nonzero(fastest), 0.5)
         end_rent = np.where(np.isfinite(end_capacity), 0.1 * ways * end_capacity, 0)
         first_rent = np.concatenate([np.minimum(typical, fastest / self.unit_gbps), end_rent])
         self._first_rent = first_rent.astype(np.float32)
@@ -146,7 +146,7 @@ class Descent:
     def route(self, graph: LinkGraph, step: float, efficiency: np.ndarray | int = 1) -> np.ndarray:
         """One pass, with each link at a share of its rate. Returns the links' use of their time."""
         (rent, log_weight), n_terminals = self.rents, self.problem.n_terminals
-        per_gbps = (np.float32(self.unit_gbps) / graph.rate_gbps)[graph.link]
+        per_gbps = (self.unit_gbps / graph.rate_gbps).astype(np.float32)[graph.link]
         split: np.ndarray | np.float32 = np.float32(0.5)
         if not self.traffic.both_ways:
             weight = np.exp(log_weight)
@@ -229,7 +229,11 @@ class Descent:
         """The satellites by their distance from each of a few, outward and then inward."""
         edges, slowness = self.graph.edges, 1 / self.graph.rate_gbps[self.graph.link]
         trees, count = Trees.empty(edges), self.problem.n_satellites
-        pack_costs(edges, trees, np.minimum(self.unit_gbps * slowness, 4) / np.float32(4 * count))
+        pack_costs(
+            edges,
+            trees,
+            (np.minimum(self.unit_gbps * slowness, 4) / (4 * count)).astype(np.float32),
+        )
         grow_trees(edges, trees, self.rng.choice(self._sources, _AXES))
         outward = np.argsort(trees.distance.T[:_AXES], kind="stable").astype(np.uint32)
         return np.hstack([outward, outward[:, ::-1]]).reshape(-1, count)

@@ -23,6 +23,7 @@ PATIENCE = 4  # for a flow that has a path, it gives up after so many satellites
 TABLE_STEPS = 2**15  # of a distance table, up to the most that any flow earns
 IDLE_SHARE = 0.25  # of its demand: the size at which a flow that carries nothing seeks a path
 NONE = -1
+POOL_USED, MARK = range(2)  # the places in `Held.counts`
 
 # ``pressure`` is the price before it is cut at zero. Resources that are one have the same ``name``.
 RESOURCE = np.dtype([("pressure", "f8"), ("slope", "f8"), ("toll", "f8"), ("name", "i8")])
@@ -116,7 +117,7 @@ def best_rate(held: Held, traffic: Traffic, flow: int, begin: int, end: int) -> 
             gain -= integral(resource.pressure, resource.slope, rate) + rate * resource.toll
         if margin > -1e-7:
             return rate, gain
-        if slope * rate <= -margin:
+        if not slope * rate > -margin:
             return 0.0, 0.0
         rate += margin / slope
 
@@ -132,19 +133,19 @@ def end_prices(held: Held, traffic: Traffic, flow: int) -> float:
 @inlined
 def open_run(held: Held, traffic: Traffic, flow: int) -> int:
     """Write a flow's ends at the top of the pool, and return that place; `NONE` if it is full."""
-    begin = held.counts[0]
+    begin = held.counts[POOL_USED]
     if begin + len(held.visits) + 2 > len(held.pool):
         return NONE
     for side in range(2):
         held.pool[begin + side] = len(held.mate) + traffic.ends[flow, side]
-    held.counts[1] += 2
+    held.counts[MARK] += 2
     return begin
 
 
 @inlined
 def close_node(held: Held, node: int) -> None:
     """Keep the present search away from a satellite."""
-    held.visits[node].mark = held.counts[1] + 1
+    held.visits[node].mark = held.counts[MARK] + 1
 
 
 @lean_kernel
@@ -159,13 +160,13 @@ def find_path(
     limit: float,
     place: int,
 ) -> int:
-    """A* search, guided by the table of the goal, for a path that costs so many Gbps under a limit.
+    """A* search, guided by the table of the goal, for a path priced under a limit at this rate.
 
     Its terminals go to the pool from ``place`` on, in the traffic's direction: to ``start`` if
     ``backward``. Returns where they end, or `NONE`. No satellite is opened twice, so a stale table
     costs some quality and no time.
     """
-    visits, heap, opened = held.visits, held.heap, held.counts[1]
+    visits, heap, opened = held.visits, held.heap, held.counts[MARK]
     visits[start].cost, visits[start].mark = 0.0, opened
     heap[0].key, heap[0].node, size = 0.0, start, 1
     hops = held.flows[flow].end - held.flows[flow].begin
@@ -239,9 +240,14 @@ def adopt(held: Held, traffic: Traffic, flow: int, end: int) -> float:
     own = held.flows[flow]
     own.rate, gain = best_rate(held, traffic, flow, own.begin, own.end)
     if end != NONE:
-        rate, new_gain = best_rate(held, traffic, flow, held.counts[0], end)
+        rate, new_gain = best_rate(held, traffic, flow, held.counts[POOL_USED], end)
         if new_gain > gain:
-            own.begin, own.end, own.rate, held.counts[0] = held.counts[0], end, rate, end
+            own.begin, own.end, own.rate, held.counts[POOL_USED] = (
+                held.counts[POOL_USED],
+                end,
+                rate,
+                end,
+            )
     return shift(held, traffic, flow, 1.0)
 
 

@@ -18,7 +18,7 @@ class LinkGraph:
 
     def __init__(self, problem: Problem, links: np.ndarray, orders: np.ndarray) -> None:
         self.n_terminals = problem.n_terminals
-        self.links, self.rate_gbps = links, problem.rate_gbps[links].astype(np.float32)
+        self.links, self.rate_gbps = links, problem.rate_gbps[links]
         self.terminals = problem.links[links].T.copy()
         sender, receiver = self.terminals.ravel(), self.terminals[::-1].ravel()
         first, order = group(problem.terminal_satellite[receiver], problem.n_satellites)

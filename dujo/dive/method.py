@@ -24,15 +24,15 @@ from dujo.dive.rounding import dive_links
 from dujo.dive.router import Router
 from dujo.dive.schedule import Schedule
 from dujo.dive.search import ROUND_MOVES, LinkSearch
-from dujo.dive.traffic import traffic_of
+from dujo.dive.traffic import routable_gbps, traffic_of
 from dujo.errors import InputError
 from dujo.kernels.simd import LANES
 from dujo.options import Options
 from dujo.plan import Plan, revised
 from dujo.problem import Problem, flow_limit_gbps, is_wired
-from dujo.routing.conversion import match_checked, route_by
+from dujo.routing.conversion import completed, match_checked, paths_by, route_by
 from dujo.routing.flows import path_flows
-from dujo.routing.rates import allocate
+from dujo.routing.rates import allocate, arc_capacity
 
 PASSES_PER_ITERATION = 6
 MAX_TABLE_CELLS = 10**9  # satellites x those with traffic; the search takes 4 bytes for each
@@ -46,8 +46,6 @@ _FIRST_PENALTY, _LAST_PENALTY = 0.15, 1.0
 
 def dive(problem: Problem, options: Options) -> Plan:
     """Descent on the terminals' rents, a dive to one link each, routing, and a search."""
-    if options.delay_price and problem.position_km is None:
-        raise InputError("'delay_price' needs the problem's 'position_km'; add it, or leave it out")
     if not _can_carry(problem):
         plan = route_by(problem, match_checked(problem, problem.rate_gbps), "dive", "capacity")
         return plan.with_certificate(arc_certificate(problem))
@@ -77,10 +75,10 @@ def mrate_routed(problem: Problem, options: Options) -> Plan:
 def _routed(choose: Callable[[Problem, Options], Plan], problem: Problem, options: Options) -> Plan:
     first = choose(replace(problem, flows=problem.flows[:0], flow_demand_gbps=None), options)
     links = np.sort(problem.find_links(first.links))
-    return revised(route_links(problem, links, options), method=f"{first.method}-routed")
+    return revised(balanced_plan(problem, links, options), method=f"{first.method}-routed")
 
 
-def route_links(problem: Problem, links: np.ndarray, options: Options) -> Plan:
+def balanced_plan(problem: Problem, links: np.ndarray, options: Options) -> Plan:
     """The plan that holds the matching at these rising indices, with `dive`'s paths and rates."""
     held = problem.with_links(links)
     if not _can_carry(held):
@@ -174,7 +172,10 @@ class _Run:
         return dive_links(self.descent, use, steps)
 
     def improve(self, links: np.ndarray, use: np.ndarray, goal_gbps: float) -> Plan:
-        """The better of the plan over these links, and the one that the search leads to."""
+        """The better of the plan over these links, and the one that the search leads to.
+
+        With a delay price, throughput alone cannot tell which is better, and the later one is kept.
+        """
         problem, descent, schedule = self.problem, self.descent, self.schedule
         links = np.intersect1d(links, descent.graph.links)
         if len(links):
@@ -191,6 +192,8 @@ class _Run:
             search = LinkSearch(self.router, weight)
         # With few flows the router's objective is a poor guide, so the plan is worked out often.
         n_legs = 1 if len(descent.traffic.flow) > _EXACT_PATHS else 8
+        if search:
+            n_legs = int(min(n_legs, self.search_rounds))
         for legs_left in range(n_legs, 0, -1):
             seconds = schedule.left_s / legs_left - finishing_s
             if best.throughput_gbps >= goal_gbps or seconds <= 0 or (not search and n_legs == 1):
@@ -214,6 +217,8 @@ class _Run:
         weight[router.links] = 2 * weight.max()
         links = match_checked(problem, weight)  # idle terminals are linked too
         if len(paths.flow) <= _EXACT_PATHS:
+            if not self.options.delay_price:  # the router seeks no path of many hundreds of hops
+                paths = completed(paths, paths_by(problem, arc_capacity(problem, links), "hops"))
             return revised(allocate(problem, "dive", links, paths), routing="congestion")
         flows: Any = path_flows(problem, paths, rate_gbps)
         total_gbps = math.fsum(rate_gbps.tolist())
@@ -221,7 +226,7 @@ class _Run:
 
 
 def _can_carry(problem: Problem) -> bool:
-    return bool(problem.rate_gbps.any() and flow_limit_gbps(problem).any())
+    return bool(routable_gbps(problem).any())
 
 
 @cache

@@ -12,7 +12,9 @@ import numpy as np
 
 from dujo.dive.flows import (
     HOP_COST,
+    MARK,
     NONE,
+    POOL_USED,
     Held,
     Table,
     adopt,
@@ -32,6 +34,7 @@ MOST_LINKS = 4  # that a move adds
 SAVING_BINS = 128
 # Gains leave out the congestion on the way to a link, so only this share of them is believed.
 BELIEVED = 0.8
+KEPT_FLOWS, NOTED_FLOWS, NOTED_TERMINALS, MOVE = range(4)  # the places in `Journal.counts`
 
 CHANGED_FLOW = np.dtype([("flow", "i8"), ("begin", "i8"), ("end", "i8"), ("rate", "f8")])
 CHANGED_TERMINAL = np.dtype(
@@ -75,9 +78,9 @@ class Journal(NamedTuple):
         multiplier: (N + 2 I,) the router's, with those of new links.
         saving: (2, SAVING_BINS) Gbps by what they would save, in each direction.
         price: (MOST_LINKS, 2) what would fill each new link's directions.
-        flows: those changed in this round; from ``counts[0]`` to ``counts[1]``, by this move.
-        terminals: those changed by this move, up to ``counts[2]``.
-        marks: (P,) the last move that changed each flow; this one is ``counts[3]``.
+        flows: as they were before the moves that stayed in this round, and then before this one.
+        terminals: as they were before this move.
+        marks: (P,) the last move that changed each flow.
     """
 
     gain: np.ndarray
@@ -217,21 +220,21 @@ def _slack_value(held: Held, journal: Journal, terminal: int) -> float:
 @lean_kernel
 def _note_flow(state: State, flow: int) -> None:
     journal = state.journal
-    if journal.marks[flow] != journal.counts[3]:
-        journal.marks[flow] = journal.counts[3]
-        entry, own = journal.flows[journal.counts[1]], state.held.flows[flow]
+    if journal.marks[flow] != journal.counts[MOVE]:
+        journal.marks[flow] = journal.counts[MOVE]
+        entry, own = journal.flows[journal.counts[NOTED_FLOWS]], state.held.flows[flow]
         entry.flow, entry.begin, entry.end, entry.rate = flow, own.begin, own.end, own.rate
-        journal.counts[1] += 1
+        journal.counts[NOTED_FLOWS] += 1
 
 
 @lean_kernel
 def _note_terminal(state: State, terminal: int) -> None:
     held, journal = state.held, state.journal
-    entry, resource = journal.terminals[journal.counts[2]], held.resources[terminal]
+    entry, resource = journal.terminals[journal.counts[NOTED_TERMINALS]], held.resources[terminal]
     entry.terminal, entry.mate, entry.link = terminal, held.mate[terminal], held.link[terminal]
     entry.name, entry.pressure, entry.slope = resource.name, resource.pressure, resource.slope
     entry.toll, entry.multiplier = resource.toll, journal.multiplier[terminal]
-    journal.counts[2] += 1
+    journal.counts[NOTED_TERMINALS] += 1
 
 
 @lean_kernel
@@ -239,7 +242,7 @@ def _rip_up(state: State, terminal: int) -> float:
     """Take away the path of every flow that the terminal sends. Returns the objective's change."""
     held, now, journal, change = state.held, state.round, state.journal, 0.0
     n_users = now.first[terminal + 1] - now.first[terminal]
-    for k in range(n_users + journal.counts[0]):
+    for k in range(n_users + journal.counts[KEPT_FLOWS]):
         listed = k < n_users
         flow = now.users[now.first[terminal] + k] if listed else journal.flows[k - n_users].flow
         own = held.flows[flow]
@@ -278,7 +281,7 @@ def _draw(state: State, sender: int, least_saving: float) -> float:
         )
         if end != NONE:
             held.pool[end] = sender
-            held.counts[1] += 2
+            held.counts[MARK] += 2
             for k in range(begin + 2, end + 1):
                 close_node(held, held.satellite[held.pool[k]])
             limit -= held.visits[source].cost
@@ -293,16 +296,16 @@ def _draw(state: State, sender: int, least_saving: float) -> float:
 def _attempt(state: State, move: np.ndarray) -> bool:
     """Make a move, and keep it only if the objective rises."""
     held, traffic, links, now, journal = state
-    count, change, promise, pool_used = 0, 0.0, 0.0, held.counts[0]
-    if journal.counts[0] + len(held.flows) > len(journal.flows):
+    count, change, promise, pool_used = 0, 0.0, 0.0, held.counts[POOL_USED]
+    if journal.counts[KEPT_FLOWS] + len(held.flows) > len(journal.flows):
         return False
     while count < MOST_LINKS and move[count] != NONE:
         if held.link[links.terminals[move[count], 0]] == move[count]:
             return False
         promise += _appraise(state, move[count], count)
         count += 1
-    journal.counts[2] = 0
-    journal.counts[3] += 1
+    journal.counts[NOTED_TERMINALS] = 0
+    journal.counts[MOVE] += 1
     for k in range(2 * count):
         terminal = links.terminals[move[k >> 1], k & 1]
         mate = held.mate[terminal]
@@ -322,7 +325,7 @@ def _attempt(state: State, move: np.ndarray) -> bool:
         resource.pressure = journal.multiplier[terminal] - now.penalty
         resource.slope, resource.toll = now.penalty / links.rate_gbps[link], links.toll[link]
         change += _slack_value(held, journal, terminal)
-    for k in range(journal.counts[0], journal.counts[1]):
+    for k in range(journal.counts[KEPT_FLOWS], journal.counts[NOTED_FLOWS]):
         carried = journal.flows[k].rate > 0
         change += reroute(held, traffic, now.from_source, journal.flows[k].flow, carried)
     unfilled = 0.0
@@ -335,7 +338,7 @@ def _attempt(state: State, move: np.ndarray) -> bool:
         for k in range(2 * count):
             change -= _slack_value(held, journal, links.terminals[move[k >> 1], k & 1])
         if change > 1e-9 * promise:
-            journal.counts[0] = journal.counts[1]
+            journal.counts[KEPT_FLOWS] = journal.counts[NOTED_FLOWS]
             return True
     _undo(state, pool_used)
     return False
@@ -344,17 +347,17 @@ def _attempt(state: State, move: np.ndarray) -> bool:
 @inlined
 def _undo(state: State, pool_used: int) -> None:
     held, traffic, journal = state.held, state.traffic, state.journal
-    for k in range(journal.counts[0], journal.counts[1]):
+    for k in range(journal.counts[KEPT_FLOWS], journal.counts[NOTED_FLOWS]):
         shift(held, traffic, journal.flows[k].flow, -1.0)
-    for k in range(journal.counts[2] - 1, -1, -1):
+    for k in range(journal.counts[NOTED_TERMINALS] - 1, -1, -1):
         entry = journal.terminals[k]
         terminal, resource = entry.terminal, held.resources[entry.terminal]
         held.mate[terminal], held.link[terminal] = entry.mate, entry.link
         resource.name, resource.pressure, resource.slope = entry.name, entry.pressure, entry.slope
         resource.toll, journal.multiplier[terminal] = entry.toll, entry.multiplier
-    for k in range(journal.counts[0], journal.counts[1]):
+    for k in range(journal.counts[KEPT_FLOWS], journal.counts[NOTED_FLOWS]):
         before = journal.flows[k]
         own = held.flows[before.flow]
         own.begin, own.end, own.rate = before.begin, before.end, before.rate
         shift(held, traffic, before.flow, 1.0)
-    journal.counts[1], held.counts[0] = journal.counts[0], pool_used
+    journal.counts[NOTED_FLOWS], held.counts[POOL_USED] = journal.counts[KEPT_FLOWS], pool_used

@@ -11,7 +11,7 @@ import numpy as np
 
 from dujo.dive import flows as kernels
 from dujo.dive.descent import Descent
-from dujo.dive.flows import HOP_COST, NONE, TABLE_STEPS, Held, Table
+from dujo.dive.flows import HOP_COST, NONE, POOL_USED, TABLE_STEPS, Held, Table
 from dujo.kernels.bellman_ford import FAR, InEdges, Trees, grow_trees, pack_costs
 from dujo.kernels.grouping import group
 from dujo.kernels.simd import LANES
@@ -68,7 +68,7 @@ class Router:
     def route(self, steps: Iterable[float], first_penalty: float, last_penalty: float) -> None:
         """A round for each share of ``steps``, in which the flows may change their paths."""
         penalties = (first_penalty * (last_penalty / first_penalty) ** spent for spent in steps)
-        for penalty in chain(() if self.held.counts[0] else _ENTRY_PENALTIES, penalties):
+        for penalty in chain(() if self.held.counts[POOL_USED] else _ENTRY_PENALTIES, penalties):
             self.prepare(penalty)
             self.answer(self.table(self.traffic.source, backward=False))
 
@@ -83,7 +83,7 @@ class Router:
         held, runs = self.held, self.runs()
         n_terminals, used = len(held.mate), len(runs.arcs)
         pool = np.empty(2 * used + 24 * len(held.flows) + 4 * len(held.visits), np.uint32)
-        pool[:used], held.counts[0] = runs.arcs, used
+        pool[:used], held.counts[POOL_USED] = runs.arcs, used
         held.flows["begin"], held.flows["end"] = runs.first[:-1], runs.first[1:]
         name, resources = np.arange(len(held.resources)), held.resources
         if self.traffic.both_ways:
@@ -113,7 +113,7 @@ class Router:
         # With half of a typical flow on top, fewer searches set out for a path that is no better.
         rise = np.minimum(resources["slope"] * self._typical_gbps / 2, _MOST_RISE * self.penalty)
         price = np.maximum(resources["pressure"] + rise, 0)
-        if not held.counts[0]:  # with no traffic yet, the multipliers foretell the prices
+        if not held.counts[POOL_USED]:  # with no traffic yet, the multipliers foretell the prices
             price = self.multiplier[resources["name"]]
         cost = (price + resources["toll"] + HOP_COST) / most_value
         edges = InEdges.of(held.first, held.satellite[far], self._orders)

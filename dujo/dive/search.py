@@ -14,7 +14,7 @@ from dujo.dive.moves import MOST_LINKS, Journal, Links, Round, State
 from dujo.dive.router import Router
 from dujo.kernels.grouping import group
 from dujo.kernels.simd import LANES
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.threads import in_threads
 
 ROUND_MOVES = 500
@@ -27,7 +27,7 @@ class LinkSearch:
     """The search on a router. A move begins with a link that is drawn by (E,) weights."""
 
     def __init__(self, router: Router, weight: np.ndarray) -> None:
-        problem, network = router.problem, network_of(router.problem)
+        problem, network = router.problem, Network(router.problem)
         by_terminal = network.link_first, network.link, network.far_end
         self._router = router
         self._links = Links(problem.links, problem.rate_gbps, router.link_toll, *by_terminal)

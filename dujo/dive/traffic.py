@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dujo.bounds.lagrangian import carried_limits
+from dujo.errors import InputError
 from dujo.kernels.grouping import group
 from dujo.problem import Problem, find_keys, flow_limit_gbps
 from dujo.routing.statistics import LIGHT_KM_PER_MS
 
+NEGLIGIBLE = 1e-15  # of the fastest link: a rate or a flow that 32-bit floats would lose
 _ROUNDING = 1e-9
 
 
@@ -39,7 +42,7 @@ class Traffic(NamedTuple):
 
 def traffic_of(problem: Problem, delay_price: float = 0.0) -> Traffic:
     """The problem's traffic. A flow is paid back the price of the delay that no path avoids."""
-    count, wanted_gbps = problem.n_satellites, flow_limit_gbps(problem)
+    count, wanted_gbps = problem.n_satellites, routable_gbps(problem)
     flow = np.flatnonzero(wanted_gbps > 0)
     ends = problem.flows[flow] + (0, count)
     end_gbps = np.concatenate([problem.supply_gbps, problem.demand_gbps])
@@ -67,11 +70,19 @@ def traffic_of(problem: Problem, delay_price: float = 0.0) -> Traffic:
     )
 
 
+def routable_gbps(problem: Problem) -> np.ndarray:
+    """(F,) what each flow wants, as far as its ends' terminals could carry it."""
+    (supply_gbps, demand_gbps), (source, target) = carried_limits(problem), problem.flows.T
+    gbps = np.minimum.reduce([flow_limit_gbps(problem), supply_gbps[source], demand_gbps[target]])
+    return gbps * (gbps > NEGLIGIBLE * problem.rate_gbps.max(initial=0))
+
+
 def delay_tolls(problem: Problem, satellites: np.ndarray, delay_price: float) -> np.ndarray:
     """The price of the delay in a straight line between each of (n, 2) satellites."""
     if not delay_price:
         return np.zeros(len(satellites))
-    assert problem.position_km is not None
+    if problem.position_km is None:
+        raise InputError("'delay_price' needs the problem's 'position_km'; add it, or leave it out")
     one_km, other_km = problem.position_km[satellites.T]
     return delay_price * np.linalg.norm(other_km - one_km, axis=1) / LIGHT_KM_PER_MS
 

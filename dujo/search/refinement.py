@@ -84,6 +84,11 @@ def refine(
     return revised(plan, links=best.links, flows=flows, throughput_gbps=best.throughput_gbps)
 
 
+def anneals_by_region(problem: Problem) -> bool:
+    """Whether the quick annealer for two terminals applies."""
+    return problem.n_satellites >= LARGE_SATELLITES and has_degree_two(problem.terminal_satellite)
+
+
 def _annealed(
     problem: Problem,
     plan: Plan,
@@ -97,7 +102,7 @@ def _annealed(
     if not gain_gbps:
         return plan
     links = problem.find_links(plan.links)
-    if problem.n_satellites >= LARGE_SATELLITES and has_degree_two(problem.terminal_satellite):
+    if anneals_by_region(problem):
         weight = _weights(problem, guide, _RATE_SHARE)
         annealer = TwoTerminalAnnealer(problem, links, weight, gain_gbps)
         found = cool_regions(problem, annealer, budget, seed, **stopping)

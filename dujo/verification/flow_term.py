@@ -23,6 +23,7 @@ def kept_gbps(
     if wanted_gbps is None:
         np.maximum.at(demand_value, target, profit)
         return float(supply_gbps @ supply_value + demand_gbps @ demand_value)
+    wanted_gbps = np.minimum.reduce([wanted_gbps, supply_gbps[source], demand_gbps[target]])
     # Any values of demand give a bound. The best is the profit of the flow that fills the target.
     order = np.lexsort((-profit, target))
     for flows in np.split(order, np.flatnonzero(np.diff(target[order])) + 1):

@@ -127,6 +127,30 @@ def test_a_stage_ends_by_its_steps_or_by_the_clock(monkeypatch):
     assert (now[0], schedule.left_s) == (9, 11)
 
 
+def test_a_path_of_hundreds_of_hops_is_found():
+    edges, ends_gbps = np.arange(600).repeat(2)[1:-1], np.ones(600)
+    links = np.arange(len(edges)).reshape(-1, 2)
+    problem = dujo.Problem(edges, links, np.ones(599), ends_gbps, ends_gbps, [(0, 599)])
+    assert dujo.solve(problem, "auto", iterations=20).throughput_gbps == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("rate", "supply", "wanted"),
+    [(1, 1e-50, 1), (1e-60, 1, 1), (1e-60, 1e-60, 1e-60), (1, 0.3, 1e12), (1e11, 1e-2, 1e12)],
+)
+@pytest.mark.parametrize("method", ["dive", "dujo"])
+def test_extreme_scales_give_a_proven_plan(line, rate, supply, wanted, method):
+    problem = replace(
+        line,
+        rate_gbps=rate * line.rate_gbps,
+        supply_gbps=line.supply_gbps * (supply, 1, 0.7, 1) / 5,
+        flow_demand_gbps=np.full(4, wanted),
+    )
+    plan, exact = dujo.solve(problem, method, iterations=40), dujo.solve(problem, "milp")
+    dujo.verify(problem, plan)
+    assert plan.throughput_gbps == pytest.approx(exact.throughput_gbps, rel=1e-3, abs=0)
+
+
 @pytest.fixture
 def wired():
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 4))
