@@ -10,7 +10,7 @@ from dujo.chains.descent import descend_chains
 from dujo.chains.relaxation import ChainMultipliers, ChainRelaxation, relax_chains
 from dujo.errors import InputError, VerificationError
 from dujo.methods import METHODS, solve
-from dujo.milp import Interrupted
+from dujo.milp.optimum import Interrupted
 from dujo.options import Options
 from dujo.plan import Flow, History, Plan
 from dujo.problem import Problem

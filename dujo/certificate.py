@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dujo.arrays import numbers, scalar
+from dujo.arrays import numbers, read_only, scalar
 from dujo.errors import InputError
 from dujo.files import FORMAT, check_format
 from dujo.problem import Problem
@@ -58,9 +58,7 @@ class Certificate:
                 f"the kind {self.kind} has {', '.join(names)}"
             )
         checked = {n: numbers(f"certificate.{n}", self.multipliers[n], (None,)) for n in names}
-        for array in checked.values():
-            array.flags.writeable = False
-        object.__setattr__(self, "multipliers", checked)
+        object.__setattr__(self, "multipliers", {n: read_only(checked[n]) for n in names})
         if self.kind == "chains":
             scalar("certificate.load_step_gbps", self.load_step_gbps, least=1e-300, most=1e12)
 

@@ -6,12 +6,13 @@ from functools import partial, update_wrapper
 from types import MappingProxyType
 from typing import Any
 
-from dujo import ascent, baselines, milp
+from dujo import ascent, baselines
 from dujo.auto import auto
 from dujo.chains.method import chains
 from dujo.diagnosis import warn_if_empty
 from dujo.dive.method import dive, grid_routed, mrate_routed
 from dujo.errors import InputError
+from dujo.milp.optimum import milp
 from dujo.options import Options
 from dujo.plan import Plan
 from dujo.problem import Problem
@@ -36,7 +37,7 @@ METHODS: Mapping[str, Method] = MappingProxyType(
             "dujo": ascent.dujo,
             "dujo-avg": ascent.dujo_avg,
             "chains": chains,
-            "milp": milp.milp,
+            "milp": milp,
             "dive": dive,
             "grid-routed": grid_routed,
             "mrate-routed": mrate_routed,

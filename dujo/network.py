@@ -7,11 +7,9 @@ import numpy as np
 from dujo.kernels.grouping import Groups, group
 from dujo.problem import Problem
 
-__all__ = ["Groups", "Network", "group", "network_of"]
-
 
 class Network:
-    """Links by terminal, arcs by tail, and flows by either end.
+    """A problem's links by terminal, arcs by tail, and flows by either end.
 
     The problem keeps what is built and not this view of it, so no cycle delays freeing either.
     """
@@ -63,8 +61,3 @@ class Network:
         far_end = terminals.take(ends)
         ends >>= 1
         return first, ends, far_end
-
-
-def network_of(problem: Problem) -> Network:
-    """The problem's network, whose arrays are kept for as long as the problem lives."""
-    return Network(problem)

@@ -33,7 +33,7 @@ import numpy as np
 
 from dujo import Problem
 from dujo.kernels import lean_kernel
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.problem import refuse_pair_traffic
 
 __all__ = ["ARC_FEATURES", "FEATURE_LIMIT", "NODE_FEATURES", "GraphFeatures", "graph_features"]
@@ -71,7 +71,7 @@ class GraphFeatures(NamedTuple):
 def graph_features(problem: Problem) -> GraphFeatures:
     """Describe a problem's satellites and arcs. The module's docstring lists the columns."""
     refuse_pair_traffic(problem, "the graph features (of to_data, observations, gnn and drl)")
-    count, network = problem.n_satellites, network_of(problem)
+    count, network = problem.n_satellites, Network(problem)
     first, order = network.arcs_out.first.astype(np.uint32), network.arcs_out.members
     arc_index = np.array(problem.arcs.T, order="C")
     rate_gbps = problem.arc_rate_gbps
@@ -126,7 +126,7 @@ def _source_lists(
 
     ``first``, ``head`` and ``length`` are those of the network's ``arcs_out``.
     """
-    count, network = problem.n_satellites, network_of(problem)
+    count, network = problem.n_satellites, Network(problem)
     flow_first, flows = network.flows_out
     shape = count, SOURCES + 1
     source, distance = np.empty(shape, np.uint32), np.full(shape, np.inf)

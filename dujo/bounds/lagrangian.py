@@ -10,7 +10,7 @@ from dujo.bounds.capped_rates import capped_rates
 from dujo.bounds.relaxation import Limits, flow_profits, is_large, relaxed_rates
 from dujo.certificate import Certificate, fingerprint
 from dujo.kernels.transport import transport
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.problem import Problem
 from dujo.routing.conversion import checked_prices, link_weights
 from dujo.routing.paths import shortest_paths
@@ -128,7 +128,7 @@ def matching_term(problem: Problem, weights: np.ndarray) -> Term:
 
     The fractional matching is half an assignment between two copies of the terminals.
     """
-    network, ones = network_of(problem), np.ones(problem.n_terminals)
+    network, ones = Network(problem), np.ones(problem.n_terminals)
     sink = np.repeat(np.arange(problem.n_terminals), np.diff(network.link_first))
     profit = weights[network.link]
     amount, value = transport(network.link_first, network.far_end, sink, profit, ones, ones)

@@ -25,7 +25,7 @@ from dujo.bounds.lagrangian import (
 )
 from dujo.certificate import Certificate
 from dujo.kernels.dijkstra import Tolls, Trips
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.problem import Problem
 from dujo.routing.conversion import link_weights
 from dujo.routing.paths import Paths
@@ -125,7 +125,7 @@ def linking_certificate(
 
 def _tolled_paths(problem: Problem, prices: np.ndarray, tolls: csr_array) -> Paths:
     """Each flow's cheapest path under 1, found backward from its target, and so in reverse."""
-    network, layout = network_of(problem), layout_of(problem)
+    network, layout = Network(problem), layout_of(problem)
     graph, last_cost = layout.priced(prices.reshape(-1, 2)[:, ::-1].ravel(), 0.0)
     edge_of = np.empty(problem.n_arcs, np.int64)
     edge_of[layout.arc] = np.arange(problem.n_arcs)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dujo.arrays import numbers, scalar
 from dujo.bounds.capped_rates import capped_rates
 from dujo.kernels.transport import transport
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.options import Options
 from dujo.problem import Problem
 from dujo.routing.conversion import checked_prices, link_weights, match_checked
@@ -111,7 +111,7 @@ def relaxed_rates(
     """The most profitable (F,) rates within the limits, and the (I,) value of supply."""
     if problem.flow_demand_gbps is not None:
         return capped_rates(problem, profit, *limits)[:2]
-    network = network_of(problem)
+    network = Network(problem)
     first, flow = network.flows_in
     amount, value = transport(
         first, network.flow_source[flow], network.flow_target[flow], profit[flow], *limits

@@ -9,7 +9,7 @@ import numpy as np
 
 from dujo.errors import InputError
 from dujo.kernels import kernel
-from dujo.network import group
+from dujo.kernels.grouping import group
 from dujo.problem import Problem, refuse_pair_traffic
 
 COARSE_LEVELS = 256  # the most steps of load in a table of the descent

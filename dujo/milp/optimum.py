@@ -79,7 +79,7 @@ class _Search:
             self.deadline, self.interrupted = -math.inf, True
 
     def result(self) -> Plan:
-        bound_gbps = min([self.proven_gbps, *self._standing(self.claimed_gbps)])
+        bound_gbps = min([self.proven_gbps, *self._unrefuted(self.claimed_gbps)])
         # Rounding can leave a proven bound a last digit under a plan that meets it.
         return replace(self.plan, upper_bound_gbps=max(bound_gbps, self.plan.throughput_gbps))
 
@@ -99,7 +99,8 @@ class _Search:
                     self.proven_gbps = tighten_bound(self.problem)
                 return
             self.claimed_gbps.append(bound_gbps)
-            if bound_gbps > ceiling_gbps / 2 or self._meets(bound_gbps):
+            closed = self.plan.throughput_gbps >= bound_gbps * (1 - _CLOSED_GAP)
+            if closed or bound_gbps > ceiling_gbps / 2:
                 return
             ceiling_gbps = bound_gbps
 
@@ -116,7 +117,7 @@ class _Search:
                 # A plan that carries anything can carry the least value of the program.
                 share = 0.0 if abs(share) < program.least_share / 2 else share + _MARGIN
                 claims.append(share * ceiling_gbps + program.left_out_gbps)
-            claims = self._standing(claims)
+            claims = self._unrefuted(claims)
             if len(claims) == needed or not self._left_s():
                 break
         return max(claims) if len(claims) == needed else None
@@ -137,12 +138,9 @@ class _Search:
         if plan.throughput_gbps > self.plan.throughput_gbps:
             self.plan = plan
 
-    def _standing(self, bounds_gbps: list[float]) -> list[float]:
+    def _unrefuted(self, bounds_gbps: list[float]) -> list[float]:
         """The bounds that the best plan does not refute."""
         return [gbps for gbps in bounds_gbps if gbps >= self.plan.throughput_gbps * (1 - 1e-12)]
-
-    def _meets(self, bound_gbps: float) -> bool:
-        return self.plan.throughput_gbps >= bound_gbps * (1 - _CLOSED_GAP)
 
     def _left_s(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)

@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from dujo.arrays import indices, numbers
 from dujo.errors import InputError
 from dujo.kernels.matching import greedy_matching, matching_without_doubling
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.plan import Plan, Routing, revised
 from dujo.problem import Problem
-from dujo.routing.degree_two import paths_along_lines
+from dujo.routing.degree_two import paths_at_degree_two
 from dujo.routing.paths import HOP_COST, Paths, paths_over
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.stopwatch import Stopwatch
@@ -95,13 +95,13 @@ def paths_by(
     else:
         cost = np.ones(len(arcs)) if prices is None else prices.take(arcs)
     cost += HOP_COST * (min(cost.max(initial=0.0), 1.0) or 1.0)
-    paths = paths_along_lines(problem, arcs, cost)
+    paths = paths_at_degree_two(problem, arcs, cost)
     return paths_over(problem, arcs, cost, hop_cost=0) if paths is None else paths
 
 
 def match_checked(problem: Problem, weights: np.ndarray, *, doubling: bool = True) -> np.ndarray:
     """`match` for checked weights."""
-    network = network_of(problem)
+    network = Network(problem)
     links = greedy_matching(network.link_first, network.link, network.far_end, weights)
     if doubling or not doubled_links(problem, links):
         return links

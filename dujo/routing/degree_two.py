@@ -1,4 +1,4 @@
-"""Shortest paths where no satellite has over two neighbours, so that links form lines and rings.
+"""Shortest paths where no satellite has over two neighbours, so that links form paths and rings.
 
 A flow then has two ways at most, and walking them is quicker than a search, to run and to compile.
 """
@@ -6,17 +6,17 @@ A flow then has two ways at most, and walking them is quicker than a search, to 
 import numpy as np
 
 from dujo.kernels import lean_kernel
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.problem import Problem
 from dujo.routing.paths import Paths
 
 
-def paths_along_lines(problem: Problem, arcs: np.ndarray, cost: np.ndarray) -> Paths | None:
+def paths_at_degree_two(problem: Problem, arcs: np.ndarray, cost: np.ndarray) -> Paths | None:
     """The cheapest paths over these arcs, which come in opposite pairs and have a cost each.
 
     None if a satellite has a third neighbour, or if two ways round a ring cost the same.
     """
-    count, network = problem.n_satellites, network_of(problem)
+    count, network = problem.n_satellites, Network(problem)
     tail, head = problem.arcs.take(arcs, axis=0).T.copy()
     if np.bincount(tail, minlength=1).max() > 2:
         return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dujo.kernels.dijkstra import Trips
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.problem import Problem
 from dujo.routing.searches import Layout, lay_out, layout_of, search
 
@@ -97,7 +97,7 @@ def paths_over(
 
 def _trips(problem: Problem, layout: Layout, last_cost: np.ndarray) -> tuple[np.ndarray, Trips]:
     """The flows in order of source, and their trips."""
-    network = network_of(problem)
+    network = Network(problem)
     first, flow = network.flows_out
     return flow, Trips(first, network.flow_target[flow], layout.component, last_cost)
 

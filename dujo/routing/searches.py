@@ -18,11 +18,11 @@ from dujo.kernels.dijkstra import (
     label_components,
     price_edges,
 )
-from dujo.network import group
+from dujo.kernels.grouping import group
 from dujo.problem import Problem
 from dujo.threads import in_threads, stop_point, thread_count
 
-# Work is counted as searches x edges, of which a core does about a billion a second.
+# Work is counted as searches x edges, of which a core does about a billion per second.
 _THREADED_WORK = 400_000
 _PIECE_WORK = 12_000_000  # Ctrl-C waits for a piece, and so does a thread that has none left
 

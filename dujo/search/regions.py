@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from dujo.budget import Budget
-from dujo.network import network_of
+from dujo.network import Network
 from dujo.problem import Problem
 from dujo.search.cooling import Solution
 from dujo.search.two_terminals.state import RegionTask, TwoTerminalAnnealer
@@ -37,7 +37,7 @@ class Partitioner:
     @cached_property
     def _embedding(self) -> np.ndarray:
         """(I, axes) a spectral embedding: noise, smoothed over sampled neighbours."""
-        problem, network = self._problem, network_of(self._problem)
+        problem, network = self._problem, Network(self._problem)
         counts = np.diff(network.link_first)
         terminal = np.flatnonzero(counts).repeat(_NEIGHBOURS)
         entry = network.link_first[terminal] + self._generator.integers(counts[terminal])

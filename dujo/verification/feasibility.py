@@ -2,7 +2,6 @@
 
 import math
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +10,6 @@ from dujo.plan import FlowArrays, Plan, stored_flows
 from dujo.problem import Problem
 
 TOLERANCE = 1e-6
-
-
-class _Walks(NamedTuple):
-    """The satellites of all paths end to end, how many each path has, and the rates."""
-
-    satellites: np.ndarray
-    lengths: np.ndarray
-    rate_gbps: np.ndarray
 
 
 def check_feasible(problem: Problem, plan: Plan) -> None:
@@ -106,8 +97,11 @@ def _capacities(problem: Problem, plan: Plan, base: int) -> tuple[np.ndarray, np
     return arcs, np.bincount(arc, np.tile(problem.rate_gbps[held], 2), len(arcs))
 
 
-def _walks(plan: Plan, count: int) -> _Walks:
-    """The plan's flows, with ``count`` in place of whatever names no satellite."""
+def _walks(plan: Plan, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The satellites of all paths end to end, how many each path has, and the rates.
+
+    ``count`` takes the place of whatever names no satellite.
+    """
     flows = stored_flows(plan)
     if isinstance(flows, FlowArrays):
         starts = flows.first[:-1]
@@ -121,7 +115,7 @@ def _walks(plan: Plan, count: int) -> _Walks:
         lengths = np.array([len(flow.path) for flow in flows], np.int64)
         rate_gbps = np.array([flow.rate_gbps for flow in flows], float)
     exists = (satellites >= 0) & (satellites < count)
-    return _Walks(np.where(exists, satellites.astype(np.int64), count), lengths, rate_gbps)
+    return np.where(exists, satellites.astype(np.int64), count), lengths, rate_gbps
 
 
 def _first(faults: np.ndarray) -> int | None:

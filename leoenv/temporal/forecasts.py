@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import dujo
-from dujo.network import group
+from dujo.kernels.grouping import group
 
 # Enough for steps of a second. With shorter ones, the oldest forecasts are computed again.
 _MAX_KEPT = 200

@@ -11,9 +11,9 @@ import pytest
 
 import dujo
 from benchmarks.small_problems import geometric
-from dujo.network import group
+from dujo.kernels.grouping import group
 from dujo.plan import stored_flows
-from dujo.routing.degree_two import paths_along_lines
+from dujo.routing.degree_two import paths_at_degree_two
 from dujo.routing.flows import plan_paths
 from dujo.routing.paths import Paths, paths_over
 from dujo.routing.rates import best_rates
@@ -93,14 +93,14 @@ def ring(count, missing=()):
 def test_walking_lines_and_rings_finds_what_a_search_finds(missing):
     problem = ring(30, missing)
     arcs, cost = np.arange(problem.n_arcs), np.random.default_rng(0).random(problem.n_arcs)
-    walked, searched = paths_along_lines(problem, arcs, cost), paths_over(problem, arcs, cost)
+    walked, searched = paths_at_degree_two(problem, arcs, cost), paths_over(problem, arcs, cost)
     assert all(map(np.array_equal, walked, searched))
 
 
 def test_ties_and_forks_are_left_to_the_search():
-    assert paths_along_lines(ring(4), np.arange(8), np.ones(8)) is None
+    assert paths_at_degree_two(ring(4), np.arange(8), np.ones(8)) is None
     star = dujo.Problem([0, 1, 2, 3], [[0, 1], [0, 2], [0, 3]], [1] * 3, [1] * 4, [1] * 4, [[1, 2]])
-    assert paths_along_lines(star, np.arange(6), np.ones(6)) is None
+    assert paths_at_degree_two(star, np.arange(6), np.ones(6)) is None
 
 
 def test_a_path_that_takes_an_arc_twice_loads_it_twice():

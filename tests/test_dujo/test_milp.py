@@ -13,8 +13,8 @@ import dujo
 from benchmarks.common import throughput
 from benchmarks.small_problems import arbitrary, geometric
 from benchmarks.solver_decades import ROUNDING, best_of_all, wide
-from dujo import highs
-from dujo.milp import Interrupted, optimum
+from dujo import Interrupted, highs
+from dujo.milp import optimum
 
 GBPS = st.one_of(
     st.sampled_from([0.0, 1.0]),

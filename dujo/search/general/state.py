@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dujo.network import group, network_of
+from dujo.kernels.grouping import group
+from dujo.network import Network
 from dujo.routing.paths import Paths
 from dujo.search.cooling import Solution
 from dujo.search.general import arrays, kernel
@@ -31,7 +32,7 @@ class GeneralAnnealer:
         )
         self._units_per_gbps = UNITS / (max(most_gbps, np.abs(bonus_gbps).max()) or 1.0)
         self.n_links = problem.n_links
-        self._flow_order = network_of(problem).flows_in.members
+        self._flow_order = Network(problem).flows_in.members
         first_terminal, order = group(problem.terminal_satellite, problem.n_satellites)
         ends = np.argsort(order)[problem.links]
 
@@ -109,7 +110,7 @@ class GeneralAnnealer:
         """The satellites and flows of all the snapshots, with flows in order of their targets."""
         satellites, flows, n_flows = [], [], 0
         for k, (problem, weight, _) in enumerate(snapshots):
-            first_flow, order = network_of(problem).flows_in
+            first_flow, order = Network(problem).flows_in
             source, target = problem.flows[order].T + k * problem.n_satellites
             flows.append(records(arrays.FLOW, source=source, target=target))
             satellites.append(

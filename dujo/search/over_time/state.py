@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dujo.kernels.grouping import group
 from dujo.kernels.simd import LANES
-from dujo.network import group
 from dujo.search.over_time import kernel
 from dujo.search.primitives import records
 

@@ -7,7 +7,8 @@ from numpy.typing import DTypeLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from dujo.network import group, network_of
+from dujo.kernels.grouping import group
+from dujo.network import Network
 from dujo.problem import Problem
 from dujo.routing.paths import Paths
 from dujo.search.cooling import Solution
@@ -45,7 +46,7 @@ class TwoTerminalAnnealer:
     def __init__(
         self, problem: Problem, links: np.ndarray, proposal_weight: np.ndarray, gain_gbps: float
     ) -> None:
-        self._problem, network = problem, network_of(problem)
+        self._problem, network = problem, Network(problem)
         n_ports, satellite = 2 * problem.n_satellites, problem.terminal_satellite
         top_gbps = min(
             problem.rate_gbps.max(), problem.supply_gbps.max(), problem.demand_gbps.sum()

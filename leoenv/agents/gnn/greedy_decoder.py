@@ -10,7 +10,8 @@ import numpy as np
 
 from dujo import Problem
 from dujo.kernels import kernel
-from dujo.network import group, network_of
+from dujo.kernels.grouping import group
+from dujo.network import Network
 
 _RELAY_SHARE = 0.05  # of its score, for a link to a satellite that the route's source may not serve
 
@@ -23,7 +24,7 @@ def decode_links(problem: Problem, chance: np.ndarray) -> np.ndarray:
     """
     terminal = problem.links.ravel()
     tail = problem.terminal_satellite[terminal]
-    network, taken = network_of(problem), np.zeros(problem.n_links, bool)
+    network, taken = Network(problem), np.zeros(problem.n_links, bool)
     _extend_routes(
         *group(tail, problem.n_satellites),
         tail,

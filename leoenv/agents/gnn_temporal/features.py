@@ -15,8 +15,8 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from dujo.kernels import inlined, kernel
+from dujo.kernels.grouping import group
 from dujo.kernels.simd import broadcast, equal, load_row, store_row
-from dujo.network import group
 from leoenv.temporal.horizon import AHEAD_S, Horizon
 
 LINK_FEATURE_SET: Final = 1  # checkpoints record it: a changed column needs a new set

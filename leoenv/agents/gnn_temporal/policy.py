@@ -10,8 +10,8 @@ from torch import Tensor, nn
 
 import dujo
 from dujo.files import FilePath
+from dujo.kernels.grouping import group
 from dujo.kernels.matching import greedy_matching, matching_without_doubling
-from dujo.network import group
 from dujo.problem import refuse_pair_traffic
 from leoenv.agents.checkpoint import (
     SHIPPED,
