@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import torch
-from torch import Tensor
 from torch_geometric.data import Batch, Data
 
 from dujo import InputError
@@ -39,15 +38,10 @@ def observation_to_data(observation: Mapping[str, Any]) -> Data:
     return Batch.from_data_list([_graph(row) for row in rows])
 
 
-def _graph(observation: dict[str, Tensor]) -> Data:
+def _graph(observation: dict[str, Any]) -> Data:
     count = int(observation["mask"].count_nonzero())
-    features: dict[str, Any] = {
-        "nodes": observation["nodes"],
-        "arcs": observation["arcs"][:count],
-        "arc_index": observation["arc_index"][:, :count],
-        "arc_terminals": observation["arc_terminals"][:, :count],
-    }
-    data = features_to_data(GraphFeatures(**features))
+    ends = (observation[key][:, :count] for key in ("arc_index", "arc_terminals"))
+    data = features_to_data(GraphFeatures(observation["nodes"], observation["arcs"][:count], *ends))
     if "arc_state" in observation:
         data.arc_state = observation["arc_state"][:count].to(data.x.dtype)
     return data

@@ -139,6 +139,9 @@ class PaddedPolicy(MultiInputActorCriticPolicy):
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"network": self.network}
+
     def _build(self, lr_schedule: Schedule) -> None:
         """Leave out the parent's layers, whose sizes depend on the padding."""
 
@@ -204,6 +207,3 @@ class GraphPolicy(PaddedPolicy):
     def _read(self, observation: dict[str, Tensor]) -> tuple[MaskedGaussian, Tensor]:
         mean, values = self.network(observation_to_data(observation))
         return MaskedGaussian(mean, self.log_std, observation["mask"]), values.float()
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"network": self.network}

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from dujo.kernels import kernel
-from leoenv.agents.graph_encoder.fusing import can_fuse
+from leoenv.agents.graph_encoder.fusing import can_fuse, flat_arrays
 
 
 def widest(rows: Tensor, limits: Tensor, tail: Tensor, head: Tensor) -> Tensor:
@@ -38,7 +38,8 @@ class _Widest(torch.autograd.Function):
         if limits.shape != (len(tail), rows.shape[1]):
             raise ValueError("there must be a limit for each edge and column")
         best, edge = torch.zeros_like(rows), torch.full(rows.shape, -1, dtype=torch.int32)
-        _forward(*_flat(rows, limits, best, edge), *_unsigned(tail, head), (0,) * rows.shape[1])
+        ends = [array.view(np.uint32) for array in flat_arrays(tail, head)]
+        _forward(*flat_arrays(rows, limits, best, edge), *ends, (0,) * rows.shape[1])
         ctx.save_for_backward(rows, limits, tail, head, edge)
         return best
 
@@ -51,16 +52,9 @@ class _Widest(torch.autograd.Function):
             slopes = torch.autograd.grad(_plain(*own, tail, head), own, gradient, create_graph=True)
             return slopes[0], slopes[1], None, None
         to_rows, to_limits = rows.new_zeros(rows.shape), limits.new_zeros(limits.shape)
-        _backward(*_flat(rows, limits, gradient, edge, to_rows, to_limits, head), rows.shape[1])
+        arrays = flat_arrays(rows, limits, gradient, edge, to_rows, to_limits, head)
+        _backward(*arrays, rows.shape[1])
         return to_rows, to_limits, None, None
-
-
-def _flat(*tensors: Tensor) -> list[np.ndarray]:
-    return [tensor.detach().contiguous().view(-1).numpy() for tensor in tensors]
-
-
-def _unsigned(*tensors: Tensor) -> list[np.ndarray]:
-    return [array.view(np.uint32) for array in _flat(*tensors)]
 
 
 @kernel

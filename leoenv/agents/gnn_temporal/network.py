@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 from torch import Tensor, nn
 
 from dujo import InputError
@@ -14,16 +14,15 @@ from leoenv.agents.graph_encoder.encoder import perceptron
 from leoenv.agents.graph_encoder.fusing import is_recording, is_stock_linear
 from leoenv.agents.inference import tensor_for
 from leoenv.aliases import public
+from leoenv.inputs.configs import Table
 
 _MAX_BID = 15.0
 _CODE = 8  # numbers that describe an edge; the first is the constant 1
 
 
 @public("leoenv.agents")
-class LinkNetworkSettings(BaseModel):
+class LinkNetworkSettings(Table):
     """The size of a `LinkNetwork`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     rounds: int = Field(default=4, ge=1, le=64)
     terminal_width: int = Field(default=32, ge=1, le=512)

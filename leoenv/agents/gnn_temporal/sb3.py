@@ -68,6 +68,3 @@ class LinkPolicy(PaddedPolicy):
         terminals = torch.stack([torch.from_numpy(each.terminals) for each in graphs])
         values = self.critic(tensor_for(self.critic, terminals)).mean(1)
         return MaskedGaussian(mean, self.log_std, observation["mask"]), values.float()
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"network": self.network}

@@ -15,7 +15,7 @@ from torch import Tensor
 from torch_geometric.utils import scatter
 
 from dujo.kernels import kernel
-from leoenv.agents.graph_encoder.fusing import can_fuse
+from leoenv.agents.graph_encoder.fusing import can_fuse, flat_arrays
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,10 @@ def _run(loop: Any, messages: Messages, *tensors: Tensor) -> None:
     shapes = [(messages.senders, width), (messages.receivers, width), (messages.edges,)]
     if [tensor.shape for tensor in tensors] != shapes:
         raise ValueError(f"these messages need tensors of shapes {shapes}")
-    values = [tensor.detach().contiguous().view(-1).numpy() for tensor in tensors]
     # A tuple's length is part of its type, so the inner loops are compiled for this very width.
-    loop(*(index.numpy().view(np.uint32) for index in indices), *values, (0,) * width)
+    loop(
+        *(index.numpy().view(np.uint32) for index in indices), *flat_arrays(*tensors), (0,) * width
+    )
 
 
 @kernel

@@ -14,7 +14,7 @@ holds an auction for that matching, over several rounds:
 from typing import Any, NamedTuple
 
 import torch
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 from torch import Tensor, nn
 from torch_geometric.data import Data
 
@@ -34,15 +34,14 @@ from leoenv.features import (
     SOURCE_FEATURES,
     SOURCES,
 )
+from leoenv.inputs.configs import Table
 
 _MAX_BID = 16.0
 
 
 @public("leoenv.agents")
-class EncoderSettings(BaseModel):
+class EncoderSettings(Table):
     """The size of a `GraphEncoder`. ``feed_width`` is the width of a source state."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     rounds: int = Field(default=8, ge=1, le=64)
     terminal_width: int = Field(default=48, ge=1, le=512)

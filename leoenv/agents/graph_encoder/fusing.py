@@ -2,6 +2,7 @@
 
 from typing import TypeGuard
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -14,6 +15,11 @@ def can_fuse(*tensors: Tensor) -> bool:
     if torch.compiler.is_compiling() or torch.jit.is_tracing():
         return False
     return all(tensor.is_cpu and tensor.dtype == torch.float32 for tensor in tensors)
+
+
+def flat_arrays(*tensors: Tensor) -> list[np.ndarray]:
+    """Tensors as kernels take them. A contiguous one shares its memory, and so can be filled."""
+    return [tensor.numpy(force=True).ravel() for tensor in tensors]
 
 
 def is_recording() -> bool:

@@ -17,7 +17,7 @@ from torch_geometric.utils import scatter
 
 from leoenv.agents.graph_encoder import kernels
 from leoenv.agents.graph_encoder.aggregation import Messages
-from leoenv.agents.graph_encoder.fusing import can_fuse
+from leoenv.agents.graph_encoder.fusing import can_fuse, flat_arrays
 from leoenv.features import ARC_FEATURES, LINK_FEATURES, SOURCES
 
 ARC_CODE = 8  # numbers that describe an arc to its sides; the first is the constant 1
@@ -187,7 +187,7 @@ class _Step(NamedTuple):
         if torch.is_grad_enabled():
             return _Fused.apply(self, shapes, *given)
         results = tuple(given[0].new_zeros(shape) for shape in shapes)
-        self.kernel(*self.indices, *_flat(*given, *results))
+        self.kernel(*self.indices, *flat_arrays(*given, *results))
         return results
 
 
@@ -209,9 +209,5 @@ class _Fused(torch.autograd.Function):
             results = step.plain(*own)
             return None, None, *torch.autograd.grad(results, own, slopes, create_graph=True)
         gradients = [torch.zeros_like(tensor) for tensor in arguments]
-        step.back(*step.indices, *_flat(*saved, *slopes, *gradients))
+        step.back(*step.indices, *flat_arrays(*saved, *slopes, *gradients))
         return None, None, *gradients
-
-
-def _flat(*tensors: Tensor) -> list[np.ndarray]:
-    return [tensor.numpy(force=True).ravel() for tensor in tensors]
