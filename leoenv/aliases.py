@@ -59,6 +59,7 @@ MOVED = {
     "train.experiments": "benchmark.experiments",
     "train.methods": "methods",
     "train.methods.proving": "methods.bounds",
+    "train.predictor.chain_objective": "train.predictor.objectives",
     "train.runtime": "runs",
     "train.runtime.runs": "runs.folder",
     "world.sight": "world.line_of_sight",

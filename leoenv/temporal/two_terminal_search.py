@@ -9,7 +9,7 @@ from dujo.search.scales import with_floor
 from leoenv.temporal.horizon import Horizon
 
 _MOVES_PER_SATELLITE = 250
-_FIRST_STEP_EFFORT = 3  # with no links held, there is a whole matching to find
+FIRST_STEP_EFFORT = 3  # with no links held, there is a whole matching to find
 _WARM_SCALE = 0.33  # of the usual first temperature, which would undo what earlier steps found
 # Shares of a typical gain. They keep links from being changed, or made, for nothing.
 _HOLD_BONUS = 0.025
@@ -28,7 +28,7 @@ def search_two_terminals(
     mean_gbps = horizon.usable_gbps @ horizon.weights
     if not (gain_gbps and mean_gbps.any()):
         return start
-    effort = 1 if warm else _FIRST_STEP_EFFORT
+    effort = 1 if warm else FIRST_STEP_EFFORT
     budget = budget or Budget(None, _MOVES_PER_SATELLITE * len(horizon.supply_gbps) * effort)
     charge_gbps = horizon.switch_charge * horizon.step_weight + warm * _NEW_LINK_CHARGE * gain_gbps
     bonus_gbps = np.where(horizon.held, _HOLD_BONUS * gain_gbps, -charge_gbps)

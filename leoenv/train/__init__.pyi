@@ -13,9 +13,9 @@ from leoenv.runs.executor import open_executor as open_executor
 from leoenv.runs.executor import run_tasks as run_tasks
 from leoenv.train.drl.config import PolicyConfig as PolicyConfig
 from leoenv.train.drl.training import train_policy as train_policy
-from leoenv.train.predictor.chain_objective import chain_bound as chain_bound
 from leoenv.train.predictor.config import PredictorConfig as PredictorConfig
 from leoenv.train.predictor.dataset import build_dataset as build_dataset
+from leoenv.train.predictor.objectives import chain_bound as chain_bound
 from leoenv.train.predictor.objectives import dual_function as dual_function
 from leoenv.train.predictor.shards import SnapshotDataset as SnapshotDataset
 from leoenv.train.predictor.training import train_predictor as train_predictor

@@ -11,8 +11,8 @@ from dujo.chains.graph import covers, graph_of
 from dujo.files import FilePath
 from leoenv.agents.gnn_chains.network import ChainNetwork
 from leoenv.agents.gnn_chains.predictor import KIND, ChainPredictor
-from leoenv.train.predictor.chain_objective import chain_bound
 from leoenv.train.predictor.config import PredictorConfig
+from leoenv.train.predictor.objectives import chain_bound
 from leoenv.train.predictor.shards import SnapshotDataset
 from leoenv.train.predictor.updates import descend, shuffled
 from leoenv.train.trainer.fitting import Metrics, fit, seeded

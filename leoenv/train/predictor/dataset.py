@@ -56,10 +56,8 @@ def build_dataset(
         reuse: accept a finished dataset of the same settings, instead of refusing it.
     """
     labels = sorted(config.needed_labels.union(config.dataset.labels))
-    settings, mix = (
-        config.dataset.model_copy(update={"labels": tuple(labels)}),
-        Mix(config.scenarios),
-    )
+    settings = config.dataset.model_copy(update={"labels": tuple(labels)})
+    mix = Mix(config.scenarios)
     record = config.model_dump(mode="json", include={"seed", "scenarios"}) | mix.record()
     record["dataset"] = settings.model_dump(mode="json")
     with open_run(

@@ -1,4 +1,4 @@
-"""The three training objectives. Each takes any network's scores for one example."""
+"""The three objectives on any network's scores for one example, and the chain bound."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -8,11 +8,13 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 import dujo
+from dujo.chains.graph import graph_of
 from dujo.problem import refuse_pair_traffic
 from leoenv.agents import Scores
 from leoenv.train.predictor.shards import Example
 
 _FREE_SCORE = 7.0
+_STEPS_FINER = 2  # than the descent's: a table is cheap beside a network, and rounding misleads
 
 
 def dual_function(problem: dujo.Problem, multipliers: Tensor) -> Tensor:
@@ -21,20 +23,35 @@ def dual_function(problem: dujo.Problem, multipliers: Tensor) -> Tensor:
     It is minus ``dujo.relax(...).value_gbps``, and is to be maximised.
     """
     refuse_pair_traffic(problem, "dual_function")
-    return _DualFunction.apply(multipliers, problem)
+    found = dujo.relax(problem, multipliers.detach().cpu().double().numpy())
+    return _WithGradients.apply(-found.value_gbps, [found.supergradient], multipliers)
 
 
-class _DualFunction(torch.autograd.Function):
+def chain_bound(problem: dujo.Problem, rent_gbps: Tensor, value: Tensor) -> Tensor:
+    """The bound in Gbps that (N,) rents and (I,) values prove. Minimise it; none may be negative.
+
+    Its gradient is minus the supergradient of `dujo.relax_chains`. `dujo.certify` proves a bound
+    about half a percent lower from the same multipliers, with finer steps of load.
+    """
+    refuse_pair_traffic(problem, "chain_bound")
+    arrays = (tensor.detach().cpu().double().numpy() for tensor in (rent_gbps, value))
+    step_gbps = graph_of(problem).coarse_gbps / _STEPS_FINER
+    found = dujo.relax_chains(problem, dujo.ChainMultipliers(*arrays), load_step_gbps=step_gbps)
+    gradients = -found.excess_uses, -found.excess_gbps
+    return _WithGradients.apply(found.bound_gbps, gradients, rent_gbps, value)
+
+
+class _WithGradients(torch.autograd.Function):
+    """A number that the solver has found, with its gradient by each of the inputs."""
+
     @staticmethod
-    def forward(ctx: Any, multipliers: Tensor, problem: dujo.Problem) -> Tensor:
-        relaxation = dujo.relax(problem, multipliers.detach().cpu().double().numpy())
-        ctx.save_for_backward(multipliers.new_tensor(relaxation.supergradient))
-        return multipliers.new_tensor(-relaxation.value_gbps)
+    def forward(ctx: Any, result: float, gradients: Any, *inputs: Tensor) -> Tensor:
+        ctx.save_for_backward(*map(Tensor.new_tensor, inputs, gradients))
+        return inputs[0].new_tensor(result)
 
     @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
-        (supergradient,) = ctx.saved_tensors
-        return gradient * supergradient, None
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        return None, None, *(gradient * each for each in ctx.saved_tensors)
 
 
 def oracle_loss(scores: Scores, example: Example) -> Tensor:

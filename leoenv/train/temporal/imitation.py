@@ -17,15 +17,12 @@ from leoenv.agents.gnn_temporal.network import Bids
 from leoenv.agents.gnn_temporal.policy import TemporalPolicy, match_scores
 from leoenv.temporal.general_search import search_general
 from leoenv.temporal.horizon import Horizon
-from leoenv.temporal.two_terminal_search import search_two_terminals
+from leoenv.temporal.two_terminal_search import FIRST_STEP_EFFORT, search_two_terminals
 from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.temporal.rollouts import Rollout
 from leoenv.train.trainer.fitting import Metrics
 
-_FIRST_STEP_EFFORT = 3
-_ROUTING_SLOWNESS = (
-    10  # a move that routes flows costs at least this many of the two-terminal search
-)
+_ROUTING_SLOWNESS = 10  # a move that routes flows costs at least so many two-terminal moves
 
 
 def update(
@@ -61,7 +58,7 @@ def _teacher_links(horizon: Horizon, start: np.ndarray, config: TemporalConfig) 
     """The links that the search finds from ``start``."""
     moves = config.imitation.moves_per_satellite * len(horizon.supply_gbps)
     if not horizon.held.any():
-        moves *= _FIRST_STEP_EFFORT
+        moves *= FIRST_STEP_EFFORT
     seed = int(torch.randint(2**31, ()))
     if has_degree_two(horizon.terminal_satellite):
         return search_two_terminals(horizon, start, Budget(None, round(moves)), seed)
