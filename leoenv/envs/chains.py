@@ -166,22 +166,16 @@ class ChainDescentEnv(_ChainEnv):
         scalar("iterations", iterations, least=1, whole=True)
         self.iterations = iterations
         super().__init__(scenario, **arguments)
-        low, high = (
-            np.tile(np.array(row, np.float32), (self._entries, 1))
-            for row in ([0, -MOST_EXCESS, 0], [1, MOST_EXCESS, 1])
-        )
-        state = spaces.Box(low, high)
-        self.observation_space = spaces.Dict({**self.observation_space, "multiplier_state": state})
+        low, high = [0, -MOST_EXCESS, 0], [1, MOST_EXCESS, 1]
+        self._add_state("multiplier_state", self._entries, low, high)
 
     @on_one_thread
     def step(self, action: np.ndarray) -> Transition:
         correction, before = self._accept(action)[self._real()], self._iterate
         direction = before.momentum + 2 * correction * (np.abs(before.momentum) + 1)
         point = before.moved(direction, (1 - self._done / self.iterations) ** 2)
-        after, last = (
-            Iterate.at(self.problem, point, before.momentum),
-            self._done + 1 >= self.iterations,
-        )
+        after = Iterate.at(self.problem, point, before.momentum)
+        last = self._done + 1 >= self.iterations
         plan, score = self._evaluate(after, last=last)
         reward = score - self._latest
         self._iterate, self._latest, self.plan, self._over = after, score, plan, last

@@ -75,7 +75,8 @@ class DualAscentEnv(NetworkEnv):
             iterations=iterations, step_size=step_size, step_decay=step_decay
         )
         super().__init__(scenario, **arguments)
-        self._add_arc_state([0, -_STATE_LIMIT, 0, 0], [_STATE_LIMIT] * 3 + [1])
+        low, high = [0, -_STATE_LIMIT, 0, 0], [_STATE_LIMIT] * 3 + [1]
+        self._add_state("arc_state", self.max_arcs, low, high)
 
     @property
     def prices(self) -> np.ndarray:

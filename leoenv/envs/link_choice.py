@@ -14,7 +14,7 @@ from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
 from leoenv.aliases import public
 from leoenv.envs.common.actions import clip_action
-from leoenv.envs.common.base import Info, Scene, Transition, refuse_doubling
+from leoenv.envs.common.base import Info, Scene, refuse_doubling
 from leoenv.envs.common.horizons import horizon_space, observe_horizon
 from leoenv.envs.common.observations import Observation
 from leoenv.envs.common.threads import on_one_thread
@@ -79,11 +79,6 @@ class LinkChoiceEnv(TimedEnv):
     def max_links(self) -> int:
         """The padded length of observations and actions."""
         return self.max_arcs
-
-    @on_one_thread
-    def step(self, action: np.ndarray) -> Transition:
-        self._require_running()
-        return self._advance(self.convert(action))
 
     @on_one_thread
     def convert(self, action: ArrayLike) -> dujo.Plan:

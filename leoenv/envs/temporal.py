@@ -5,7 +5,7 @@ import numpy as np
 import dujo
 from dujo.routing.conversion import link_weights, match_checked, route_by
 from leoenv.aliases import public
-from leoenv.envs.common.base import Scene, Transition
+from leoenv.envs.common.base import Scene
 from leoenv.envs.common.observations import Observation
 from leoenv.envs.common.pricing import PricingEnv
 from leoenv.envs.common.threads import on_one_thread
@@ -52,11 +52,6 @@ class TemporalEnv(TimedEnv, PricingEnv):
     """
 
     @on_one_thread
-    def step(self, action: np.ndarray) -> Transition:
-        self._require_running()
-        return self._advance(self.convert(action))
-
-    @on_one_thread
     def oracle(self, planner: Planner | None = None) -> dujo.Plan:
         """A planner's plan for the current problem and held links.
 
@@ -65,7 +60,8 @@ class TemporalEnv(TimedEnv, PricingEnv):
         return (planner or MeanLoadSearch()).plan_step(self.situation)
 
     def _set_spaces(self) -> None:
-        self._add_arc_state([0, 0, 0], [1, max(self.acquisition_s / 60, 1), PROBES_S[-1] / 60])
+        high = [1, max(self.acquisition_s / 60, 1), PROBES_S[-1] / 60]
+        self._add_state("arc_state", self.max_arcs, [0, 0, 0], high)
 
     def _convert(self, prices: np.ndarray) -> dujo.Plan:
         return convert_with_held(self.situation, prices, doubling=self.doubling)

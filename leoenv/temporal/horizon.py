@@ -7,12 +7,7 @@ from functools import cached_property
 import numpy as np
 
 import dujo
-from dujo.problem import refuse_pair_traffic
-from dujo.routing.rates import arc_capacity
 from dujo.search.over_time.state import Snapshots
-from leoenv.temporal.forecasts import Forecasts, Snapshot
-from leoenv.temporal.records import Step
-from leoenv.temporal.timers import Timers
 
 AHEAD_S = (*range(0, 130, 10), 140, 160, 180)  # stretched for acquisitions of over a minute
 MAX_GBPS = 1e12  # larger numbers are cut to this, so that float32 holds any sum of them
@@ -20,7 +15,6 @@ MAX_GBPS = 1e12  # larger numbers are cut to this, so that float32 holds any sum
 # Later times are discounted, because they will be planned again before they come. Their weight
 # falls by e in the geometric mean of this and the acquisition time.
 _DISCOUNT_SCALE_S = 160.0
-_MAX_OVER_MEAN = 4.0  # how far above its mean a satellite's demand is ever expected to be
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -121,70 +115,5 @@ def times_ahead_s(interval_s: float, acquisition_s: float) -> np.ndarray:
     return (np.maximum.accumulate(intervals - least) + least) * interval_s
 
 
-def build_horizon(
-    problem: dujo.Problem,
-    offset_s: float,
-    interval_s: float,
-    timers: Timers,
-    forecasts: Forecasts,
-    last_step: Step | None,
-    switch_charge: float,
-) -> Horizon:
-    """The horizon of the problem at ``offset_s``."""
-    refuse_pair_traffic(problem, "a horizon, which lookahead and gnn-temporal plan from,")
-    ahead_s = times_ahead_s(interval_s, timers.acquisition_s)
-    now = Snapshot(problem)
-    times = [now, *(forecasts.at(offset_s + each) for each in ahead_s[1:])]
-    shape = problem.n_satellites, max(each.sources.shape[1] for each in times), len(times)
-    sources = np.full(shape, -1, np.int32)
-    for time, each in enumerate(times):
-        sources[:, : each.sources.shape[1], time] = each.sources
-    demand_gbps = _columns([each.problem.demand_gbps for each in times])
-    if forecasts.memory_s:
-        mean, later_gbps = forecasts.at(offset_s).problem, demand_gbps[:, 1:]
-        excess_gbps = problem.demand_gbps - mean.demand_gbps + mean.supply_gbps
-        excess_gbps -= problem.supply_gbps
-        correlation = np.cos(np.minimum(ahead_s[1:] / forecasts.memory_s, 1) * np.pi / 2)
-        expected_gbps = later_gbps + excess_gbps[:, None] * correlation
-        later_gbps[:] = expected_gbps.clip(0, np.minimum(_MAX_OVER_MEAN * later_gbps, MAX_GBPS))
-    held_links, wait_s = timers.held_and_wait_s(problem, offset_s)
-    held = np.zeros(problem.n_links, bool)
-    held[held_links] = True
-    return Horizon(
-        ahead_s=ahead_s.astype(np.float32),
-        terminal_satellite=problem.terminal_satellite,
-        links=problem.links,
-        rate_gbps=_columns([each.rates_gbps(now) for each in times]),
-        supply_gbps=_columns([each.problem.supply_gbps for each in times]),
-        demand_gbps=demand_gbps,
-        sources=sources,
-        held=held,
-        wait_s=wait_s.astype(np.float32),
-        load_gbps=_last_load_gbps(problem, last_step, timers),
-        interval_s=float(np.float32(interval_s)),
-        acquisition_s=float(np.float32(timers.acquisition_s)),
-        switch_charge=float(np.float32(min(switch_charge, MAX_GBPS))) * timers.started,
-    )
-
-
 def _has_passed(wait_s: np.ndarray | float, ahead_s: np.ndarray) -> np.ndarray:
     return wait_s <= ahead_s * np.float32(1 + 1e-6)
-
-
-def _columns(gbps: list[np.ndarray]) -> np.ndarray:
-    return np.minimum(gbps, MAX_GBPS).T.astype(np.float32, order="C")
-
-
-def _last_load_gbps(problem: dujo.Problem, last_step: Step | None, timers: Timers) -> np.ndarray:
-    """(E, 2) each link's traffic at the last step. Links of one arc share its load by rate."""
-    load_gbps = np.zeros((problem.n_links + 1, 2))  # the last row takes links now out of view
-    if last_step is not None:
-        before = last_step.problem
-        links = before.find_links(timers.links[timers.acquired(last_step.offset_s)])
-        arcs = before.link_arcs[links]
-        share = before.rate_gbps[links, None] / np.maximum(
-            arc_capacity(before, links)[arcs], 1e-300
-        )
-        carried_gbps = dujo.arc_load_gbps(before, last_step.plan)[arcs] * share
-        load_gbps[problem.find_links(before.links[links])] = carried_gbps
-    return np.minimum(load_gbps[:-1], MAX_GBPS).astype(np.float32)

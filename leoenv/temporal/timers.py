@@ -42,10 +42,6 @@ class Timers:
     ready_at_s: np.ndarray = field(default_factory=lambda: np.empty(0))
     started: bool = False
 
-    def held_links(self, problem: dujo.Problem) -> np.ndarray:
-        """The indices in ``problem.links`` of the held links that are still connectable."""
-        return self.held_and_wait_s(problem, 0.0)[0]
-
     def wait_s(self, problem: dujo.Problem, offset_s: float) -> np.ndarray:
         """(E,) how long each candidate link stays unusable if it is held from this time on."""
         return self.held_and_wait_s(problem, offset_s)[1]
@@ -53,7 +49,7 @@ class Timers:
     def held_and_wait_s(
         self, problem: dujo.Problem, offset_s: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`held_links` and `wait_s` at once."""
+        """The indices of the held links that are still connectable, and `wait_s`."""
         found = find_checked(problem, self.links)
         in_view = found >= 0
         held, left_s = found[in_view], self.ready_at_s[in_view] - offset_s
@@ -72,10 +68,8 @@ class Timers:
 
     def holding(self, problem: dujo.Problem, links: np.ndarray, offset_s: float) -> "Timers":
         """The timers once the links at these indices, and no others, are held."""
-        return self._holding(problem, links, offset_s + self.wait_s(problem, offset_s)[links])
-
-    def _holding(self, problem: dujo.Problem, links: np.ndarray, ready_s: np.ndarray) -> "Timers":
-        return Timers(self.acquisition_s, problem.links.take(links, axis=0), ready_s, started=True)
+        ready_s = offset_s + self.wait_s(problem, offset_s)[links]
+        return Timers(self.acquisition_s, problem.links[links], ready_s, started=True)
 
 
 def carry_out(
@@ -98,4 +92,5 @@ def carry_out(
     plan = reroute_checked(problem, intended, usable)
     new_links = int(np.count_nonzero(is_new.take(links)))
     step = Step(offset_s, problem, intended, plan, new_links, len(usable))
-    return step, timers._holding(problem, links, offset_s + wait_s)
+    pairs = problem.links.take(links, axis=0)
+    return step, Timers(timers.acquisition_s, pairs, offset_s + wait_s, started=True)

@@ -211,11 +211,11 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
                     "raise it, or leave it out"
                 )
 
-    def _add_arc_state(self, low: list[float], high: list[float]) -> None:
-        """Add the key ``arc_state``, with these limits for its columns."""
-        limits = np.array([low, high], np.float32)[:, None].repeat(self.max_arcs, axis=1)
-        arc_state = spaces.Box(limits[0], limits[1])
-        self.observation_space = spaces.Dict({**self.observation_space, "arc_state": arc_state})
+    def _add_state(self, key: str, rows: int, low: list[float], high: list[float]) -> None:
+        """Add a table to the observation space, with these limits for its columns."""
+        limits = np.array([low, high], np.float32)[:, None].repeat(rows, axis=1)
+        state = spaces.Box(limits[0], limits[1])
+        self.observation_space = spaces.Dict({**self.observation_space, key: state})
 
     def _observe(self, scene: Scene, *arc_state: np.ndarray) -> Observation:
         """New arrays for the caller to keep, with any columns of ``arc_state``."""

@@ -21,11 +21,6 @@ class Failures:
     offset_s: float
     back_at_s: np.ndarray
 
-    @classmethod
-    def none(cls, n_terminals: int, per_hour: float, repair_s: float, seed: int) -> "Failures":
-        """The start of an episode, with every terminal working."""
-        return cls(per_hour, repair_s, seed, 0.0, np.zeros(n_terminals))
-
     @property
     def count(self) -> int:
         return int(np.count_nonzero(self._failed))

@@ -114,9 +114,9 @@ def observed_horizon(observation: Mapping[str, Any]) -> Horizon:
         return numbers(key, seen[key][:rows], (rows, columns)).astype(np.float32)
 
     # Kernels read these indices unchecked.
-    carrier = indices("terminal_satellite", _whole(seen["terminal_satellite"]), (None,), satellites)
-    links = indices("links", _whole(seen["links"][:count]), (count, 2), len(carrier))
-    sources = indices("sources", _whole(seen["sources"]) + 1, (None, None), satellites + 1) - 1
+    carrier = indices("terminal_satellite", seen["terminal_satellite"], (None,), satellites)
+    links = indices("links", seen["links"][:count], (count, 2), len(carrier))
+    sources = indices("sources", seen["sources"] + 1, (None, None), satellites + 1) - 1
     state = amounts("link_state", count, 4)
     interval_s, acquisition_s, switch_charge = numbers("rules", seen["rules"], (3,)).tolist()
     return Horizon(
@@ -134,7 +134,3 @@ def observed_horizon(observation: Mapping[str, Any]) -> Horizon:
         acquisition_s=acquisition_s,
         switch_charge=switch_charge,
     )
-
-
-def _whole(array: np.ndarray) -> np.ndarray:
-    return array.astype(np.int64)

@@ -33,7 +33,7 @@ class TimeInView:
         links: np.ndarray,
         offset_s: float,
     ) -> "TimeInView":
-        """The outlook for the links at these indices of the problem at ``offset_s``."""
+        """What is known of the links at these indices of the problem at ``offset_s``."""
         known_s = np.full(problem.n_links + 1, offset_s)  # the last takes links now out of view
         known_s[find_checked(problem, self.links)] = self.until_s
         pairs = problem.links.take(links, axis=0)

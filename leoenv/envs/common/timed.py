@@ -1,6 +1,7 @@
 """What the environments over time share: the clock, the timers, failures and the reward."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from dujo.files import FilePath
 from leoenv.envs.common.base import Info, NetworkEnv, Scene, Transition
 from leoenv.envs.common.failures import Failures
 from leoenv.envs.common.observations import Observation
+from leoenv.envs.common.threads import on_one_thread
 from leoenv.temporal import Situation, Step
 from leoenv.temporal.forecasts import Forecasts
 from leoenv.temporal.timers import Timers, check_timing
@@ -42,6 +44,7 @@ class TimedEnv(NetworkEnv):
     """The constellation moves, and a new link carries nothing until it has been acquired."""
 
     scenario: Scenario
+    convert: Callable[..., dujo.Plan]  # from an action
     _moment: _Moment
 
     def __init__(
@@ -91,20 +94,12 @@ class TimedEnv(NetworkEnv):
         """The indices in ``problem.links`` of the links that are held, acquiring ones too."""
         return self.situation.held_links
 
-    @abstractmethod
-    def _set_spaces(self) -> None:
-        """Make the spaces fit what `_observe_step` observes."""
-
-    @abstractmethod
-    def _observe_step(
-        self, scene: Scene, situation: Situation, memory: Any
-    ) -> tuple[Observation, Any]:
-        """The observation, and the ``memory`` for the next step's; it is None at the first."""
-
-    def _advance(self, intended: dujo.Plan) -> Transition:
-        """Hold a plan's links for one step."""
+    @on_one_thread
+    def step(self, action: np.ndarray) -> Transition:
+        """Hold the links of the action's plan for one step."""
+        self._require_running()
         now, forecasts = self._moment, self.situation.forecasts
-        step, timers = now.situation._carry_out(intended)
+        step, timers = now.situation._carry_out(self.convert(action))
         reward = float(self._score(step.problem, step.plan)) - self.switch_charge * step.new_links
         steps_taken = now.steps_taken + 1
         offset_s = steps_taken * self.interval_s
@@ -118,6 +113,16 @@ class TimedEnv(NetworkEnv):
         self._over = steps_taken >= self.steps
         return observation, reward, False, self._over, self._info(now.failures.count)
 
+    @abstractmethod
+    def _set_spaces(self) -> None:
+        """Make the spaces fit what `_observe_step` observes."""
+
+    @abstractmethod
+    def _observe_step(
+        self, scene: Scene, situation: Situation, memory: Any
+    ) -> tuple[Observation, Any]:
+        """The observation, and the ``memory`` for the next step's; it is None at the first."""
+
     def _info(self, failed_terminals: int = 0) -> Info:
         metrics = _NO_STEP if self.last_step is None else self.last_step.figures()
         plain = {name: type(_NO_STEP[name])(value) for name, value in metrics.items()}
@@ -125,9 +130,8 @@ class TimedEnv(NetworkEnv):
 
     def _begin(self, episode: Episode | StaticEpisode, draw: int) -> Observation:
         scene = self._make_scene(episode, episode.problem())
-        failures = Failures.none(
-            scene.problem.n_terminals, self.failures_per_hour, self.repair_s, draw
-        )
+        all_working = np.zeros(scene.problem.n_terminals)
+        failures = Failures(self.failures_per_hour, self.repair_s, draw, 0.0, all_working)
         situation = self._situation(
             scene, 0.0, None, Timers(self.acquisition_s), Forecasts(episode)
         )
