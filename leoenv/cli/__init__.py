@@ -50,8 +50,8 @@ _suite = typer.Typer(
     help="List, verify and export the frozen test problems, and record better plans and bounds."
     "\n\n`leoenv benchmark --suite NAME` scores methods on them. Each command takes --json.",
 )
-for _name, _command in suites.COMMANDS.items():
-    _suite.command(_name)(as_command(_command))
+for _command in (suites.list_, suites.verify, suites.export, suites.record, suites.merge):
+    _suite.command(_command.__name__.removesuffix("_"))(as_command(_command))
 app.add_typer(_suite, name="suite")
 
 

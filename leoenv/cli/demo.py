@@ -79,10 +79,10 @@ def run_demo(
             if not read_record(out / method / RECORD_NAME).get("finished"):
                 train(out / method)
             methods.append(make_method(method, label=method + _OWN, checkpoint=out / method))
-        pictures = {}
+        figures = {}
         if curve := _chain_curve(out):
             save_figure(training_chart(curve), out / "training.png")
-            pictures["What this demo's predictor learnt"] = out / "training.png"
+            figures["What this demo's predictor learnt"] = out / "training.png"
         print("3/3  Compare all methods on unseen snapshots", file=sys.stderr)
         return complete(
             run,
@@ -91,7 +91,7 @@ def run_demo(
             workers=workers,
             with_blind=True,
             headline=partial(headline, out=out),
-            more_figures=pictures,
+            more_figures=figures,
         )
 
 

@@ -39,7 +39,7 @@ def method_table() -> str:
     """The built-in methods with their descriptions, for the end of a command's help."""
     width = max(map(len, METHODS))
     lines = [
-        f"  {name:{width}}  {each.description}{' (over time)' * each.over_time}"
+        f"  {name:{width}}  {each.description}{' (over time)' if each.over_time else ''}"
         for name, each in METHODS.items()
     ]
     return "\n".join(["\b", "Methods:", *lines])  # \b keeps the lines as they are

@@ -9,8 +9,6 @@ from leoenv.cli.command import Result
 from leoenv.cli.flags import Publish
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from leoenv.benchmark.leaderboard import Leaderboard
     from leoenv.suites import Record
 
@@ -26,7 +24,7 @@ _Records = Annotated[
 ]
 
 
-def list_problems(names: _Names = "all", records: _Records = None) -> Result:
+def list_(names: _Names = "all", records: _Records = None) -> Result:
     """List the problems, with their best known plans and bounds in Gbps."""
     from leoenv.suites.best_known import best_known
     from leoenv.suites.catalogue import select
@@ -44,9 +42,9 @@ def list_problems(names: _Names = "all", records: _Records = None) -> Result:
             | {"proof": best.proof, "proven_gap": gap, "yours": list(map(_facts, own))}
         )
         sizes = map(str, (instance.satellites, instance.terminals, instance.steps))
-        figures = f"{best.plan.gbps:.3f}", f"{best.bound_gbps:.3f}", best.proof, f"{gap:.1%}"
+        values = f"{best.plan.gbps:.3f}", f"{best.bound_gbps:.3f}", best.proof, f"{gap:.1%}"
         yours = ", ".join(f"{each.kind} {each.gbps:.3f}" for each in own)
-        table.append([instance.id, *sizes, *figures, yours])
+        table.append([instance.id, *sizes, *values, yours])
     if not any(each["yours"] for each in problems):
         return Result({"problems": problems}, [line[:-1] for line in table])
     return Result({"problems": problems, "your_records": folder}, table)
@@ -113,7 +111,7 @@ def record(
 
     instance, folder = suites.load_instance(problem), _folder(records, publish)
     plans = suites.read_plans(instance, plan)
-    figures = {
+    metrics = {
         "throughput_gbps": carried_gbps(instance, plans),
         "best_known_gbps": suites.best_plan(instance, folder).gbps,
         "best_bound_gbps": suites.best_bound(instance, folder).gbps,
@@ -121,7 +119,7 @@ def record(
     kept = suites.submit(instance, plans, how=how or plans[0].method, folder=folder)
     files = {f"{each.kind}_kept_in": each.file for each in kept}
     news = {"record": bool(kept), "records": list(map(_facts, kept))}
-    return Result({"problem": instance.id, "valid": True, **figures, **news, **files})
+    return Result({"problem": instance.id, "valid": True, **metrics, **news, **files})
 
 
 def merge(
@@ -142,15 +140,6 @@ def merge(
     table = [["Kept in", "Gbps"], *([str(each.file), f"{each.gbps:.3f}"] for each in kept)]
     facts = {"problems": len(instances), "kept": len(kept), "records": list(map(_facts, kept))}
     return Result(facts, table if kept else ())
-
-
-COMMANDS: "dict[str, Callable[..., Result]]" = {
-    "list": list_problems,
-    "verify": verify,
-    "export": export,
-    "record": record,
-    "merge": merge,
-}
 
 
 def suite_result(board: "Leaderboard", out: Path) -> Result:

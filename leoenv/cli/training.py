@@ -106,15 +106,15 @@ def train(
         best = train_policy(settings, out, device=device, overwrite=overwrite)
     else:
         best = train_temporal(settings, out, device=device, overwrite=overwrite)
-    figures = load_checkpoint(best).progress
+    metrics = load_checkpoint(best).progress
     return Result(
         {
             "checkpoint": best,
             "kind": settings.kind,
-            "best_step": figures["step"],
-            "validation_gbps": figures["throughput_gbps"],
-            "over_mrate": figures["over_mrate"],
-            "validation_bound_gbps": figures.get("bound_gbps"),
+            "best_step": metrics["step"],
+            "validation_gbps": metrics["throughput_gbps"],
+            "over_mrate": metrics["over_mrate"],
+            "validation_bound_gbps": metrics.get("bound_gbps"),
             "tensorboard": out / "tensorboard",
         }
     )

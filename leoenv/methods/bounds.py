@@ -1,6 +1,5 @@
 """The multipliers around one solve: a warm start before it, and a bound after it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -34,7 +33,8 @@ def warm_started(
         fits = METHODS[source].relaxation == relaxation
         start = predict(problem, make_method(source, checkpoint=checkpoint)) if fits else None
     else:
-        start = _MULTIPLIERS_OF[relaxation](problem, dujo.Plan.load(source))
+        of_plan = _chain_multipliers if relaxation == "chains" else _arc_multipliers
+        start = of_plan(problem, dujo.Plan.load(source))
     if start is None:
         kin = {name: each for name, each in METHODS.items() if each.relaxation == relaxation}
         makers = [name for name, each in kin.items() if "warm_start" in each.options]
@@ -101,9 +101,3 @@ def _chain_multipliers(problem: dujo.Problem, plan: dujo.Plan) -> dujo.ChainMult
     found = dujo.ChainMultipliers(**plan.certificate.multipliers)
     sizes = len(found.rent_gbps), len(found.value)
     return found if sizes == (problem.n_terminals, problem.n_satellites) else None
-
-
-_MULTIPLIERS_OF: dict[str, Callable[[dujo.Problem, dujo.Plan], Any]] = {
-    "arcs": _arc_multipliers,
-    "chains": _chain_multipliers,
-}

@@ -55,8 +55,8 @@ class Lineup:
         ]
         by_label = {(method.name, method.label): method for method in methods}
         labels = [label for _, label in by_label]
-        for label in {label for label in labels if labels.count(label) > 1}:
-            raise InputError(f"two methods call themselves {label!r}; declare different names")
+        if shared := [label for label in labels if labels.count(label) > 1]:
+            raise InputError(f"two methods call themselves {shared[0]!r}; declare different names")
         return self._with_weights(list(by_label.values()))
 
     def refuse_unused(self, methods: Iterable[Method]) -> None:

@@ -1,5 +1,6 @@
 """Whatever a user has trained or written, as the declaration of a method."""
 
+import hashlib
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,9 +40,10 @@ def declare_model(
     found: Any
     plan: Callable[[Any], dujo.Plan]
     if (module := torch_module(model)) is not None:
-        from leoenv.methods import networks
+        from leoenv.agents.inference import in_mode
+        from leoenv.methods.networks import planner_of
 
-        found = networks.planner_of(model, env, **settings)
+        found = planner_of(model, env, **settings)
     elif callable(model):
         found = Policy(model, env, **settings) if env else model
     elif isinstance(model, Planner):
@@ -61,7 +63,7 @@ def declare_model(
     else:
         plan, over_time = found, found == getattr(model, "plan_step", None)
     if module is not None:
-        plan = networks.in_evaluation_mode(module, plan)
+        plan = in_mode(module, training=False)(plan)
     return Declaration(name=name, description="", plan=_ModelPlan(plan, model), over_time=over_time)
 
 
@@ -91,6 +93,10 @@ def weights_digest(model: object) -> str | None:
         model = model.plan.model
     if (module := torch_module(model)) is None:
         return None
-    from leoenv.methods import networks
+    from torch.nn.parameter import is_lazy
 
-    return networks.weights_digest(module)
+    digest = hashlib.sha256()
+    for tensor in module.parameters():
+        if not is_lazy(tensor):
+            digest.update(tensor.detach().cpu().double().numpy().tobytes())
+    return digest.hexdigest()

@@ -1,6 +1,5 @@
 """Trained torch models as planners: networks, predictors and Stable-Baselines3's policies."""
 
-import hashlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,7 +16,7 @@ from leoenv.agents.drl.sb3 import PaddedPolicy
 from leoenv.agents.gnn.predictor import Predictor
 from leoenv.agents.gnn_chains.predictor import ChainPredictor
 from leoenv.agents.gnn_temporal.policy import TemporalPolicy
-from leoenv.agents.inference import evaluating, in_mode, tensor_for
+from leoenv.agents.inference import evaluating, tensor_for
 from leoenv.envs.common.observations import Observation
 from leoenv.methods.conventions import (
     ENV_BY_STATE_COLUMNS,
@@ -29,8 +28,6 @@ from leoenv.methods.normalisers import find_normaliser
 from leoenv.methods.policies import PRICES, PRICING, Policy
 from leoenv.temporal import Planner
 
-Planning = Callable[[Any], dujo.Plan]
-
 
 def module_of(model: object) -> nn.Module | None:
     """The module that holds a model's weights; None for what is no torch model."""
@@ -41,16 +38,7 @@ def module_of(model: object) -> nn.Module | None:
     return model if isinstance(model, nn.Module) else None
 
 
-def weights_digest(module: nn.Module) -> str:
-    """A hash of a module's parameters."""
-    digest = hashlib.sha256()
-    for tensor in module.parameters():
-        if not nn.parameter.is_lazy(tensor):
-            digest.update(tensor.detach().cpu().double().numpy().tobytes())
-    return digest.hexdigest()
-
-
-def planner_of(model: Any, env: str | None, **settings: Any) -> Policy | Planning:
+def planner_of(model: Any, env: str | None, **settings: Any) -> Policy | Callable[[Any], dujo.Plan]:
     """How a torch model plans. ``env`` and the settings of `declare_model` count for a policy."""
     model = _uncompiled(model)
     if isinstance(model, BaseAlgorithm | BasePolicy):
@@ -69,16 +57,6 @@ def planner_of(model: Any, env: str | None, **settings: Any) -> Policy | Plannin
     if env:
         return Policy(partial(_evaluate, model, model), env, **settings)
     return GuessedModule(model)
-
-
-def in_evaluation_mode(module: nn.Module, plan: Planning) -> Planning:
-    """A planner that switches the module's mode while it runs, and only then."""
-
-    def evaluated(given: Any) -> dujo.Plan:
-        with in_mode(module, training=False):
-            return plan(given)
-
-    return evaluated
 
 
 def _uncompiled(model: Any) -> Any:

@@ -29,7 +29,7 @@ def run_simulation(
     acquisition_s: float,
     overwrite: bool = False,
 ) -> Summary:
-    """Write ``problem-000.npz``, ``plan-000.json`` and so on, and each step's figures as CSV.
+    """Write ``problem-000.npz``, ``plan-000.json`` and so on, and each step's metrics as CSV.
 
     The episode's seed is the method's. An unfinished run goes on from the step where it stopped.
     """

@@ -10,7 +10,7 @@ from leoenv.methods.bounds import tightened, with_bound
 from leoenv.methods.method import Method
 from leoenv.runs.progress import showing
 
-_STANDING = {True: "proven by its certificate", False: "claimed, with no certificate", None: None}
+_STATUS = {True: "proven by its certificate", False: "claimed, with no certificate", None: None}
 
 
 def solve(
@@ -44,13 +44,13 @@ def solve(
 
 
 def describe(problem: dujo.Problem, plan: dujo.Plan) -> dict[str, Any]:
-    """A verified plan in figures."""
+    """A verified plan in numbers."""
     proven = dujo.bound_is_proven(problem, plan)
     return {
         "method": plan.method,
         "throughput_gbps": float(plan.throughput_gbps),
         "upper_bound_gbps": plan.upper_bound_gbps,
-        "bound": _STANDING[proven],
+        "bound": _STATUS[proven],
         "bound_proven": proven,
         "gap": plan.gap,
         "proven_gap": plan.gap if proven else None,

@@ -46,11 +46,12 @@ class UserMethod:
         self.model = self._import() if model is None else model
         self._declared = declared = self._declare(self.model, env)
         weights, multipliers = declared.weights, declared.multipliers
+        guarded = self._running("failed")
         self.declaration = replace(
             declared,
             plan=self._plan,
-            weights=weights and replace(weights, load=self._guarded(weights.load)),
-            multipliers=multipliers and self._guarded(multipliers),
+            weights=weights and replace(weights, load=guarded(weights.load)),
+            multipliers=multipliers and guarded(multipliers),
         )
 
     @property
@@ -105,15 +106,16 @@ class UserMethod:
                 "declare another name"
             )
         known = [field.name for field in fields(dujo.Options)]
-        for option in set(found.options).difference(known):
+        if unknown := [option for option in found.options if option not in known]:
             raise dujo.InputError(
-                f"method {self._name} declares the option {option!r}; choose among "
+                f"method {self._name} declares the option {unknown[0]!r}; choose among "
                 + ", ".join(known)
             )
         return found
 
     def _plan(self, given: Any, method: Any) -> dujo.Plan:
-        plan = self._guarded(self._declared.plan)(given, method)
+        with self._running("failed"):
+            plan = self._declared.plan(given, method)
         if not isinstance(plan, dujo.Plan):
             raise dujo.InputError(
                 f"method {self._name} returned {type(plan).__name__}, not a dujo.Plan; "
@@ -124,13 +126,6 @@ class UserMethod:
         if plan.certificate and plan.certificate.made_for not in (None, fingerprint(problem)):
             return replace(plan, certificate=None)
         return plan
-
-    def _guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def guarded(*arguments: Any) -> Any:
-            with self._running("failed"):
-                return function(*arguments)
-
-        return guarded
 
     @contextlib.contextmanager
     def _running(self, failure: str) -> Iterator[None]:

@@ -1,7 +1,6 @@
 """A folder of problem files, in place of a scenario."""
 
 import hashlib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -88,10 +87,11 @@ class ProblemFolder:
 
     def record(self) -> dict[str, Any]:
         """What decides the draws. The files' hashes alone would miss a move to another split."""
-        return {
-            f"{split}_problems": _sha256(self._digests[file].encode() for file in files)
-            for split, files in self._files.items()
-        }
+        record = {}
+        for split, files in self._files.items():
+            digests = "".join(self._digests[file] for file in files)
+            record[f"{split}_problems"] = hashlib.sha256(digests.encode()).hexdigest()
+        return record
 
     def require_chains(self, remedy: str) -> None:
         """Refuse a problem that the chain relaxation does not cover."""
@@ -130,7 +130,3 @@ def _find_files(folder: Path) -> dict[Path, str | None]:
                 f"{_SUBFOLDERS}"
             )
     return found
-
-
-def _sha256(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(parts)).hexdigest()

@@ -62,10 +62,10 @@ class PairDemand:
     def _sampler(self) -> "_Sampler":
         count = self._settings.count
         if self._matrix is not None:
-            return _Sampler(self._matrix.demand_gbps, count if isinstance(count, int) else None)
-        if count is None:
-            count = max(_FEWEST_PAIRS, _PAIRS_PER_SITE * len(self.sites))
-        weights = _gravity(self.sites, self._settings.distance_exponent)
+            weights = self._matrix.demand_gbps
+        else:
+            weights = _gravity(self.sites, self._settings.distance_exponent)
+            count = count or max(_FEWEST_PAIRS, _PAIRS_PER_SITE * len(self.sites))
         return _Sampler(weights, count if isinstance(count, int) else None)
 
     def _check_gravity(self, source: str) -> None:

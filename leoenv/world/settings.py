@@ -28,6 +28,16 @@ def _count_or_all(value: Any) -> int | str:
     return text if text == "all" else int(text)
 
 
+def _counting(least: int, most: int | None = None) -> AfterValidator:
+    def check(count: int | str | None) -> int | str | None:
+        if isinstance(count, int) and not least <= count <= (most or count):
+            limits = f"from {least} to {most:,}" if most else f"{least} or more"
+            raise ValueError(f'must be {limits}, or "all"')
+        return count
+
+    return AfterValidator(check)
+
+
 def _ordered(interval: tuple[float, float]) -> tuple[float, float]:
     if interval[0] > interval[1]:
         raise ValueError("must be [lowest, highest]")
@@ -80,20 +90,13 @@ class Constellation(_Section):
 
     shells: tuple[Shell, ...] = ()
     elements: Path | None = None
-    satellites: CountOrAll = "all"
+    satellites: Annotated[CountOrAll, _counting(1, MAX_SATELLITES)] = "all"
     selection: Literal["sample", "block", "tightest-block"] = "sample"
     shrink: bool = False
     name: str | None = None
     inclination_deg: Interval | None = None
     altitude_km: Interval | None = None
     max_age_days: float = Field(default=14.0, gt=0)
-
-    @field_validator("satellites")
-    @classmethod
-    def _within_limit(cls, satellites: int | str) -> int | str:
-        if isinstance(satellites, int) and not 1 <= satellites <= MAX_SATELLITES:
-            raise ValueError(f'must be from 1 to {MAX_SATELLITES:,}, or "all"')
-        return satellites
 
     @model_validator(mode="after")
     def _has_orbits(self) -> Self:
@@ -182,19 +185,12 @@ class GroundSites(_Section):
     """The ends of pair traffic, and how they reach the satellites."""
 
     file: Path | None = None
-    count: CountOrAll | None = None
+    count: Annotated[CountOrAll | None, _counting(2)] = None
     spacing_km: float = Field(default=250.0, ge=0, le=10_000)
     min_elevation_deg: float = Field(default=25.0, ge=0, lt=90)
     satellites: int = Field(default=3, ge=1, le=16)
     uplink_gbps: float = Field(default=20.0, gt=0, le=1e9)
     downlink_gbps: float = Field(default=20.0, gt=0, le=1e9)
-
-    @field_validator("count")
-    @classmethod
-    def _makes_a_pair(cls, count: int | str | None) -> int | str | None:
-        if isinstance(count, int) and count < 2:
-            raise ValueError('must be 2 or more, or "all"')
-        return count
 
 
 class Pairs(_Section):
@@ -203,17 +199,10 @@ class Pairs(_Section):
     file: Path | None = None
     both_ways: bool | None = None
     total_gbps: float | None = Field(default=None, gt=0, le=1e9)
-    count: CountOrAll | None = None
+    count: Annotated[CountOrAll | None, _counting(1, MAX_PAIRS // 2)] = None
     distance_exponent: float = Field(default=0.0, ge=0, le=10)
     imbalance: float = Field(default=0.0, ge=0, le=1)
     variation: float | None = Field(default=None, ge=0, le=3)
-
-    @field_validator("count")
-    @classmethod
-    def _within_limit(cls, count: int | str | None) -> int | str | None:
-        if isinstance(count, int) and not 1 <= count <= MAX_PAIRS // 2:
-            raise ValueError(f'must be from 1 to {MAX_PAIRS // 2:,}, or "all"')
-        return count
 
 
 class Splits(_Section):

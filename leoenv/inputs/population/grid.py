@@ -77,9 +77,8 @@ class CoarseGrid:
         if (scale, offset) != (1, 0):
             with np.errstate(over="ignore", invalid="ignore"):
                 counts = np.where(absent, 0, counts.astype(np.float64) * scale + offset)
-            counts[abs(counts) < min(1e-6 * abs(offset), 1e-3 * abs(scale))] = (
-                0  # what rounding leaves of nobody
-            )
+            residue = min(1e-6 * abs(offset), 1e-3 * abs(scale))  # what rounding leaves of nobody
+            counts[abs(counts) < residue] = 0
         if not 0 <= float(counts.min()) <= float(counts.max()) <= 1e11:
             valid = (counts >= 0) & (counts <= np.float64(1e11))
             i, j = divmod(int(valid.argmin()), counts.shape[1])

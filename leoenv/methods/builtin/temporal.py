@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import leoenv.agents as agents
 from leoenv.methods.declaration import Declaration, Look, Weights
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from dujo import Plan
     from leoenv.temporal import Situation
 
@@ -27,19 +26,13 @@ def _policy(situation: Situation, method: Any) -> Plan:
     return method.model().plan_step(situation)
 
 
-def _load_policy(path: Path | None) -> Any:
-    from leoenv.agents.gnn_temporal.policy import load_temporal_policy
-
-    return load_temporal_policy(path)
-
-
 DECLARATIONS = (
     Declaration(
         name="gnn-temporal",
         description="links from a graph network that reads forecasts, in one pass per step",
         plan=_policy,
         over_time=True,
-        weights=Weights(_load_policy, "temporal"),
+        weights=Weights(lambda path: agents.load_temporal_policy(path), "temporal"),
         look=Look("#7b3294", "h", refined=Look("#40004b", "H")),
     ),
     Declaration(
