@@ -51,7 +51,7 @@ MOVED = {
     "suites.packing": "suites.compact",
     "suites.standing": "suites.best_known",
     "temporal.layers": "temporal.general_search",
-    "temporal.lines": "temporal.two_terminal_search",
+    "temporal.lines": "temporal.over_time_search",
     "train.benchmark": "benchmark",
     "train.benchmark.benchmark": "benchmark.comparison",
     "train.cli": "cli",

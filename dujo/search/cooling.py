@@ -12,7 +12,7 @@ import numpy as np
 from dujo.budget import Budget
 from dujo.routing.paths import Paths
 
-# Temperatures are shares of a typical gain.
+# Temperatures are shares of a typical gain, ``typical_gbps``: see `scales.typical_gain_gbps`.
 COLDEST = 0.01
 HOTTEST = 0.6
 # The first penalty per hop, as a share of the flow's rate: short paths leave capacity for others.
@@ -46,7 +46,7 @@ class Annealer(Protocol[State]):
 def cool(
     annealer: Annealer[State],
     budget: Budget,
-    gain_gbps: float,
+    typical_gbps: float,
     *,
     first_temperature: float | None = None,
     scale: float = 1.0,
@@ -73,7 +73,7 @@ def cool(
         moves = int(min(ROUND_MOVES, annealer.n_links + 50, expected_moves / 50 + 20))
         if budget.moves is not None:
             moves = min(moves, budget.moves - done)
-        annealer.anneal(moves, gain_gbps * temperature, HOP_PENALTY * (1.1 - spent))
+        annealer.anneal(moves, typical_gbps * temperature, HOP_PENALTY * (1.1 - spent))
         done += moves
         if annealer.score_gbps > best_gbps:
             best, best_gbps = annealer.solution(), annealer.score_gbps

@@ -9,8 +9,8 @@ from dujo.kernels import inlined
 MAX_HOPS = 48  # longer paths are left to the last linear program
 
 
-def record(*, wide: str = "", narrow: str = "") -> np.dtype:
-    """A record of int64 and int32 fields."""
+def record_dtype(*, wide: str = "", narrow: str = "") -> np.dtype:
+    """The type of a record of int64 and int32 fields."""
     fields = [(name, "i8") for name in wide.split()] + [(name, "i4") for name in narrow.split()]
     return np.dtype(fields, align=True)
 

@@ -98,27 +98,27 @@ def _annealed(
     stopping: dict[str, Any],
 ) -> Plan:
     snapshots = [WeightedSnapshot(problem, 1.0, problem.rate_gbps)]
-    gain_gbps = typical_gain_gbps(snapshots)
-    if not gain_gbps:
+    typical_gbps = typical_gain_gbps(snapshots)
+    if not typical_gbps:
         return plan
     links = problem.find_links(plan.links)
     if anneals_by_region(problem):
-        weight = _weights(problem, guide, _RATE_SHARE)
-        annealer = TwoTerminalAnnealer(problem, links, weight, gain_gbps)
+        proposal_weight = _proposal_weights(problem, guide, _RATE_SHARE)
+        annealer = TwoTerminalAnnealer(problem, links, proposal_weight, typical_gbps)
         found = cool_regions(problem, annealer, budget, seed, **stopping)
     else:
-        weight = _weights(problem, guide)
-        general = GeneralAnnealer(snapshots, weight, np.zeros(problem.n_links), seed)
+        proposal_weight = _proposal_weights(problem, guide, 0.0)
+        general = GeneralAnnealer(snapshots, proposal_weight, np.zeros(problem.n_links), seed)
         general.start_from(links, *plan_paths(problem, plan))
-        found = cool(general, budget, gain_gbps, **stopping)
+        found = cool(general, budget, typical_gbps, **stopping)
     capacity_gbps = arc_capacity(problem, found.links)
     paths = completed(found.paths, paths_by(problem, capacity_gbps, "capacity"))
     return allocate(problem, plan.method, found.links, paths, capacity_gbps)
 
 
-def _weights(problem: Problem, prices: np.ndarray | None, by_rate: float = 0.0) -> np.ndarray:
-    """(E,) proposal weights: by what each link earns at the prices, and a share by its rate."""
+def _proposal_weights(problem: Problem, prices: np.ndarray | None, rate_share: float) -> np.ndarray:
+    """(E,) by what each link earns at the prices, and a share by its rate."""
+    by_rate = with_floor(problem.rate_gbps**2)
     if prices is None or not prices.any():
-        return with_floor(problem.rate_gbps**2)
-    by_price = with_floor(link_weights(problem, prices))
-    return (1 - by_rate) * by_price + by_rate * _weights(problem, None) if by_rate else by_price
+        return by_rate
+    return (1 - rate_share) * with_floor(link_weights(problem, prices)) + rate_share * by_rate

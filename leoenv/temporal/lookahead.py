@@ -10,9 +10,9 @@ from dujo.budget import Budget
 from dujo.search.over_time.state import has_degree_two
 from leoenv.temporal.general_search import search_general
 from leoenv.temporal.horizon import Horizon
+from leoenv.temporal.over_time_search import search_over_time
 from leoenv.temporal.routing import route_links
 from leoenv.temporal.situation import Situation
-from leoenv.temporal.two_terminal_search import search_two_terminals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ class Lookahead:
         budget = Budget(self.seconds, self.moves) if given else None
         # Where only the present counts, routing its flows exactly is better than estimating them.
         looks_ahead = horizon.weights[0] < 1 and has_degree_two(horizon.terminal_satellite)
-        search = search_two_terminals if looks_ahead else search_general
+        search = search_over_time if looks_ahead else search_general
         return search(horizon, start, budget, self.seed + step)
 
 

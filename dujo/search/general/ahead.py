@@ -53,14 +53,14 @@ def refine_ahead(
     links = checked_matching(problem, start_links)
     bonus = np.zeros(problem.n_links) if link_bonus_gbps is None else link_bonus_gbps
     bonus_gbps = numbers("link_bonus_gbps", bonus, (problem.n_links,), signed=True)
-    scale_gbps = typical_gain_gbps(snapshots)
-    if not scale_gbps:
+    typical_gbps = typical_gain_gbps(snapshots)
+    if not typical_gbps:
         return links
     mean_gbps = sum(each.weight * each.rate_gbps for each in snapshots)
     annealer = GeneralAnnealer(snapshots, with_floor(np.asarray(mean_gbps)), bonus_gbps, seed)
     none = np.zeros(0, np.int64)
     annealer.start_from(links, Paths(none, np.zeros(1, np.int64), none), none)
-    return cool(annealer, budget, scale_gbps, first_temperature=temperature).links
+    return cool(annealer, budget, typical_gbps, first_temperature=temperature).links
 
 
 def _snapshots(

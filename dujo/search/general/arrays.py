@@ -9,29 +9,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dujo.search.primitives import record
+from dujo.search.primitives import record_dtype
 
 # Unused supply and unmet demand; the last search to visit it, and its place in that search's tree;
 # its terminals; the flows that end at it.
-SATELLITE = record(
+SATELLITE = record_dtype(
     wide="supply_left demand_left visited",
     narrow="parent_arc parent depth first_terminal end_terminal first_flow end_flow",
 )
 # Residual capacity; the first entry in the list of the hops that use the arc.
-ARC = record(wide="residual", narrow="head first_hop")
+ARC = record_dtype(wide="residual", narrow="head first_hop")
 # Rate and path length, now and before the move that last touched the flow.
-FLOW = record(wide="rate old_rate touched", narrow="source target hops old_hops")
+FLOW = record_dtype(wide="rate old_rate touched", narrow="source target hops old_hops")
 # Hop k of flow f is entry f * MAX_HOPS + k, linked to the other hops on its arc.
-HOP = record(narrow="arc old_arc next previous")
+HOP = record_dtype(narrow="arc old_arc next previous")
 # The link held or -1, now and before the move that last touched it; its neighbours by candidate
 # links; and the terminals of its satellite.
-TERMINAL = record(
+TERMINAL = record_dtype(
     wide="touched", narrow="link old_link first_neighbour end_neighbour first_sibling end_sibling"
 )
-NEIGHBOUR = record(narrow="far_end link")
+NEIGHBOUR = record_dtype(narrow="far_end link")
 # A link's terminals, the arc from one to the other in snapshot 0, and the reward for holding it.
-LINK = record(wide="bonus", narrow="one other arc")
-TOTALS = record(
+LINK = record_dtype(wide="bonus", narrow="one other arc")
+TOTALS = record_dtype(
     wide="carried hop_load bonus move search random n_touched_flows n_touched_terminals"
 )
 

@@ -64,8 +64,8 @@ def anneal(state: SearchState, n_moves: int, temperature: float, hop_penalty: fl
             _propose(state)
             n_roots = _apply(state)
         _reroute(state, n_roots)
-        gain = totals.carried + totals.bonus - before - hop_penalty * (totals.hop_load - hop_load)
-        if gain < 0 and gain < temperature * np.log(uniform(state) + 1e-300):
+        delta = totals.carried + totals.bonus - before - hop_penalty * (totals.hop_load - hop_load)
+        if delta < 0 and delta < temperature * np.log(uniform(state) + 1e-300):
             _undo(state)
 
 
@@ -83,15 +83,15 @@ def _propose(state: SearchState) -> None:
     near, far = state.links[link].one, state.links[link].other
     if uniform(state) < 0.5:
         near, far = far, near
-    left = _partner(state, near)
+    displaced = _partner(state, near)
     _add_link(state, link)
-    if left >= 0 and uniform(state) < SPLICE_CHANCE:
-        # Splice the far satellite into the chain: another of its terminals takes the one left.
+    if displaced >= 0 and uniform(state) < SPLICE_CHANCE:
+        # Splice the far satellite into the path: a sibling of `far` takes the displaced one.
         first, end = state.terminals[far].first_sibling, state.terminals[far].end_sibling
         shift = randrange(state, end - first)
         for k in range(end - first):
             sibling = first + (k + shift) % (end - first)
-            splice = -1 if sibling == far else _find_link(state, left, sibling)
+            splice = -1 if sibling == far else _find_link(state, displaced, sibling)
             if splice >= 0:
                 _add_link(state, splice)
                 break

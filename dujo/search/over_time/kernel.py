@@ -28,7 +28,7 @@ from dujo.kernels.simd import (
     minimum,
     store_row,
 )
-from dujo.search.primitives import record
+from dujo.search.primitives import record_dtype
 
 DROP_CHANCE = 0.03
 SPLICE_CHANCE = 0.5
@@ -41,10 +41,10 @@ DEMAND, SUPPLY, SOURCES = range(3)  # a satellite's rows of `satellites`; its so
 
 # The link held and the port at its far end, or -1; the link before the move that last changed it;
 # that move, and the last that changed its traffic; and its neighbours, best first.
-PORT = record(wide="changed updated", narrow="link far old_link old_far first end")
-NEIGHBOUR = record(narrow="far link")
-LINK = record(wide="bonus", narrow="one other")
-TOTALS = record(wide="score move random n_changed n_updated")
+PORT = record_dtype(wide="changed updated", narrow="link far old_link old_far first end")
+NEIGHBOUR = record_dtype(narrow="far link")
+LINK = record_dtype(wide="bonus", narrow="one other")
+TOTALS = record_dtype(wide="score move random n_changed n_updated")
 
 
 class State(NamedTuple):
@@ -70,7 +70,7 @@ def hold(state: State, links: np.ndarray) -> None:
     for link in links:
         _begin(state)
         _add_link(state, link)
-        state.totals[0].score += _gain(state)
+        state.totals[0].score += _delta(state)
 
 
 @kernel
@@ -79,9 +79,10 @@ def anneal(state: State, n_moves: int, temperature: float) -> None:
     for _ in range(n_moves):
         _begin(state)
         _propose(state)
-        gain = _gain(state)
-        if gain >= 0 or (gain > -12 * temperature and gain > temperature * np.log(_uniform(state))):
-            state.totals[0].score += gain
+        delta = _delta(state)
+        hopeless = delta <= -12 * temperature
+        if delta >= 0 or (not hopeless and delta > temperature * np.log(_uniform(state))):
+            state.totals[0].score += delta
         else:
             _undo(state)
 
@@ -104,13 +105,13 @@ def _propose(state: State) -> None:
     near, far = state.links[link].one, state.links[link].other
     if _uniform(state) < 0.5:
         near, far = far, near
-    left = state.ports[near].far
-    if left == far or _uniform(state) < DROP_CHANCE:
+    displaced = state.ports[near].far
+    if displaced == far or _uniform(state) < DROP_CHANCE:
         _free(state, near)
         return
     _add_link(state, link)
-    if left >= 0 and _uniform(state) < SPLICE_CHANCE:
-        for k in range(state.ports[left].first, state.ports[left].end):
+    if displaced >= 0 and _uniform(state) < SPLICE_CHANCE:
+        for k in range(state.ports[displaced].first, state.ports[displaced].end):
             if state.neighbours[k].far == far ^ 1:
                 _add_link(state, state.neighbours[k].link)
                 break
@@ -177,7 +178,7 @@ def _undo(state: State) -> None:
 
 
 @inlined
-def _gain(state: State) -> int:
+def _delta(state: State) -> int:
     """Update the traffic for the changed links, and return the change in the score."""
     served, bonus = broadcast(0), 0
     for i in range(state.totals[0].n_changed):

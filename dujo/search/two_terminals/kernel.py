@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dujo.kernels import inlined, lean_kernel
-from dujo.search.primitives import MAX_HOPS, randrange, record, uniform
+from dujo.search.primitives import MAX_HOPS, randrange, record_dtype, uniform
 
 FREE, OUTSIDE = -1, -2  # in place of a far port
 LIST_SIZE = 32  # of a port's candidate list, which each call samples by proposal weight
@@ -27,7 +27,7 @@ MAX_TRIALS = 10  # per move
 PORT_TRIES = 3  # to start a move where there is traffic; the other moves prepare idle links
 SPLICE_CHANCE = 0.8
 REPLACE_CHANCE = 0.12  # that a splice is in place of a satellite
-PAIR_CHANCE = 0.15  # that it is of two satellites
+PAIR_CHANCE = 0.15  # that a splice inserts two satellites
 SPLICE_TRIES = 5
 EJECT_CHANCE = 0.2  # that a freed port may displace a link that carries traffic
 IDLE_FACTOR = 0.7  # of a port with an idle link, against a free one
@@ -40,12 +40,12 @@ TRACED_HOPS = 24
 # The link's far port and rate; the traffic that comes in by it, what of that is delivered here,
 # and by which chain; the satellite's demand; the traffic of the port's own chain, and its length in
 # hops, or -1 if the satellite is no source.
-PORT = record(narrow="far rate inflow delivered chain demand sent length")
+PORT = record_dtype(narrow="far rate inflow delivered chain demand sent length")
 # A port's link as the move would have it; whether the move touches it, and reroutes its chain.
-TRIAL = record(narrow="far rate touched queued")
-CANDIDATE = record(narrow="far rate")
+TRIAL = record_dtype(narrow="far rate touched queued")
+CANDIDATE = record_dtype(narrow="far rate")
 # What the move has added to the traffic carried, and to the sum of inflow ** 2 / rate.
-TOTALS = record(wide="carried congestion random n_touched n_chains n_logged")
+TOTALS = record_dtype(wide="carried congestion random n_touched n_chains n_logged")
 
 
 class Graph(NamedTuple):
@@ -59,7 +59,7 @@ class Graph(NamedTuple):
     supply: np.ndarray  # (I,)
     row: np.ndarray  # (I,) a source's row of `allowed`
     allowed: np.ndarray  # a bit for each source and satellite
-    gain: int  # what serving one more satellite is typically worth
+    typical_gain: int  # what serving one more satellite is typically worth
 
 
 class Region(NamedTuple):
@@ -91,7 +91,7 @@ def anneal(
     The score is the traffic carried, less the penalty times the congestion, which is the sum over
     arcs of load ** 2 / rate: short chains and fast links leave capacity for more.
     """
-    totals = region.totals[0]
+    totals, tolerated = region.totals[0], SHORTFALL * graph.typical_gain
     for at in region.own_ports:
         region.trial[at].far, region.trial[at].rate = region.ports[at].far, region.ports[at].rate
         if region.ports[at].length >= 0:
@@ -106,7 +106,7 @@ def anneal(
         totals.carried = totals.congestion = totals.n_chains = totals.n_logged = 0
         for _ in range(MAX_TRIALS):
             _propose(graph, region)
-            if totals.n_touched and _shortfall(region) <= threshold + SHORTFALL * graph.gain:
+            if totals.n_touched and _shortfall(region) <= threshold + tolerated:
                 break
             _discard(region)
         _apply(graph, region)
@@ -152,18 +152,18 @@ def _propose(graph: Graph, region: Region) -> None:
         return
     if uniform(region) < 0.5:
         near, far = far, near
-    left = region.trial[_u32(near)].far
-    if left >= 0 and uniform(region) < SPLICE_CHANCE:
+    displaced = region.trial[_u32(near)].far
+    if displaced >= 0 and uniform(region) < SPLICE_CHANCE:
         kind = uniform(region)
-        if kind < REPLACE_CHANCE and region.trial[_u32(left ^ 1)].far >= 0:
-            left = region.trial[_u32(left ^ 1)].far
-        elif kind > 1 - PAIR_CHANCE and far >> 1 != left >> 1:
+        if kind < REPLACE_CHANCE and region.trial[_u32(displaced ^ 1)].far >= 0:
+            displaced = region.trial[_u32(displaced ^ 1)].far
+        elif kind > 1 - PAIR_CHANCE and far >> 1 != displaced >> 1:
             _add_link(region, near, far, rate)
             near = far ^ 1
             candidate = region.candidates[_u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
             far, rate = candidate.far, candidate.rate
         if far >= 0:
-            _splice(graph, region, near, left, far, rate)
+            _splice(graph, region, near, displaced, far, rate)
     else:
         _add_link(region, near, far, rate)
     done = 0
@@ -174,21 +174,21 @@ def _propose(graph: Graph, region: Region) -> None:
 
 
 @inlined
-def _splice(graph: Graph, region: Region, near: int, left: int, far: int, rate: int) -> None:
+def _splice(graph: Graph, region: Region, near: int, displaced: int, far: int, rate: int) -> None:
     """Join two ports through a satellite: that of ``far``, or one that is faster both ways."""
-    enough, onward = 2 * _useful_rate(graph, region, near) // 3, _rate(graph, left, far ^ 1)
+    enough, onward = 2 * _useful_rate(graph, region, near) // 3, _rate(graph, displaced, far ^ 1)
     for _ in range(SPLICE_TRIES):
         slowest = min(rate, onward)
         if slowest >= enough:
             break
         candidate = region.candidates[_u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
         if candidate.rate > slowest:
-            other = _rate(graph, left, candidate.far ^ 1)
+            other = _rate(graph, displaced, candidate.far ^ 1)
             if other > slowest:
                 far, rate, onward = candidate.far, candidate.rate, other
     _add_link(region, near, far, rate)
     if onward > 0:
-        _add_link(region, left, far ^ 1, onward)
+        _add_link(region, displaced, far ^ 1, onward)
 
 
 @inlined
@@ -230,7 +230,7 @@ def _load(region: Region, at: int) -> int:
 @inlined
 def _useful_rate(graph: Graph, region: Region, port: int) -> int:
     """The rate beyond which a new link is no better for this port."""
-    return _load(region, port) + int(HEADROOM * graph.gain)
+    return _load(region, port) + int(HEADROOM * graph.typical_gain)
 
 
 @inlined
@@ -305,7 +305,7 @@ def _apply(graph: Graph, region: Region) -> None:
 
 @inlined
 def _trace_back(region: Region, start: int) -> None:
-    """Walk back from a touched port: unroute the chains that leave by it; queue any that may."""
+    """Walk back from a touched port. Unroute the chains over it; queue any that may send more."""
     totals, far = region.totals[0], region.ports[_u32(start)].far
     crossing = far >= 0 and region.ports[_u32(far)].inflow > 0
     at, n_sources, clear = start, 0, True

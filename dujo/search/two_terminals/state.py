@@ -40,11 +40,11 @@ class TwoTerminalAnnealer:
         problem: the snapshot.
         links: indices of the matching to start from.
         proposal_weight: (E,) how often to propose each link.
-        gain_gbps: what serving one more satellite is typically worth.
+        typical_gbps: what serving one more satellite is typically worth.
     """
 
     def __init__(
-        self, problem: Problem, links: np.ndarray, proposal_weight: np.ndarray, gain_gbps: float
+        self, problem: Problem, links: np.ndarray, proposal_weight: np.ndarray, typical_gbps: float
     ) -> None:
         self._problem, network = problem, Network(problem)
         n_ports, satellite = 2 * problem.n_satellites, problem.terminal_satellite
@@ -72,7 +72,7 @@ class TwoTerminalAnnealer:
             supply=self._units(problem.supply_gbps),
             row=row,
             allowed=allowed,
-            gain=int(gain_gbps / self._unit_gbps) + 1,
+            typical_gain=int(typical_gbps / self._unit_gbps) + 1,
         )
         self._ports = _cache_aligned(n_ports, kernel.PORT)
         self._ports[:] = records(
@@ -150,9 +150,9 @@ class TwoTerminalAnnealer:
         region.totals[:], region.totals["random"] = 0, task.seed
         moves_per_satellite = task.all_moves / self._problem.n_satellites
         hot = min(max(_BASE_TEMPERATURE * moves_per_satellite**0.45, _COLDEST), _HOTTEST)
-        left = 1 - np.array([task.begin, task.end])
-        temperatures = self._graph.gain * (_COLDEST + (hot - _COLDEST) * left)
-        penalties = _CONGESTION_PENALTY * left
+        remaining = 1 - np.array([task.begin, task.end])
+        temperatures = self._graph.typical_gain * (_COLDEST + (hot - _COLDEST) * remaining)
+        penalties = _CONGESTION_PENALTY * remaining
         kernel.anneal(self._graph, region, task.moves, tuple(temperatures), tuple(penalties))
 
     def _units(self, gbps: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from leoenv.agents.gnn_temporal.network import Bids
 from leoenv.agents.gnn_temporal.policy import TemporalPolicy, match_scores
 from leoenv.temporal.general_search import search_general
 from leoenv.temporal.horizon import Horizon
-from leoenv.temporal.two_terminal_search import FIRST_STEP_EFFORT, search_two_terminals
+from leoenv.temporal.over_time_search import FIRST_STEP_EFFORT, search_over_time
 from leoenv.train.temporal.config import TemporalConfig
 from leoenv.train.temporal.rollouts import Rollout
 from leoenv.train.trainer.fitting import Metrics
@@ -61,7 +61,7 @@ def _teacher_links(horizon: Horizon, start: np.ndarray, config: TemporalConfig) 
         moves *= FIRST_STEP_EFFORT
     seed = int(torch.randint(2**31, ()))
     if has_degree_two(horizon.terminal_satellite):
-        return search_two_terminals(horizon, start, Budget(None, round(moves)), seed)
+        return search_over_time(horizon, start, Budget(None, round(moves)), seed)
     return search_general(horizon, start, Budget(None, round(moves / _ROUTING_SLOWNESS)), seed)
 
 

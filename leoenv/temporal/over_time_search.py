@@ -20,22 +20,23 @@ _POSTPONE_MOVES_PER_LINK = 40
 _PRUNE_MOVES_PER_LINK = 10
 
 
-def search_two_terminals(
+def search_over_time(
     horizon: Horizon, start: np.ndarray, budget: Budget | None, seed: int
 ) -> np.ndarray:
     """The links to hold, annealed from ``start``. With no budget, the problem's size sets one."""
-    gain_gbps, warm = horizon.typical_gbps, horizon.held.any()
+    typical_gbps, warm = horizon.typical_gbps, horizon.held.any()
     mean_gbps = horizon.usable_gbps @ horizon.weights
-    if not (gain_gbps and mean_gbps.any()):
+    if not (typical_gbps and mean_gbps.any()):
         return start
     effort = 1 if warm else FIRST_STEP_EFFORT
     budget = budget or Budget(None, _MOVES_PER_SATELLITE * len(horizon.supply_gbps) * effort)
-    charge_gbps = horizon.switch_charge * horizon.step_weight + warm * _NEW_LINK_CHARGE * gain_gbps
-    bonus_gbps = np.where(horizon.held, _HOLD_BONUS * gain_gbps, -charge_gbps)
-    weight = with_floor(mean_gbps**2)
-    annealer = OverTimeAnnealer(horizon.snapshots(), horizon.weights, weight, bonus_gbps, seed)
+    charge_gbps = horizon.switch_charge * horizon.step_weight
+    charge_gbps += warm * _NEW_LINK_CHARGE * typical_gbps
+    bonus_gbps = np.where(horizon.held, _HOLD_BONUS * typical_gbps, -charge_gbps)
+    snapshots, proposal_weight = horizon.snapshots(), with_floor(mean_gbps**2)
+    annealer = OverTimeAnnealer(snapshots, horizon.weights, proposal_weight, bonus_gbps, seed)
     annealer.hold(start)
-    links = cool(annealer, budget, gain_gbps, scale=_WARM_SCALE if len(start) else 1.0)
+    links = cool(annealer, budget, typical_gbps, scale=_WARM_SCALE if len(start) else 1.0)
     if warm:
         links = _prune(horizon, links, bonus_gbps, seed)
     return _postpone(horizon, links, seed) if warm and horizon.ready else links
