@@ -15,6 +15,7 @@ from dujo.chains.graph import covers
 from dujo.files import FilePath
 from dujo.plan import revised
 from dujo.problem import suits_dive
+from dujo.search.refinement import anneals_by_region
 from dujo.verification.feasibility import check_feasible
 from leoenv.aliases import public
 from leoenv.methods.declaration import Declaration, Weights
@@ -228,9 +229,8 @@ def warm_up(method: Method, problem: dujo.Problem) -> None:
     if method.declaration.weights:
         method.model()
     if not method.looks_ahead:
-        warm_up_with(
-            method, lambda quick: quick(problem), kind=(covers(problem), suits_dive(problem))
-        )
+        kind = covers(problem), suits_dive(problem), anneals_by_region(problem)
+        warm_up_with(method, lambda quick: quick(problem), kind=kind)
 
 
 def warm_up_with(method: Method, run: Callable[[Method], object], *, kind: Hashable) -> None:

@@ -8,7 +8,7 @@ import dujo
 from leoenv import load_scenario
 from leoenv.benchmark import measuring
 from leoenv.methods.lineup import STANDARD, Lineup
-from leoenv.methods.method import make_method
+from leoenv.methods.method import make_method, warm_up
 from leoenv.methods.registry import METHODS
 
 
@@ -80,3 +80,14 @@ def test_a_first_slow_call_is_not_timed(problem, own, monkeypatch):
 )
 def test_who_gets_the_budget_of_refinement(lineup, expected):
     assert {method.label: method.refine_moves for method in lineup.methods()} == expected
+
+
+def test_a_large_problem_gets_a_warm_up_of_its_own(problem, monkeypatch):
+    """Refinement runs other kernels there, whose compiling must not be timed."""
+    sizes = []
+    monkeypatch.setattr("leoenv.methods.method._warmed_up", set())
+    monkeypatch.setattr(dujo, "refine", lambda each, plan, **_: sizes.append(each.n_satellites))
+    large = load_scenario("walker", satellites=300).snapshot()
+    for each in (problem, large, problem, large):
+        warm_up(make_method("mrate+refine"), each)
+    assert sizes == [problem.n_satellites, 300]
