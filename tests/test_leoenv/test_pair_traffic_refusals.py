@@ -96,3 +96,9 @@ def test_datasets_and_trainers(run, config, settings, folder, tmp_path):
         with refused("training"):
             run(config(scenarios=[{"name": "tiny"}, entry], **settings), tmp_path / "out")
         assert not (tmp_path / "out").exists()
+
+
+def test_gnn_chains_announces_no_fallback_that_it_would_refuse(problem, caplog):
+    with refused("gnn-chains"):
+        train.make_method("gnn-chains")(problem)
+    assert not caplog.records

@@ -30,15 +30,14 @@ def _convert_chains(problem: Problem, method: Any) -> Plan:
     import dujo
     from dujo.chains.graph import covers
     from dujo.chains.method import warn_of_fallback
+    from leoenv.methods.conventions import plan_chains
 
-    if covers(problem):
-        multipliers = _multipliers(problem, method)
-        plan = dujo.convert_chains(problem, multipliers)
-    else:
-        warn_of_fallback("the shipped gnn")
-        predictor = _shipped_predictor()
-        multipliers, plan = predictor.multipliers(problem), predictor.plan(problem)
-    return plan.with_certificate(dujo.certify(problem, multipliers))
+    if covers(problem) or problem.flow_demand_gbps is not None:  # which the fallback refuses too
+        return plan_chains(method.model(), problem)
+    warn_of_fallback("the shipped gnn")
+    predictor = _shipped_predictor()
+    certificate = dujo.certify(problem, predictor.multipliers(problem))
+    return predictor.plan(problem).with_certificate(certificate)
 
 
 @cache
