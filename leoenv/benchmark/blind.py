@@ -16,46 +16,33 @@ _MAX_OVERRUN = 1.2
 _FIRST_STEP_SHARES = 3  # of the time, as in `Lookahead`'s own budget: it has no links to start from
 _WARM_UP_STEPS = 2  # enough to run the code of the first step, and that of later ones
 
-_overhead_s: dict[str, float] = {}
-
 
 def blind_metrics(instance: Instance, seconds: float, options: dujo.Options) -> Row:
-    """The throughput and the time of blind search.
-
-    That is ``mrate`` and then refinement; over time ``lookahead``; and on pair traffic ``dive``.
-    Its time is near the one given, except where that is too short for any search.
-    """
-    if instance.pair_traffic:
-        dive = warmed_up(_dive(seconds, options), instance)
-        plan, taken_s = timed(dive, instance.problem())
-        return {"blind_gbps": carried_gbps(instance, [plan]), "blind_seconds": taken_s}
+    """`snapshot_blind_metrics` on a suite's problem. Over time, blind search is ``lookahead``."""
+    if not instance.over_time:
+        return snapshot_blind_metrics(instance.problem, seconds, options)
     with dujo.use_threads(options.threads):
-        search = "lookahead" if instance.over_time else "mrate"
-        warmed_up(make_method(search, refine_moves=100), instance)
-        if instance.over_time:
-            steps = simulated(
-                instance, _BudgetedLookahead(instance, seconds, options.seed), instance.steps
-            )
-            plans, taken_s = [step.plan for step in steps], sum(step.planning_s for step in steps)
-        else:
-            if instance.id not in _overhead_s:
-                _overhead_s[instance.id] = _measure_overhead_s(instance.problem())
-            overhead_s = _overhead_s[instance.id]
-            plan, taken_s = _refined(instance.problem, seconds, overhead_s, options.seed)
-            plans = [plan]
+        warmed_up(make_method("lookahead", refine_moves=100), instance)
+        planner = _BudgetedLookahead(instance, seconds, options.seed)
+        steps = simulated(instance, planner, instance.steps)
+    plans, taken_s = [step.plan for step in steps], sum(step.planning_s for step in steps)
     return {"blind_gbps": carried_gbps(instance, plans), "blind_seconds": taken_s}
 
 
-def snapshot_blind_metrics(problem: dujo.Problem, seconds: float, options: dujo.Options) -> Row:
-    """`blind_metrics` for a problem that is in no suite."""
+def snapshot_blind_metrics(
+    problem: Callable[[], dujo.Problem], seconds: float, options: dujo.Options
+) -> Row:
+    """The throughput and the time of ``mrate`` and then refinement; on pair traffic, of ``dive``.
+
+    Its time is near the one given, except where that is too short for any search.
+    """
     with dujo.use_threads(options.threads):
-        if problem.flow_demand_gbps is None:
-            warm_up(make_method("mrate", refine_moves=100), problem)
-            overhead_s = _measure_overhead_s(problem)
-            plan, taken_s = _refined(lambda: problem, seconds, overhead_s, options.seed)
+        if (first := problem()).flow_demand_gbps is None:
+            warm_up(make_method("mrate", refine_moves=100), first)
+            plan, taken_s = _refined(problem, seconds, options.seed)
         else:
-            warm_up(dive := _dive(seconds, options), problem)
-            plan, taken_s = timed(dive, problem)
+            warm_up(dive := make_method("dive", time_limit_s=seconds, seed=options.seed), first)
+            plan, taken_s = timed(dive, problem())
     return {"blind_gbps": float(plan.throughput_gbps), "blind_seconds": taken_s}
 
 
@@ -83,23 +70,11 @@ def warmed_up(method: Method, instance: Instance) -> Method:
     return method
 
 
-def forget_overheads() -> None:
-    """Measure them again for a new run, which may have other threads."""
-    _overhead_s.clear()
-
-
-def _dive(seconds: float, options: dujo.Options) -> Method:
-    return make_method("dive", time_limit_s=seconds, seed=options.seed, threads=options.threads)
-
-
-def _measure_overhead_s(problem: dujo.Problem) -> float:
-    return timed(make_method("mrate", refine_moves=1), problem)[1]
-
-
 def _refined(
-    problem: Callable[[], dujo.Problem], seconds: float, overhead_s: float, seed: int
+    problem: Callable[[], dujo.Problem], seconds: float, seed: int
 ) -> tuple[dujo.Plan, float]:
     """MRate, refined for what the overhead leaves. A run that ends late is made once more."""
+    _, overhead_s = timed(make_method("mrate", refine_moves=1), problem())
     left_s = seconds - overhead_s
     for _ in range(2):
         search = make_method("mrate", refine_s=max(left_s, 0), seed=seed)

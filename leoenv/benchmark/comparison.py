@@ -52,7 +52,8 @@ class Comparison:
             files[_plan_name(number)] = plan
             metrics["proven_gap"] = plan.gap if dujo.bound_is_proven(problem, plan) else None
             if self.with_blind and is_compared(method):
-                metrics |= snapshot_blind_metrics(problem, metrics["seconds"], method.options)
+                seconds = metrics["seconds"]
+                metrics |= snapshot_blind_metrics(lambda: problem, seconds, method.options)
             rows.append({"snapshot": self.case.name} | metrics)
         return Part(rows, files if self.keeps_plans else {})
 

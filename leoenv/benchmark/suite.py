@@ -11,7 +11,6 @@ from typing import Any
 
 import dujo
 from dujo.files import FilePath, write_text
-from leoenv.benchmark.blind import forget_overheads
 from leoenv.benchmark.leaderboard import Leaderboard, against_best
 from leoenv.benchmark.published import describe_machine, publish_rows
 from leoenv.benchmark.scoring import Entry, Outcome
@@ -85,7 +84,6 @@ def run_suite(
         settings = {id(method): _settings(method) for method in every}
         names = [_part_name(entry.instance, settings[id(entry.method)]) for entry in entries]
         where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-        forget_overheads()
         parts = run_sweep(entries, out, "benchmark", names=names, on_result=collect, **where)
         rows = [row for part in parts for row in part]
         failure = _failure(errors, rows)
