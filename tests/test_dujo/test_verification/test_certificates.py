@@ -144,7 +144,7 @@ def test_a_bad_number_is_named(plan, edited, bad):
         (lambda record: record.update(certificate=[]), "'certificate' is"),
         (lambda record: record.update(certificate={}), "no 'format'"),
         (lambda record: record["certificate"].update(format=2), "upgrade leoenv"),
-        (lambda record: record["certificate"].update(kind="cuts"), "arcs or chains"),
+        (lambda record: record["certificate"].update(kind="cuts"), "one of arcs, chains, rents"),
         (lambda record: record["certificate"].pop("multipliers"), "multipliers' is missing"),
         (lambda record: record["certificate"]["multipliers"].popitem(), "the kind"),
         (lambda record: record["certificate"]["multipliers"].update(cuts=[]), "the kind"),

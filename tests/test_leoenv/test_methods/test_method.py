@@ -33,7 +33,8 @@ def test_every_method_pickles_and_can_be_refined(problem, name):
     )
     refined = method(problem)
     dujo.verify(problem, refined)
-    assert (plain.method, refined.method) == (name, f"{name}+refine")
+    labels = [plan.method.partition(" (")[0] for plan in (plain, refined)]  # auto adds its choice
+    assert labels == [name, f"{name}+refine"]
     assert name == "milp" or refined.throughput_gbps >= plain.throughput_gbps - 1e-9
 
 
