@@ -13,6 +13,7 @@ from leoenv.agents.checkpoint import SHIPPED, load_checkpoint
 from leoenv.inputs.configs import config_names
 from leoenv.train.drl import PolicyConfig, train_policy, training
 from leoenv.train.drl.rollouts import advantages, environments
+from leoenv.train.drl.training import untrained_policy
 from leoenv.train.predictor.training import PredictorConfig
 from leoenv.train.trainer.config import config_kind, load_config
 
@@ -84,6 +85,34 @@ def test_updates_move_the_actions_towards_reward(algorithm):
         for _ in range(25):
             training._UPDATES[algorithm](network, optimizer, [env], config)
         assert sign * agreement(network.prices(problem)) > 0.6
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_bid_penalty_brings_drifted_bids_back(algorithm, tmp_path, monkeypatch):
+    data = agents.to_data(leoenv.load_scenario("tiny").snapshot(0))
+
+    def mean_bid_after(bid_penalty):
+        settings = {"training.steps": 20, "training.validate_every": 20, "rollout.snapshots": 1}
+        config = tiny_config(algorithm=algorithm, bid_penalty=bid_penalty, **settings)
+        network = untrained_policy(config)
+        with torch.no_grad():
+            for name, bias in network.encoder.rounds.named_parameters():
+                if name.endswith("bias"):
+                    bias += 0.7
+        monkeypatch.setattr(training, "untrained_policy", lambda _: network)
+        train_policy(config, tmp_path, overwrite=True)
+        return abs(network.encoder(data)[:, -2].mean().item())
+
+    assert mean_bid_after(50) < mean_bid_after(0) / 2
+
+
+def test_the_shipped_policy_reacts_to_supply_and_demand():
+    problem, policy = leoenv.load_scenario("small").snapshot(0), agents.load_policy()
+    data = agents.to_data(problem)
+    moved = data.clone().update({"x": data.x.roll(37, 0)})
+    with torch.no_grad():
+        action, other = policy(data)[0], policy(moved)[0]
+    assert (action - other).std() > 0.2 * action.std()
 
 
 def test_a_run_leaves_checkpoints_and_logs_and_is_not_overwritten(tmp_path):

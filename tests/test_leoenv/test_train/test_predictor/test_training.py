@@ -182,13 +182,14 @@ def test_flags_reach_the_scenarios_that_take_them():
     assert only.name == "tiny"
 
 
-def test_the_shipped_weights_come_from_the_shipped_config():
-    recorded = PredictorConfig(
-        **load_checkpoint(agents.checkpoint.SHIPPED / "gnn.safetensors").config
-    )
+@pytest.mark.parametrize("name", ["gnn", "gnn-chains"])
+def test_the_shipped_weights_come_from_the_shipped_config(name):
+    checkpoint = load_checkpoint(agents.checkpoint.SHIPPED / f"{name}.safetensors")
+    recorded = PredictorConfig(**checkpoint.config | {"kind": "predictor"})
+    assert checkpoint.progress["step"] == recorded.training.steps
     first = recorded.scenarios[0]
     flags = {"elements": first.elements, "gateways": first.gateways}
-    assert load_config(PredictorConfig, "gnn", flags=flags) == recorded
+    assert load_config(PredictorConfig, name, flags=flags) == recorded
 
 
 def test_a_network_trained_on_candidates_is_asked_about_them(whole, tmp_path):
