@@ -1,4 +1,4 @@
-"""Draw the learning curve of a DRL run: validation throughput against training time."""
+"""Draw the learning curve of a DRL run: validation throughput against updates."""
 
 import argparse
 import csv
@@ -15,11 +15,11 @@ def main() -> None:
     arguments = parser.parse_args()
     text = (arguments.run / "curve.csv").read_text(encoding="utf-8-sig")
     rows = list(csv.DictReader(text.splitlines()))
-    minutes = [float(row["seconds"]) / 60 for row in rows]
+    steps = [int(row["step"]) for row in rows]
     figure, (axes,) = new_figure(1)
-    axes.plot(minutes, [float(row["over_mrate"]) for row in rows], "o-", markersize=3, label="drl")
+    axes.plot(steps, [float(row["over_mrate"]) for row in rows], "o-", markersize=3, label="drl")
     axes.axhline(1, color="0.4", linestyle="--", linewidth=1, label="MRate")
-    axes.set(xlabel="Training time (minutes)", ylabel="Validation throughput / MRate's")
+    axes.set(xlabel="Updates", ylabel="Validation throughput / MRate's")
     axes.legend(frameon=False)
     save_figure(figure, arguments.picture, dpi=120)
 
