@@ -91,12 +91,13 @@ def test_a_sparse_constellation_names_the_settings_that_make_it_carry_traffic(lo
     scenario = load(polar())
     before = dujo.solve(scenario.snapshot(), "mrate").throughput_gbps
     scenario.snapshot(1)
-    (warning,) = caplog.messages
+    warning, no_traffic = caplog.messages
+    assert before == 0 and "mrate carries 0 Gbps" in no_traffic
     assert "links end near 1,980 km" in warning
     advice = {key: float(value) for key, value in re.findall(r"(links\.\w+)=([\d.]*\d)", warning)}
     assert set(advice) == {"links.max_range_km", "links.min_rate_gbps"}
     assert dujo.solve(load(polar(), **advice).snapshot(), "mrate").throughput_gbps > before
-    assert len(caplog.messages) == 1
+    assert len(caplog.messages) == 2
 
 
 @pytest.mark.parametrize(

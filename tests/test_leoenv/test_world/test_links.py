@@ -125,7 +125,7 @@ def test_link_rates_refuses_what_is_not_a_pair_of_terminals(pairs):
 )
 def test_too_many_links_are_refused_before_any_is_stored(overrides, limit, what, monkeypatch):
     monkeypatch.setattr(visibility, "MAX_LINKS", limit)
-    monkeypatch.delattr(visibility.sight, "sweep")
+    monkeypatch.delattr(visibility.line_of_sight, "sweep")
     with pytest.raises(dujo.InputError, match=f"about .* {what}, and the limit is {limit:,};"):
         leoenv.load_scenario("small", overrides=overrides).snapshot()
 

@@ -43,7 +43,9 @@ def test_the_nearest_points_are_the_trees(most_tries, digits, monkeypatch):
 def test_unchecked_problems_are_valid_and_probes_agree_with_rates(overrides):
     episode = leoenv.load_scenario("small", overrides=overrides).draw(0)
     problem = episode.problem()
-    for name, checked in dujo.Problem(**problem._fields())._fields().items():
+    fields = dujo.Problem(**problem._fields())._fields()
+    assert fields.pop("flow_demand_gbps") is None
+    for name, checked in fields.items():
         array = getattr(problem, name)
         assert (array.dtype, array.shape) == (checked.dtype, checked.shape)
         assert array.flags.c_contiguous and not array.flags.writeable
