@@ -38,7 +38,7 @@ PASSES_PER_ITERATION = 6
 MAX_TABLE_CELLS = 10**9  # satellites x those with traffic; the search takes 4 bytes for each
 
 _USUAL_WORK = 500_000  # batches x links. A larger problem has fewer passes by default
-_PASSES_PER_SEARCH_ROUND = 75
+_PASSES_PER_SEARCH_ROUND = 110
 _EXACT_PATHS = 1000  # up to so many, the linear program for the rates costs little
 _UNUSED_WEIGHT = 0.012  # per terminal, spread over all links beside their use, when moves are drawn
 _FIRST_PENALTY, _LAST_PENALTY = 0.15, 1.0
@@ -210,7 +210,7 @@ class _Run:
         """The plan over the router's links, with its loads made to fit."""
         problem, schedule, router = self.problem, self.schedule, self.router
         rounds = self.passes**0.4
-        steps = schedule.stage(rounds, 0.7 * schedule.left_s, 0.03)
+        steps = schedule.stage(rounds + 2, 0.6 * schedule.left_s, 0.03)
         router.route(steps, _FIRST_PENALTY, _LAST_PENALTY)
         router.settle(schedule.stage(4 * rounds, 0.6 * schedule.left_s, 0.01), _LAST_PENALTY)
         (paths, rate_gbps), weight = router.result(), problem.rate_gbps.copy()

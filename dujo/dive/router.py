@@ -5,7 +5,6 @@ by the excess loads. The penalty rises, until the loads all but fit.
 """
 
 from collections.abc import Iterable
-from itertools import chain
 
 import numpy as np
 
@@ -67,9 +66,9 @@ class Router:
 
     def route(self, steps: Iterable[float], first_penalty: float, last_penalty: float) -> None:
         """A round for each share of ``steps``, in which the flows may change their paths."""
-        penalties = (first_penalty * (last_penalty / first_penalty) ** spent for spent in steps)
-        for penalty in chain(() if self.held.counts[POOL_USED] else _ENTRY_PENALTIES, penalties):
-            self.prepare(penalty)
+        entry = iter(() if self.held.counts[POOL_USED] else _ENTRY_PENALTIES)
+        for spent in steps:
+            self.prepare(next(entry, first_penalty * (last_penalty / first_penalty) ** spent))
             self.answer(self.table(self.traffic.source, backward=False))
 
     def settle(self, steps: Iterable[float], penalty: float) -> None:

@@ -19,7 +19,7 @@ from dujo.threads import in_threads
 
 ROUND_MOVES = 500
 # With a lower penalty, a move gains by overloading other links; with a higher, few moves gain.
-PENALTY = 0.3
+FIRST_PENALTY, LAST_PENALTY = 0.25, 0.6
 _PIECE_MOVES = 10  # between looks at the clock
 
 
@@ -36,12 +36,12 @@ class LinkSearch:
 
     def run(self, steps: Iterable[float], late: Callable[[], bool]) -> None:
         """A round for each step. One that is under way ends early once it is ``late()``."""
-        for _ in steps:
+        for spent in steps:
+            self._router.prepare(FIRST_PENALTY + spent * (LAST_PENALTY - FIRST_PENALTY))
             self._run_round(late)
 
     def _run_round(self, late: Callable[[], bool]) -> None:
         router = self._router
-        router.prepare(PENALTY)
         router.answer(router.table(router.traffic.source, backward=False))
         shared = router.traffic, self._links, self._round()
         first, second = (

@@ -37,8 +37,9 @@ time, it overruns. With over two terminals per satellite, `chains` and `gnn-chai
 `dujo-avg` and `gnn`. *Annealing* below is refinement.
 """
 _PROOFS = """\
-A bound by `chains` or `arcs` has a certificate, which `leoenv suite verify` works out again. One by
-`milp` is the optimum as HiGHS's branch and bound proves it: in floating point, with no certificate.
+A bound by `chains`, `arcs` or `rents` has a certificate, which `leoenv suite verify` works out
+again. One by `milp` is the optimum as HiGHS's branch and bound proves it: in floating point, with
+no certificate.
 """
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import platform
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,9 @@ from dujo import InputError
 from dujo.files import FORMAT, FilePath, check_format, write_text
 from leoenv.inputs.text import parse_json, quote, read_text
 from leoenv.runs.locks import Claim, claim, refuse_claimed
-from leoenv.version import installed_versions
+from leoenv.version import __version__, installed_versions
+
+logger = logging.getLogger(__name__)
 
 RECORD_NAME = "run.json"
 
@@ -166,6 +169,15 @@ def _resumed(earlier: Run, record: dict[str, Any], reuse: bool) -> Run:
         raise InputError(
             f"{earlier.directory} holds a run of other input files "
             f"({changed[0] + ' has changed' if changed else 'it had more'}); {_REMEDY}"
+        )
+    began_by = earlier.record.get("versions", {}).get("leoenv", __version__)
+    if began_by != __version__ and not earlier.finished:
+        logger.warning(
+            "leoenv %s began the run in %s, and %s goes on with it. Their methods and shipped "
+            "weights may differ; --overwrite starts again",
+            began_by,
+            earlier.directory,
+            __version__,
         )
     added = [each for each in record["outputs"] if each not in earlier.record["outputs"]]
     if added and not earlier.finished:  # an earlier release started it, and wrote fewer files

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import dijkstra
 import dujo
 from dujo.dive.descent import Descent
 from dujo.dive.router import Router
-from dujo.dive.search import PENALTY, LinkSearch
+from dujo.dive.search import LinkSearch
 from dujo.dive.traffic import traffic_of
 from dujo.kernels.bellman_ford import FAR, InEdges, Trees, grow_trees, pack_costs
 from dujo.routing.rates import arc_capacity, best_rates
@@ -60,11 +60,11 @@ def test_the_routers_rates_are_those_of_the_linear_program(router):
 
 def test_moves_and_their_undoing_keep_the_prices_in_step_with_the_flows(router):
     before = router.links
-    LinkSearch(router, router.problem.rate_gbps).run(range(2), late=lambda: False)
+    LinkSearch(router, router.problem.rate_gbps).run([0, 0.5], late=lambda: False)
     assert len(np.setdiff1d(router.links, before))
     held = router.held
     named = np.flatnonzero(held.resources["name"][: len(held.mate)] == np.arange(len(held.mate)))
     named = named[held.mate[named] >= 0]
     kept = held.resources["pressure"][named]
-    router.prepare(PENALTY)
+    router.prepare(router.penalty)
     np.testing.assert_allclose(kept, router.held.resources["pressure"][named], atol=1e-9)

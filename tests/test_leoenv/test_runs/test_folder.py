@@ -116,3 +116,14 @@ def test_a_record_beside_a_single_file(data):
 def test_a_run_that_wrote_nothing_gives_way_to_a_corrected_one(tmp_path):
     open_run(tmp_path, CONFIG, outputs=OUTPUTS)
     assert open_run(tmp_path, {"seed": 4}, outputs=OUTPUTS).record["seed"] == 4
+
+
+@pytest.mark.parametrize("version", ["0.1.0", None])
+def test_resuming_another_releases_run_warns(run, data, version, caplog):
+    path = run.directory / "run.json"
+    record = json.loads(path.read_text())
+    record["versions"]["leoenv"] = version or record["versions"]["leoenv"]
+    path.write_text(json.dumps(record))
+    run.claim.release()
+    open_run(run.directory, CONFIG, outputs=OUTPUTS, inputs=[data])
+    assert ("leoenv 0.1.0 began the run" in caplog.text) == bool(version)
