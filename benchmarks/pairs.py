@@ -1,6 +1,6 @@
 """Pair traffic: dive against its baselines, the field's usual router, and the clock.
 
-The parts are given by name: reference, unseen, pass, router, wired, scale and delay.
+The parts are given by name: reference, minute, unseen, held, pass, router, wired, scale, delay.
 """
 
 import argparse
@@ -61,20 +61,25 @@ def references(shared: Path) -> list[tuple[dujo.Problem, dict[str, str]]]:
 
 def part_reference(arguments: argparse.Namespace) -> None:
     shell = dujo.Problem.load(common.shared_file(arguments.shared, "problems/shell-a.npz"))
-    dujo_s, gaps = common.median_seconds(lambda: dujo.solve(shell), 3), []
+    dujo_s = common.median_seconds(lambda: dujo.solve(shell), 3)
     for problem, row in references(arguments.shared):
         (plan, seconds), name = timed(problem, "dive"), row["problem"]
         routed = [timed(problem, each)[0].throughput_gbps for each in BASELINES[2:]]
-        long, _ = timed(problem, "dive", time_limit_s=60)
-        print(name, plan, f"in {seconds:.1f} s; in a minute", long, "; routed baselines", routed)
+        print(name, plan, f"in {seconds:.1f} s; the routed baselines carry", routed)
         common.report(
             "plan over the reference", plan.throughput_gbps / float(row["dive"]), at_least=1
         )
         bound = plan.upper_bound_gbps / float(row["bound"])
         common.report("bound over the reference", bound, at_most=1.02)
         common.report(f"time over dujo's {dujo_s:.2f} s on shell-a", seconds / dujo_s, at_most=5)
-        gaps.append(long.gap)
-    common.report("mean proven gap after a minute", np.mean(gaps), at_most=0.15)
+
+
+def part_minute(arguments: argparse.Namespace) -> None:
+    plans = [
+        timed(problem, "dive", time_limit_s=60)[0] for problem, _ in references(arguments.shared)
+    ]
+    print(*plans, sep="\n")
+    common.report("mean proven gap after a minute", np.mean([p.gap for p in plans]), at_most=0.15)
 
 
 def part_unseen(arguments: argparse.Namespace) -> None:
@@ -103,6 +108,16 @@ def part_unseen(arguments: argparse.Namespace) -> None:
 
     header = "method", "Gbps", "over the better routed", "proven gap, %", "stretch", "p95, ms", "s"
     common.print_table(header, map(row, found))
+
+
+def part_held(arguments: argparse.Namespace) -> None:
+    """Two minutes of one episode, with 30 s of acquisition time."""
+    episode, rows = leoenv.load_scenario("cities").draw(0, split="test"), []
+    for name in ("hold", "grid-routed", "mrate-routed", "dive"):
+        planner = leoenv.train.make_method(name, iterations=40).over_time()
+        steps = list(leoenv.temporal.simulate(episode, planner, steps=13))
+        rows.append((name, np.mean([common.throughput(s.problem, s.plan) for s in steps[1:]])))
+    common.print_table(("method", "Gbps"), rows)
 
 
 def part_pass(arguments: argparse.Namespace) -> None:
@@ -195,7 +210,8 @@ def part_wired(arguments: argparse.Namespace) -> None:
 
 def _at_scale(elements: Path | None, satellites: Any) -> tuple[Any, ...]:
     """In a process of its own, for its memory. The load and the cities grow with the fleet."""
-    dujo.solve(leoenv.load_scenario("cities", satellites=100).snapshot(), "dive", iterations=20)
+    logging.disable(logging.WARNING)
+    dujo.solve(leoenv.load_scenario("cities", satellites=100).snapshot(), "dive", time_limit_s=0)
     fleet = {"elements": elements, "satellites": satellites}
     count = leoenv.load_scenario("cities", **fleet).n_terminals // 3
     overrides = {

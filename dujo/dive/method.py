@@ -34,10 +34,10 @@ from dujo.routing.conversion import completed, match_checked, paths_by, route_by
 from dujo.routing.flows import path_flows
 from dujo.routing.rates import allocate, arc_capacity
 
-PASSES_PER_ITERATION = 6
+PASSES_PER_ITERATION = 5
 MAX_TABLE_CELLS = 10**9  # satellites x those with traffic; the search takes 4 bytes for each
 
-_USUAL_WORK = 500_000  # batches x links. A larger problem has fewer passes by default
+_USUAL_WORK = 250_000  # batches x links. A larger problem has fewer passes by default
 _PASSES_PER_SEARCH_ROUND = 110
 _EXACT_PATHS = 1000  # up to so many, the linear program for the rates costs little
 _UNUSED_WEIGHT = 0.012  # per terminal, spread over all links beside their use, when moves are drawn

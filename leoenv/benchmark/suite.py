@@ -23,7 +23,7 @@ from leoenv.runs.tables import Row, write_csv
 from leoenv.suites import Instance, Record, load_suite, records, submit
 from leoenv.suites.catalogue import select
 
-_FAST = ("rand", "grid", "mrate", "gnn", "mrate+refine", "gnn+refine")
+_FAST = ("rand", "grid", "mrate", "gnn", "mrate+refine", "gnn+refine", "auto")
 # Budgets are in moves and iterations, so that a second run gives the same throughputs.
 LINEUPS = {
     "small-v1": (*_FAST, "sate", "dujo", "dujo-avg", "chains", "drl", "gnn-chains"),
