@@ -250,6 +250,13 @@ def find_checked(problem: Problem, terminals: np.ndarray) -> np.ndarray:
     return place if order is None else order[place]
 
 
+def find_flows(problem: Problem, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The index of the flow from each source to its target; -1 if there is none."""
+    keys = problem.flows[:, 0] * problem.n_satellites + problem.flows[:, 1]
+    order = np.argsort(keys)
+    return np.append(order, -1)[find_keys(keys[order], source * problem.n_satellites + target)]
+
+
 def find_keys(sorted_keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The place of each wanted key among distinct sorted ones; -1 if it is not there."""
     if not len(sorted_keys):

@@ -143,7 +143,9 @@ class Descent:
         self.rents = mean
         return use
 
-    def route(self, graph: LinkGraph, step: float, efficiency: np.ndarray | int = 1) -> np.ndarray:
+    def route(
+        self, graph: LinkGraph, step: float, efficiency: np.ndarray | None = None
+    ) -> np.ndarray:
         """One pass, with each link at a share of its rate. Returns the links' use of their time."""
         (rent, log_weight), n_terminals = self.rents, self.problem.n_terminals
         per_gbps = (self.unit_gbps / graph.rate_gbps).astype(np.float32)[graph.link]
@@ -152,7 +154,7 @@ class Descent:
             weight = np.exp(log_weight)
             split = 1 / (1 + weight[graph.receiver] / weight[graph.sender])
         edge_share = split * per_gbps
-        if isinstance(efficiency, np.ndarray):
+        if efficiency is not None:
             edge_share /= efficiency[graph.link]
         n_batches = -(-len(self._sources) // LANES)
         workers, toll = self._prepared(graph, n_batches)

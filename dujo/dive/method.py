@@ -30,7 +30,7 @@ from dujo.kernels.simd import LANES
 from dujo.options import Options
 from dujo.plan import Plan, revised
 from dujo.problem import Problem, flow_limit_gbps, is_wired
-from dujo.routing.conversion import completed, match_checked, paths_by, route_by
+from dujo.routing.conversion import completed, extended_matching, match_checked, paths_by, route_by
 from dujo.routing.flows import path_flows
 from dujo.routing.rates import allocate, arc_capacity
 
@@ -213,9 +213,7 @@ class _Run:
         steps = schedule.stage(rounds + 2, 0.6 * schedule.left_s, 0.03)
         router.route(steps, _FIRST_PENALTY, _LAST_PENALTY)
         router.settle(schedule.stage(4 * rounds, 0.6 * schedule.left_s, 0.01), _LAST_PENALTY)
-        (paths, rate_gbps), weight = router.result(), problem.rate_gbps.copy()
-        weight[router.links] = 2 * weight.max()
-        links = match_checked(problem, weight)  # idle terminals are linked too
+        (paths, rate_gbps), links = router.result(), extended_matching(problem, router.links)
         if len(paths.flow) <= _EXACT_PATHS:
             if not self.options.delay_price:  # the router seeks no path of many hundreds of hops
                 paths = completed(paths, paths_by(problem, arc_capacity(problem, links), "hops"))

@@ -37,7 +37,6 @@ class Router:
         self.rng, self.link_toll, self._orders = descent.rng, descent.link_toll, descent.orders
         self._typical_gbps = float(np.median(traffic.wanted_gbps))
         n_terminals, count = problem.n_terminals, problem.n_satellites
-        links = links[problem.rate_gbps[links] > 0]
         mate, link = np.full((2, n_terminals), NONE)
         mate[problem.links[links]] = problem.links[links, ::-1]
         link[problem.links[links]] = links[:, None]

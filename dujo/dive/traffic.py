@@ -7,7 +7,7 @@ import numpy as np
 from dujo.bounds.lagrangian import carried_limits
 from dujo.errors import InputError
 from dujo.kernels.grouping import group
-from dujo.problem import Problem, find_keys, flow_limit_gbps
+from dujo.problem import Problem, find_flows, flow_limit_gbps
 from dujo.routing.statistics import LIGHT_KM_PER_MS
 
 NEGLIGIBLE = 1e-15  # of the fastest link: a rate or a flow that 32-bit floats would lose
@@ -48,14 +48,14 @@ def traffic_of(problem: Problem, delay_price: float = 0.0) -> Traffic:
     end_gbps = np.concatenate([problem.supply_gbps, problem.demand_gbps])
     offered_gbps = np.bincount(ends.ravel(), wanted_gbps[flow].repeat(2), 2 * count)
     end_gbps[offered_gbps <= end_gbps * (1 + _ROUNDING)] = np.inf
-    reverse = _reverses(problem, flow)
+    source, target = problem.flows[flow].T
+    reverse = find_flows(problem, target, source)
     both_ways = bool(
         (reverse >= 0).all()
         and np.allclose(wanted_gbps[flow], wanted_gbps[reverse], _ROUNDING, 0)
         and np.allclose(end_gbps[:count], end_gbps[count:], _ROUNDING, 0)
     )
     if both_ways:  # from the end with more flows, so that fewer satellites are sources
-        source, target = problem.flows[flow].T
         rank = np.bincount(source, minlength=count) * count + np.arange(count)
         listed = rank[source] > rank[target]
         flow, reverse = flow[listed], reverse[listed]
@@ -85,12 +85,3 @@ def delay_tolls(problem: Problem, satellites: np.ndarray, delay_price: float) ->
         raise InputError("'delay_price' needs the problem's 'position_km'; add it, or leave it out")
     one_km, other_km = problem.position_km[satellites.T]
     return delay_price * np.linalg.norm(other_km - one_km, axis=1) / LIGHT_KM_PER_MS
-
-
-def _reverses(problem: Problem, flow: np.ndarray) -> np.ndarray:
-    """The index of each of these flows' reverse, if it is among them; else -1."""
-    source, target = problem.flows[flow].T
-    keys = source * problem.n_satellites + target
-    order = np.argsort(keys)
-    place = find_keys(keys[order], target * problem.n_satellites + source)
-    return np.append(flow[order], -1)[place]

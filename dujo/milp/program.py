@@ -8,7 +8,7 @@ from scipy.sparse import block_array, coo_array, diags_array, eye_array
 
 from dujo.plan import Plan
 from dujo.problem import Problem, flow_limit_gbps
-from dujo.routing.conversion import completed, match_checked, paths_by
+from dujo.routing.conversion import completed, extended_matching, paths_by
 from dujo.routing.paths import Paths
 from dujo.routing.rates import allocate, arc_capacity
 
@@ -64,9 +64,7 @@ class Program:
         What was left out gets the free terminals, and shortest paths.
         """
         problem, scaled = self._problem, self._scaled
-        weights = problem.rate_gbps.copy()
-        weights[self._links[solution[: scaled.n_links] > 0.5]] = 2 * weights.max()
-        links = match_checked(problem, weights)
+        links = extended_matching(problem, self._links[solution[: scaled.n_links] > 0.5])
         # A path that carries nothing may cross satellites that no held link joins.
         capacity_gbps = arc_capacity(problem, links)
         arc = problem.find_arcs(scaled.arcs)[self._arc]

@@ -109,6 +109,13 @@ def match_checked(problem: Problem, weights: np.ndarray, *, doubling: bool = Tru
     return matching_without_doubling(order, problem.links, pair, problem.n_terminals)
 
 
+def extended_matching(problem: Problem, links: np.ndarray) -> np.ndarray:
+    """The matching at these indices, and the fastest links for the terminals that it leaves."""
+    weights = problem.rate_gbps.copy()
+    weights[links] = 2 * weights.max()
+    return match_checked(problem, weights)
+
+
 def doubled_links(problem: Problem, links: np.ndarray) -> int:
     """How many of the links at these indices join two satellites that an earlier one joins."""
     return len(links) - len(np.unique(problem.link_arcs[links, 0] >> 1))

@@ -8,7 +8,7 @@ import numpy as np
 
 from dujo.errors import InputError
 from dujo.plan import FlowArrays, Plan, stored_flows
-from dujo.problem import Problem, find_keys
+from dujo.problem import Problem, find_flows
 from dujo.routing.paths import Paths
 
 
@@ -36,13 +36,10 @@ def plan_paths(problem: Problem, plan: Plan) -> tuple[Paths, np.ndarray]:
     arrays = flows if isinstance(flows, FlowArrays) else _as_arrays(plan)
     arcs, first = problem.find_arcs(arrays.hops), arrays.first
     hops = np.asarray(arrays.hops, np.int64)
-    keys = problem.flows[:, 0] * problem.n_satellites + problem.flows[:, 1]
-    order = np.argsort(keys)
-    wanted = hops[first[:-1], 0] * problem.n_satellites + hops[first[1:] - 1, 1]
-    place = find_keys(keys[order], wanted)
-    if (place < 0).any() or (arcs < 0).any():
+    flow = find_flows(problem, hops[first[:-1], 0], hops[first[1:] - 1, 1])
+    if (flow < 0).any() or (arcs < 0).any():
         raise _foreign()
-    return Paths(order[place], first, arcs), arrays.rate_gbps
+    return Paths(flow, first, arcs), arrays.rate_gbps
 
 
 def _as_arrays(plan: Plan) -> FlowArrays:
