@@ -63,6 +63,7 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
     observation_space: spaces.Dict
     action_space: spaces.Box
     metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+    _takes_pair_traffic = False
 
     def __init__(
         self,
@@ -102,7 +103,8 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
             traffic=traffic,
             overrides=overrides,
         )
-        refuse_pair_source(self.scenario, id_of(type(self)))
+        if not self._takes_pair_traffic:
+            refuse_pair_source(self.scenario, id_of(type(self)))
         self.max_arcs = padded_size(self.scenario) if max_arcs is None else max_arcs
         scalar("max_arcs", self.max_arcs, least=1, most=2 * MAX_LINKS, whole=True)
         if problems is not None:
@@ -135,10 +137,8 @@ class NetworkEnv(gymnasium.Env[Any, np.ndarray]):
             super().reset(seed=seed)
             draw = int(self.np_random.integers(2**31))
             episode = choose_episode(self.scenario, self.split, draw, options or {})
-            if isinstance(episode, StaticEpisode):
-                refuse_pair_traffic(episode.snapshot, id_of(type(self)))
-            elif isinstance(episode.scenario, Scenario):
-                refuse_pair_source(episode.scenario, id_of(type(self)))
+            if not self._takes_pair_traffic:
+                _refuse_pair_episode(episode, id_of(type(self)))
             observation = self._begin(episode, draw)
         except BaseException:
             self._np_random, self._np_random_seed = generator, generator_seed
@@ -238,6 +238,13 @@ def refuse_doubling(arguments: Mapping[str, Any]) -> None:
     """For an environment that converts no prices."""
     if arguments.get("doubling") is not None:
         raise dujo.InputError("'doubling' is for converting prices, and this action has none")
+
+
+def _refuse_pair_episode(episode: Episode | StaticEpisode, what: str) -> None:
+    if isinstance(episode, StaticEpisode):
+        refuse_pair_traffic(episode.snapshot, what)
+    elif isinstance(episode.scenario, Scenario):
+        refuse_pair_source(episode.scenario, what)
 
 
 def _find_scenario(
