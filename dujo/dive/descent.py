@@ -93,7 +93,7 @@ class Descent:
         links = np.flatnonzero(problem.rate_gbps > NEGLIGIBLE * problem.rate_gbps.max())
         self.unit_gbps = float(np.median(problem.rate_gbps[links]))
         self.orders = np.arange(problem.n_satellites, dtype=np.uint32)[None]
-        self._sources = np.unique(traffic.source)
+        self.sources = np.unique(traffic.source)
         self.graph = self.graph_of(links)
         self.orders = self._sweep_orders()
         self.graph.edges = self.graph.edges._replace(orders=self.orders)
@@ -156,13 +156,13 @@ class Descent:
         edge_share = split * per_gbps
         if efficiency is not None:
             edge_share /= efficiency[graph.link]
-        n_batches = -(-len(self._sources) // LANES)
+        n_batches = -(-len(self.sources) // LANES)
         workers, toll = self._prepared(graph, n_batches)
         most_value = float(self.traffic.value.max())
         costs = _Costs(graph.sender, graph.receiver, edge_share, self._end_share, toll, most_value)
         floor, sources = (
             FLOOR_PER_STEP * step * self._first_rent,
-            self.rng.permutation(self._sources),
+            self.rng.permutation(self.sources),
         )
         cuts = np.arange(n_batches + 1) * len(sources) // n_batches
         n_rounds = min(1 + n_batches * len(toll) // (len(workers) * _PIECE_WORK), n_batches)
@@ -236,7 +236,7 @@ class Descent:
             trees,
             (np.minimum(self.unit_gbps * slowness, 4) / (4 * count)).astype(np.float32),
         )
-        grow_trees(edges, trees, self.rng.choice(self._sources, _AXES))
+        grow_trees(edges, trees, self.rng.choice(self.sources, _AXES))
         outward = np.argsort(trees.distance.T[:_AXES], kind="stable").astype(np.uint32)
         return np.hstack([outward, outward[:, ::-1]]).reshape(-1, count)
 

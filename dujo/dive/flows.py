@@ -272,15 +272,6 @@ def reroute(held: Held, traffic: Traffic, table: Table, flow: int, search: bool)
 
 
 @lean_kernel
-def reroute_all(
-    held: Held, traffic: Traffic, table: Table, order: np.ndarray, search: bool
-) -> None:
-    """`reroute` each flow, in this order."""
-    for flow in order:
-        reroute(held, traffic, table, flow, search)
-
-
-@lean_kernel
 def fill(held: Held, traffic: Traffic, order: np.ndarray, room: np.ndarray) -> None:
     """Raise each flow's rate in turn, as far as the ``room`` of each resource allows."""
     for flow in order:

@@ -41,7 +41,7 @@ _USUAL_WORK = 250_000  # batches x links. A larger problem has fewer passes by d
 _PASSES_PER_SEARCH_ROUND = 110
 _EXACT_PATHS = 1000  # up to so many, the linear program for the rates costs little
 _UNUSED_WEIGHT = 0.012  # per terminal, spread over all links beside their use, when moves are drawn
-_FIRST_PENALTY, _LAST_PENALTY = 0.15, 1.0
+_FIRST_PENALTY, _LAST_PENALTY = 0.15, 0.8
 
 
 def dive(problem: Problem, options: Options) -> Plan:
@@ -178,9 +178,6 @@ class _Run:
         """
         problem, descent, schedule = self.problem, self.descent, self.schedule
         links = np.intersect1d(links, descent.graph.links)
-        if len(links):
-            steps = schedule.stage(self.passes**0.42, schedule.left_s / 6, 0.01)
-            descent.descend(descent.graph_of(links), steps, first_step=0.3)
         self.router, began = Router(descent, links), time.monotonic()
         best = self._finish()
         finishing_s = time.monotonic() - began
@@ -209,10 +206,10 @@ class _Run:
     def _finish(self) -> Plan:
         """The plan over the router's links, with its loads made to fit."""
         problem, schedule, router = self.problem, self.schedule, self.router
-        rounds = self.passes**0.4
-        steps = schedule.stage(rounds + 2, 0.6 * schedule.left_s, 0.03)
+        rounds = self.passes**0.45 + 2
+        steps = schedule.stage(rounds, 0.6 * schedule.left_s, 0.03)
         router.route(steps, _FIRST_PENALTY, _LAST_PENALTY)
-        router.settle(schedule.stage(4 * rounds, 0.6 * schedule.left_s, 0.01), _LAST_PENALTY)
+        router.settle(schedule.stage(3 * rounds, 0.6 * schedule.left_s, 0.01), _LAST_PENALTY)
         (paths, rate_gbps), links = router.result(), extended_matching(problem, router.links)
         if len(paths.flow) <= _EXACT_PATHS:
             if not self.options.delay_price:  # the router seeks no path of many hundreds of hops

@@ -1,9 +1,10 @@
 """One path and one rate for each flow over held links, by the method of multipliers.
 
-Each round lets every flow answer the prices of `dujo.dive.flows`, and then moves the multipliers
+Each of `dujo.dive.rounds` lets every flow answer the prices, and then the multipliers move
 by the excess loads. The penalty rises, until the loads all but fit.
 """
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,15 +12,13 @@ import numpy as np
 from dujo.dive import flows as kernels
 from dujo.dive.descent import Descent
 from dujo.dive.flows import HOP_COST, NONE, POOL_USED, TABLE_STEPS, Held, Table
-from dujo.kernels.bellman_ford import FAR, InEdges, Trees, grow_trees, pack_costs
+from dujo.dive.rounds import adjust_rates, follow_trees
+from dujo.kernels.bellman_ford import FAR, InEdges, Trees, batches, grow_trees, pack_costs
 from dujo.kernels.grouping import group
 from dujo.kernels.simd import LANES
 from dujo.routing.paths import Paths
 from dujo.threads import in_threads
 
-MULTIPLIER_STEP = 0.5  # of the penalty
-# An empty network's prices are far under its multipliers, unless the penalty is small.
-_ENTRY_PENALTIES = 0.015, 0.05
 _MOST_RISE = 0.05  # of the penalty
 _PIECE_WORK = 40_000  # batches x terminals that are worth a thread
 
@@ -35,6 +34,7 @@ class Router:
     def __init__(self, descent: Descent, links: np.ndarray) -> None:
         problem, traffic = self.problem, self.traffic = descent.problem, descent.traffic
         self.rng, self.link_toll, self._orders = descent.rng, descent.link_toll, descent.orders
+        self._sources = descent.sources
         self._typical_gbps = float(np.median(traffic.wanted_gbps))
         n_terminals, count = problem.n_terminals, problem.n_satellites
         mate, link = np.full((2, n_terminals), NONE)
@@ -65,22 +65,34 @@ class Router:
 
     def route(self, steps: Iterable[float], first_penalty: float, last_penalty: float) -> None:
         """A round for each share of ``steps``, in which the flows may change their paths."""
-        entry = iter(() if self.held.counts[POOL_USED] else _ENTRY_PENALTIES)
+        edges, sender = self._edges()
+        trees, most_value = Trees.empty(edges), float(self.traffic.value.max())
         for spent in steps:
-            self.prepare(next(entry, first_penalty * (last_penalty / first_penalty) ** spent))
-            self.answer(self.table(self.traffic.source, backward=False))
+            entering = not self.held.counts[POOL_USED]
+            self._stiffen(first_penalty * (last_penalty / first_penalty) ** spent)
+            # As flows enter an empty network, those yet to come are taken to fill their share.
+            pressure, sources = self.held.resources["pressure"], self.rng.permutation(self._sources)
+            pressure += entering * self.penalty
+            for roots in batches(sources):
+                follow_trees(self.held, self.traffic, edges, sender, trees, roots, most_value)
+                if entering:
+                    pressure -= self.penalty * len(roots) / len(sources)
+            self._move_multipliers()
 
     def settle(self, steps: Iterable[float], penalty: float) -> None:
         """Rounds in which they may only change their rates."""
-        self.prepare(penalty)
+        self._stiffen(penalty)
+        order = self.rng.permutation(np.flatnonzero(self.held.flows["end"]))
         for _ in steps:
-            self.answer(None)
+            adjust_rates(self.held, self.traffic, order)
+            self._move_multipliers()
 
     def prepare(self, penalty: float) -> None:
         """Pack the pool, and work every resource out anew from the links and the flows."""
         held, runs = self.held, self.runs()
         n_terminals, used = len(held.mate), len(runs.arcs)
-        pool = np.empty(2 * used + 24 * len(held.flows) + 4 * len(held.visits), np.uint32)
+        hops = 8 + 2 * math.isqrt(len(held.visits))  # enough for a mean path
+        pool = np.empty(2 * used + hops * len(held.flows) + 4 * len(held.visits), np.uint32)
         pool[:used], held.counts[POOL_USED] = runs.arcs, used
         held.flows["begin"], held.flows["end"] = runs.first[:-1], runs.first[1:]
         name, resources = np.arange(len(held.resources)), held.resources
@@ -93,35 +105,22 @@ class Router:
         resources["pressure"] = self.multiplier - penalty + resources["slope"] * load_gbps
         self.held, self.penalty = held._replace(pool=pool), penalty
 
-    def answer(self, table: Table | None) -> None:
-        """Let each flow answer the prices, on a new path if there is a table. Then move them."""
-        held, order = self.held, self.rng.permutation(len(self.held.flows))
-        guide = table or Table(np.zeros(0, np.uint16), order, 1.0)
-        kernels.reroute_all(held, self.traffic, guide, order, table is not None)
-        before, pressure = self.multiplier, held.resources["pressure"]
-        self.multiplier = np.maximum(before + MULTIPLIER_STEP * (pressure - before), 0)
-        pressure += self.multiplier - before
-
     def table(self, roots: np.ndarray, *, backward: bool) -> Table:
         """The distances at today's prices from each flow's root, or ``backward`` to it."""
         held, most_value = self.held, float(self.traffic.value.max())
-        count, near = len(held.visits), held.terminals
-        far = np.where(held.mate[near] == NONE, near, held.mate[near])
+        count, near, (edges, far) = len(held.visits), held.terminals, self._edges()
         resources = held.resources[held.resources["name"][near if backward else far]]
         # With half of a typical flow on top, fewer searches set out for a path that is no better.
         rise = np.minimum(resources["slope"] * self._typical_gbps / 2, _MOST_RISE * self.penalty)
         price = np.maximum(resources["pressure"] + rise, 0)
-        if not held.counts[POOL_USED]:  # with no traffic yet, the multipliers foretell the prices
-            price = self.multiplier[resources["name"]]
         cost = (price + resources["toll"] + HOP_COST) / most_value
-        edges = InEdges.of(held.first, held.satellite[far], self._orders)
         distinct, column = np.unique(roots, return_inverse=True)
         steps = np.empty((-(-len(distinct) // LANES), count, LANES), np.uint16)
 
-        def work(batches: np.ndarray) -> None:
+        def work(numbers: np.ndarray) -> None:
             trees = Trees.empty(edges)
             pack_costs(edges, trees, cost.astype(np.float32))
-            for batch in batches:
+            for batch in numbers:
                 grow_trees(edges, trees, distinct[LANES * batch :][:LANES])
                 shift = (FAR // TABLE_STEPS).bit_length() - 1
                 np.right_shift(trees.distance, shift, steps[batch], casting="unsafe")
@@ -163,6 +162,27 @@ class Router:
         names = self.held.resources["name"][problem.links[links]]
         np.minimum.at(prices, problem.link_arcs[links], self.multiplier[names])
         return prices
+
+    def _edges(self) -> tuple[InEdges, np.ndarray]:
+        """An edge into each terminal, and its sender. That of a terminal with no link is a loop."""
+        held, near = self.held, self.held.terminals
+        far = np.where(held.mate[near] == NONE, near, held.mate[near])
+        return InEdges.of(held.first, held.satellite[far], self._orders), far
+
+    def _stiffen(self, penalty: float) -> None:
+        """Change the penalty, and make room in the pool if it has little."""
+        resources, ratio = self.held.resources, penalty / self.penalty
+        if 2 * self.held.counts[POOL_USED] >= len(self.held.pool):
+            self.prepare(penalty)
+        elif ratio != 1:
+            resources["pressure"] += (ratio - 1) * (resources["pressure"] - self.multiplier)
+            resources["slope"] *= ratio
+            self.penalty = penalty
+
+    def _move_multipliers(self) -> None:
+        before, pressure = self.multiplier, self.held.resources["pressure"]
+        self.multiplier = np.maximum(pressure, 0)
+        pressure += self.multiplier - before
 
     def _load_gbps(self, runs: Paths, rate_gbps: np.ndarray | None = None) -> np.ndarray:
         rate_gbps = self.held.flows["rate"] if rate_gbps is None else rate_gbps

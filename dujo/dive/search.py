@@ -42,7 +42,7 @@ class LinkSearch:
 
     def _run_round(self, late: Callable[[], bool]) -> None:
         router = self._router
-        router.answer(router.table(router.traffic.source, backward=False))
+        router.route([0], router.penalty, router.penalty)
         shared = router.traffic, self._links, self._round()
         first, second = (
             State(Held(*map(np.copy, router.held)), *shared, self._journal()) for _ in range(2)

@@ -59,6 +59,12 @@ class Trees(NamedTuple):
         return cls(np.empty(len(edges.tail), np.int32), distance, label, np.empty(count, bool))
 
 
+def batches(roots: np.ndarray) -> list[np.ndarray]:
+    """The roots in as few batches as the lanes allow, of about equal size."""
+    count = -(-len(roots) // LANES)
+    return [roots[k * len(roots) // count : (k + 1) * len(roots) // count] for k in range(count)]
+
+
 @inlined
 def packed_cost(edges: InEdges, edge: int, cost: float) -> int:
     """An edge's cost as the sweeps take it: at most 1, rounded up, and with the edge's place."""
