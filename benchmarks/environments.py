@@ -32,7 +32,7 @@ print(json.dumps(sorted(env_id for env_id in gymnasium.registry if env_id.starts
 """
 # Runs in either tree. For each line "ID SECONDS" it takes at least one random step, with a reset
 # when an episode ends, and answers with the steps and their seconds.
-_PLAYER = """
+PLAYER = """
 import json, sys, time, warnings, gymnasium
 warnings.simplefilter("ignore")
 envs = {}
@@ -66,7 +66,7 @@ def cold_player(stack: ExitStack, tree: Path) -> tuple[Popen[str], float]:
         pass
     cache = stack.enter_context(tempfile.TemporaryDirectory())
     begin = time.perf_counter()
-    player = stack.enter_context(start_in(tree, _PLAYER, NUMBA_CACHE_DIR=cache))
+    player = stack.enter_context(start_in(tree, PLAYER, NUMBA_CACHE_DIR=cache))
     play(player, "LeoSnapshot-v0", 0)
     return player, time.perf_counter() - begin
 

@@ -4,8 +4,8 @@ from numpy.typing import ArrayLike
 
 from dujo.bounds.lagrangian import arc_certificate
 from dujo.certificate import Certificate
-from dujo.chains.method import least_certificate
-from dujo.chains.relaxation import ChainMultipliers, chain_bound
+from dujo.chains.method import chain_certificate
+from dujo.chains.relaxation import ChainMultipliers
 from dujo.problem import Problem
 from dujo.threads import use_threads
 
@@ -23,5 +23,5 @@ def certify(
     """
     with use_threads(threads):
         if isinstance(multipliers, ChainMultipliers):
-            return least_certificate(problem, chain_bound(problem, multipliers))
+            return chain_certificate(problem, multipliers)
         return arc_certificate(problem, multipliers)

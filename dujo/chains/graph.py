@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dujo.chains.simd import LANES
 from dujo.errors import InputError
 from dujo.kernels import kernel
 from dujo.kernels.grouping import group
@@ -14,28 +15,35 @@ from dujo.problem import Problem, refuse_pair_traffic
 
 COARSE_LEVELS = 256  # the most steps of load in a table of the descent
 MAX_LEVELS = 16_384
+CANDIDATES = 16  # the links of each port that pruning keeps
 FINE_RATIO = 10  # how much finer the table is that proves the bound
 
 
 class Grid(NamedTuple):
     """Rates and demands, rounded up to whole steps of load.
 
-    Port ``p`` has links ``first[p]:first[p + 1]``, fastest first, which lead to the ports ``far``
-    and carry ``level`` steps. A table has a cell for each load from 0 to ``top[p]``, the level of
-    the port's fastest link. The cell for load ``q`` is ``row[q] + rank[p]``.
+    Port ``p`` has links ``first[p]:first[p + 1]``, fastest first, which are the problem's ``link``,
+    lead to the ports ``far`` and carry ``level`` steps. ``top[p]`` is the level of the fastest.
+
+    A table's cell for port ``p`` and load ``q`` is ``row[p] + q``. A row has whole *blocks* of
+    ``LANES`` loads, enough for either port of its satellite, and a spare block lies before it.
     """
 
     step_gbps: float
     first: np.ndarray
     far: np.ndarray
+    link: np.ndarray
     level: np.ndarray
     top: np.ndarray
-    row: np.ndarray
-    rank: np.ndarray  # each port's index in by_top
-    by_top: np.ndarray  # the ports, by falling top
+    row: np.ndarray  # (2 I + 1,)
     demand: np.ndarray  # (I,) in steps
     supply: np.ndarray  # (I,) in steps
     serving: np.ndarray  # (I,)
+
+    def cells(self) -> np.ndarray:
+        """An empty array with a number for each cell, in which no block straddles cache lines."""
+        cells = np.empty(self.row[-1] + LANES)
+        return cells[-(cells.ctypes.data // cells.itemsize) % LANES :][: self.row[-1]]
 
 
 class ChainGraph:
@@ -43,7 +51,6 @@ class ChainGraph:
 
     Attributes:
         terminal: (2 I,) each port's terminal, or -1.
-        link: the problem's link at each index of `Grid.far`.
         serving: (I,) whether a satellite has supply, and a flow to one that has demand.
         demand_gbps: (I,) the demand that chains may serve: zero at serving satellites, and where
             no flow brings supply.
@@ -77,13 +84,14 @@ class ChainGraph:
         port[linked] = 2 * satellite + second
 
         usable = np.flatnonzero(problem.rate_gbps > 0)
-        by_rate = usable[np.argsort(-problem.rate_gbps[usable], kind="stable")]
-        ends = port[problem.links[by_rate]].ravel()
+        rank = np.unique(-problem.rate_gbps[usable], return_inverse=True)[1]
+        by_rate = usable[group(rank, len(rank)).members]  # quicker than a stable sort
+        ends = port[problem.links.take(by_rate, axis=0).ravel()]
         self._first, entries = group(ends, 2 * count)
-        self._far, self.link = ends[entries ^ 1], by_rate[entries >> 1]
-        self._rate_gbps = problem.rate_gbps[self.link]
-        top_gbps = np.zeros(2 * count)
-        np.maximum.at(top_gbps, self._far, self._rate_gbps)
+        self._far, self._link = ends[entries ^ 1], by_rate[entries >> 1]
+        self._rate_gbps = problem.rate_gbps[self._link]
+        near = np.arange(2 * count).repeat(np.diff(self._first))
+        top_gbps = _tops(self._first, self._rate_gbps)
 
         carried_gbps = top_gbps.reshape(-1, 2).sum(axis=1)
         wanted_gbps = problem.demand_gbps * (np.bincount(target[live], minlength=count) > 0)
@@ -94,44 +102,45 @@ class ChainGraph:
         self.limit_gbps = self.demand_gbps + self.supply_gbps * (self.supply_gbps < carried_gbps)
 
         # No chain starts with more than its first satellite can keep or pass on.
-        starts = self.serving[ends[entries] >> 1]
+        starts = self.serving[near >> 1]
         entered = self._far[starts]
         start_gbps = np.minimum(
             self._rate_gbps[starts], self.demand_gbps[entered >> 1] + top_gbps[entered ^ 1]
         ).clip(max=min(self.demand_gbps.sum(), self.supply_gbps.sum()))
-        cut_gbps = _widest_path_rates(self._first, self._far, self._rate_gbps, self.serving)
-        order = np.lexsort((-cut_gbps, ends[entries]))
-        self._far, self.link, self._rate_gbps = self._far[order], self.link[order], cut_gbps[order]
+        self._cut_rates(near)
         self.most_gbps = float(start_gbps.max(initial=0.0))
         self.load_gbps, self.unit_gbps, self.coarse_gbps = _scales(start_gbps, self.demand_gbps)
         self.fine_gbps = self.coarse_gbps / FINE_RATIO
         self.finest_gbps = max(self.most_gbps / MAX_LEVELS, 1e-300)
         self.rented = self.terminal >= 0
-        self._grids: dict[float, Grid] = {}
+        self._grids: dict[tuple[float, bool], Grid] = {}
 
-    def grid(self, step_gbps: float) -> Grid:
-        """The graph in steps of this load."""
-        if step_gbps not in self._grids:
+    def grid(self, step_gbps: float, *, pruned: bool = False) -> Grid:
+        """The graph in steps of this load. If ``pruned``, each link is among a port's fastest."""
+        if (step_gbps, pruned) not in self._grids:
+            first, far, link, rate_gbps = self._first, self._far, self._link, self._rate_gbps
+            if pruned:
+                place = np.arange(len(link)) - first[:-1].repeat(np.diff(first))
+                kept = np.flatnonzero(np.bincount(link, place < CANDIDATES)[link])
+                first = np.searchsorted(kept, first)
+                far, link, rate_gbps = far[kept], link[kept], rate_gbps[kept]
             # Any link has a level of at least one, so that it can join two chains.
-            level = np.maximum(self._steps(self._rate_gbps, step_gbps), 1)
-            top = np.zeros(len(self.terminal), np.int64)
-            np.maximum.at(top, self._far, level)
-            by_top = np.argsort(-top, kind="stable")
-            reaching = np.bincount(top, minlength=1)[::-1].cumsum()[::-1]
-            self._grids[step_gbps] = Grid(
+            level = np.maximum(self._steps(rate_gbps, step_gbps), 1)
+            top = _tops(first, level)
+            blocks = (np.maximum(top[::2], top[1::2]) // LANES + 1).repeat(2)
+            self._grids[step_gbps, pruned] = Grid(
                 step_gbps,
-                self._first.astype(np.uint32),
-                self._far.astype(np.uint32),
-                level,
+                first.astype(np.uint32),
+                far.astype(np.uint32),
+                link,
+                level.astype(np.int32),
                 top,
-                np.concatenate([[0], np.cumsum(reaching)]),
-                np.argsort(by_top),
-                by_top.astype(np.uint32),
+                LANES * np.cumsum(np.append(1, blocks + 1)),
                 self._steps(self.demand_gbps, step_gbps),
                 np.ceil(np.minimum(self.supply_gbps, 2 * self.most_gbps) / step_gbps).astype(int),
                 self.serving,
             )
-        return self._grids[step_gbps]
+        return self._grids[step_gbps, pruned]
 
     def to_ports(self, by_terminal: np.ndarray) -> np.ndarray:
         """(2 I,) of (N,) numbers; zero where there is no terminal."""
@@ -142,6 +151,16 @@ class ChainGraph:
         by_terminal = np.zeros(n_terminals + 1)
         by_terminal[self.terminal] = by_port
         return by_terminal[:-1]
+
+    def _cut_rates(self, near: np.ndarray) -> None:
+        """Cut each rate to the most that any chain can bring to either end of its link."""
+        leaving_gbps = _widest_paths(self._first, self._far, self._rate_gbps, self.serving)
+        fast = np.flatnonzero(self._rate_gbps > leaving_gbps[near])  # the others keep their places
+        limit_gbps = np.maximum(leaving_gbps[near[fast]], leaving_gbps[self._far[fast]])
+        self._rate_gbps[fast] = np.minimum(self._rate_gbps[fast], limit_gbps)
+        order = fast[np.lexsort((-self._rate_gbps[fast], near[fast]))]
+        for column in self._far, self._link, self._rate_gbps:
+            column[fast] = column[order]
 
     def _steps(self, gbps: np.ndarray, step_gbps: float) -> np.ndarray:
         # The factor keeps 0.30000000000000004 at three steps of 0.1.
@@ -171,6 +190,11 @@ def graph_of(problem: Problem) -> ChainGraph:
     return graph
 
 
+def _tops(first: np.ndarray, by_link: np.ndarray) -> np.ndarray:
+    """(2 I,) the number of each port's first link, or zero."""
+    return np.append(by_link, 0)[first[:-1]] * (np.diff(first) > 0)
+
+
 def _linked_terminals(problem: Problem) -> np.ndarray:
     ends = problem.links[problem.rate_gbps > 0].ravel()
     return np.flatnonzero(np.bincount(ends, minlength=problem.n_terminals))
@@ -181,10 +205,10 @@ def _most_terminals(problem: Problem) -> int:
 
 
 @kernel
-def _widest_path_rates(
+def _widest_paths(
     first: np.ndarray, far: np.ndarray, rate_gbps: np.ndarray, serving: np.ndarray
 ) -> np.ndarray:
-    """The rates, each cut to the most that any chain can bring to either end of its link."""
+    """(2 I,) the most that any chain can have left to leave by each port."""
     leaving_gbps = np.where(serving.repeat(2), np.inf, 0.0)
     heap = [(-np.inf, port) for port in range(len(leaving_gbps)) if leaving_gbps[port]]
     while heap:
@@ -195,11 +219,7 @@ def _widest_path_rates(
                 if gbps > leaving_gbps[onward]:
                     leaving_gbps[onward] = gbps
                     heapq.heappush(heap, (-gbps, onward))
-    cut_gbps = np.empty_like(rate_gbps)
-    for port in range(len(leaving_gbps)):
-        for k in range(first[port], first[port + 1]):
-            cut_gbps[k] = min(rate_gbps[k], max(leaving_gbps[port], leaving_gbps[far[k]]))
-    return cut_gbps
+    return leaving_gbps
 
 
 def _scales(start_gbps: np.ndarray, demand_gbps: np.ndarray) -> tuple[float, float, float]:

@@ -11,7 +11,13 @@ from dujo.certificate import Certificate
 from dujo.chains.converter import convert_chains
 from dujo.chains.descent import LONG_ITERATIONS, descend
 from dujo.chains.graph import covers, graph_of
-from dujo.chains.relaxation import ChainBound, ChainMultipliers, by_port, chain_bound
+from dujo.chains.relaxation import (
+    ChainBound,
+    ChainMultipliers,
+    bound_floor_gbps,
+    by_port,
+    chain_bound,
+)
 from dujo.options import Options
 from dujo.plan import Plan
 from dujo.problem import Problem, refuse_pair_traffic
@@ -46,11 +52,22 @@ def descended_certificate(
     return bound.multipliers, least_certificate(problem, bound), done
 
 
-def least_certificate(problem: Problem, bound: ChainBound) -> Certificate:
+def chain_certificate(problem: Problem, multipliers: ChainMultipliers) -> Certificate:
+    """`least_certificate` of the multipliers' bound, which is not worked out if it cannot win."""
+    floor_gbps, unpriced = bound_floor_gbps(problem, multipliers), arc_certificate(problem)
+    if floor_gbps > unpriced.bound_gbps * (1 + 1e-9):
+        return unpriced
+    return least_certificate(problem, chain_bound(problem, multipliers), unpriced)
+
+
+def least_certificate(
+    problem: Problem, bound: ChainBound, unpriced: Certificate | None = None
+) -> Certificate:
     """The proof of a chain bound; or of the paper's bound with no prices, where that is less."""
     rent_gbps, value = by_port(problem, bound.multipliers)
     rent_gbps = graph_of(problem).to_terminals(rent_gbps, problem.n_terminals)
-    multipliers, unpriced = {"rent_gbps": rent_gbps, "value": value}, arc_certificate(problem)
+    multipliers = {"rent_gbps": rent_gbps, "value": value}
+    unpriced = unpriced or arc_certificate(problem)
     certificate = Certificate("chains", bound.gbps, multipliers, bound.step_gbps, unpriced.made_for)
     return min(certificate, unpriced, key=lambda each: each.bound_gbps)
 

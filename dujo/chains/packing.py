@@ -4,19 +4,17 @@ A chain here serves only the satellites that its source may serve. The search fo
 by a table, whose chains may serve anyone and so never earn less.
 """
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from dujo.chains.graph import Grid
+from dujo.chains.simd import LANES, broadcast, lanes, masked, maximum, read, write
 from dujo.chains.table import Table
-from dujo.kernels import kernel
+from dujo.kernels import inlined, lean_kernel
 
 MAX_HOPS = 40
-MAX_LABELS = 600  # ends a search, so that its cost does not grow with the network
 BATCH_CHAINS = 128  # in one call of the kernel, for which Ctrl-C waits
-HEURISTIC_WEIGHT = 0.9  # of the table's profits; below 1, the search tries longer chains sooner
 
 # A partial chain: the one that it extends, its last link's index in `Grid.far` and the port that
 # this enters, and the steps that it delivers there and then still carries.
@@ -25,6 +23,23 @@ LABEL = np.dtype(
     + [(name, "i4") for name in ("parent", "entry", "port", "delivered", "load", "hops")],
     align=True,
 )
+
+
+class Search(NamedTuple):
+    """How thoroughly a chain is searched for.
+
+    Attributes:
+        labels: the most partial chains, so that the cost does not grow with the network.
+        heuristic_weight: of the table's profits; below 1, longer chains are tried sooner.
+        partial: whether a chain may deliver part of what it could, and not just all or nothing.
+        detour_share: of what the table would earn at a satellite, charged for entering it where
+            the source may not serve it. Otherwise most labels go to such satellites.
+    """
+
+    labels: int = 600
+    heuristic_weight: float = 0.9
+    partial: bool = True
+    detour_share: float = 0.0
 
 
 class Packing(NamedTuple):
@@ -51,6 +66,19 @@ class Packing(NamedTuple):
         return cls(start, hops[:, 0].copy(), hops, hops.copy(), users, grid.demand + grid.supply)
 
 
+class _Work(NamedTuple):
+    """A search's arrays. The next search finds them ready."""
+
+    deliverable: np.ndarray  # (I,) the steps that the chain may deliver
+    detour_cost: np.ndarray  # (I,) zero where its source may serve
+    promising: np.ndarray  # the links worth following from one label, as indices in `Grid.far`
+    reached: np.ndarray  # for a port and a load, the best profit of a label with at least that load
+    reached_row: np.ndarray  # (2 I,) where a port's loads begin there; 0 until it has a label
+    labels: np.ndarray
+    keys: np.ndarray  # a binary heap, with the highest key first
+    heap: np.ndarray  # each key's label
+
+
 def reroute_chains(
     grid: Grid,
     table: Table,
@@ -59,20 +87,30 @@ def reroute_chains(
     packing: Packing,
     supply_price: np.ndarray,
     penalty: float,
+    search: Search,
 ) -> None:
     """Each chain gives up its ports, and takes the best that it then finds.
 
     It pays ``penalty`` on top of the rent, for each other chain at a port; and its source's
     ``supply_price`` (I,) for each step that it delivers.
     """
-    deliverable, reached = np.zeros(len(grid.demand), np.int64), np.full(len(table.leave), -np.inf)
+    work = _Work(
+        np.zeros(len(grid.demand), np.int64),
+        search.detour_share * grid.demand * table.gain,
+        np.empty(len(grid.far), np.uint32),
+        np.empty((search.labels + 1) * (grid.top.max(initial=0) + LANES)),
+        np.zeros(len(grid.top), np.uint32),
+        np.empty(search.labels, LABEL),
+        np.empty(search.labels),
+        np.empty(search.labels, np.int64),
+    )
     arguments = grid, table, allowed_first, allowed, packing, supply_price, penalty
     for begin in range(0, len(packing.start), BATCH_CHAINS):
         end = min(begin + BATCH_CHAINS, len(packing.start))
-        _reroute(*arguments, deliverable, reached, begin, end)
+        _reroute(*arguments, search, work, begin, end)
 
 
-@kernel
+@lean_kernel
 def _reroute(
     grid: Grid,
     table: Table,
@@ -81,25 +119,33 @@ def _reroute(
     packing: Packing,
     supply_price: np.ndarray,
     penalty: float,
-    deliverable: np.ndarray,
-    reached: np.ndarray,
+    search: Search,
+    work: _Work,
     begin: int,
     end: int,
 ) -> None:
-    """`reroute_chains` for chains ``begin:end``. The two work arrays end as they began."""
-    labels = np.empty(MAX_LABELS, LABEL)
+    """`reroute_chains` for chains ``begin:end``."""
+    labels = work.labels
     for chain in range(begin, end):
         start = packing.start[chain]
         price = supply_price[start >> 1]
         profit = _hold(grid, table, packing, chain, -1, price, penalty)
         own = allowed[allowed_first[start >> 1] : allowed_first[(start >> 1) + 1]]
-        deliverable[own] = packing.residual[own] * ~grid.serving[own]
+        for satellite in own:
+            work.deliverable[satellite] = (
+                0 if grid.serving[satellite] else packing.residual[satellite]
+            )
+            work.detour_cost[satellite] = 0.0
         load = min(grid.top[start], max(packing.residual[start >> 1], 0))
-        floor, users = max(profit, 0.0), packing.users
+        floor = max(profit, 0.0)
         label = _search(
-            grid, table, start, load, price, deliverable, users, floor, reached, labels, penalty
+            grid, table, start, load, price, packing.users, floor, penalty, search, work
         )
-        deliverable[own] = 0
+        for satellite in own:
+            work.deliverable[satellite] = 0
+            work.detour_cost[satellite] = (
+                search.detour_share * grid.demand[satellite] * table.gain[satellite]
+            )
         if label or profit < 0:
             packing.hops[chain] = labels[label].hops
         while label:
@@ -110,7 +156,7 @@ def _reroute(
         _hold(grid, table, packing, chain, 1, price, penalty)
 
 
-@kernel
+@inlined
 def _hold(
     grid: Grid, table: Table, packing: Packing, chain: int, sign: int, price: float, penalty: float
 ) -> float:
@@ -130,69 +176,138 @@ def _hold(
     return profit
 
 
-@kernel
+@inlined
 def _search(
     grid: Grid,
     table: Table,
     start: int,
     load: int,
     price: float,
-    deliverable: np.ndarray,
     users: np.ndarray,
     floor: float,
-    reached: np.ndarray,
-    labels: np.ndarray,
     penalty: float,
+    search: Search,
+    work: _Work,
 ) -> int:
-    """The last label of the best chain found that earns over ``floor``; 0 for none."""
-    first, far, level, top = grid.first, grid.far, grid.level, grid.top
-    row, rank = grid.row, grid.rank
+    """The last label of the best chain found that earns over ``floor``; 0 for none.
+
+    Indices are unsigned, which spares numba's test for a negative one.
+    """
+    first, far, level, top, row = grid.first, grid.far, grid.level, grid.top, grid.row
     enter, leave, rent, gain = table.enter, table.leave, table.rent, table.gain
+    deliverable, detour_cost, promising, reached, reached_row, labels, keys, heap = work
+    row_length, n_rows = (load // LANES + 1) * LANES, 1
+    _clear(reached, 0, row_length)
     origin = labels[0]
     origin.profit, origin.hops, origin.port, origin.load = 0.0, 0, start ^ 1, load
-    heap, count, best, best_label = [(-np.inf, 0)], 1, floor, 0
-    while heap and count < len(labels):
-        parent = heapq.heappop(heap)[1]
-        port, load, profit = labels[parent].port ^ 1, labels[parent].load, labels[parent].profit
-        cell = row[load] + rank[port]
-        if (
-            profit < reached[cell]
-            or profit + leave[cell] <= best
-            or labels[parent].hops == MAX_HOPS
-        ):
+    size, count, best, best_label = _push(keys, heap, 0, np.inf, 0), 1, floor, 0
+    while size and count < len(labels):
+        parent, size = _pop(keys, heap, size), size - 1
+        extended = labels[np.uint64(parent)]
+        port, load, profit = np.uint32(extended.port ^ 1), extended.load, extended.profit
+        dominated = profit < reached[np.uint64(reached_row[port] + load)]
+        hopeless = profit + leave[np.uint64(row[port] + load)] <= best
+        if dominated | hopeless | (extended.hops == MAX_HOPS):
             continue
         profit -= rent[port] + penalty * users[port]
-        for k in range(first[port], first[port + 1]):
+        # Most links fail. Tests with no branch drop them, and their reads from memory overlap.
+        n_hopeful = n_promising = 0
+        for k in range(first[port], first[np.uint64(port + 1)]):
+            entered, promising[np.uint64(n_hopeful)] = far[k], k
+            hope = enter[np.uint64(row[entered] + min(load, level[k]))]
+            charge = penalty * users[entered] + detour_cost[np.uint64(entered >> 1)]
+            n_hopeful += profit - charge + hope > best
+        for k in promising[:n_hopeful]:
+            entered, onward, promising[np.uint64(n_promising)] = far[k], np.uint64(far[k] ^ 1), k
+            relayed = profit - penalty * users[entered] - rent[entered]
+            cell = np.uint64(reached_row[onward] + min(load, level[k], top[onward]))
+            n_promising += (deliverable[np.uint64(entered >> 1)] > 0) | (
+                relayed > min(reached[cell], best)
+            )
+        for k in promising[:n_promising]:
             entered, carried = far[k], min(load, level[k])
-            arrived = profit - penalty * users[entered]
-            if arrived + enter[row[carried] + rank[entered]] <= best:
+            satellite, onward = np.uint64(entered >> 1), np.uint64(entered ^ 1)
+            arrived = profit - penalty * users[entered] - detour_cost[satellite]
+            if arrived + enter[np.uint64(row[entered] + carried)] <= best:
                 continue
-            satellite, onward, earlier = entered >> 1, entered ^ 1, parent
-            while earlier and labels[earlier].port >> 1 != satellite:
-                earlier = labels[earlier].parent
-            if earlier:
-                continue
-            for x in range(min(carried, deliverable[satellite]), -1, -1):
+            most = min(carried, deliverable[satellite])
+            for choice in range(most + 1 if search.partial else min(most + 1, 2)):
+                x = most - choice * (1 if search.partial else most)
                 earned = arrived - rent[entered] + x * (gain[satellite] - price)
                 left = min(carried - x, top[onward])
-                cell = row[left] + rank[onward]
-                ahead = leave[cell] - penalty * users[onward]
-                extends = earned + ahead > max(best, earned) and earned > reached[cell]
-                if count == len(labels) or not (extends or earned > best):
+                cell = np.uint64(reached_row[onward] + left)
+                ahead = leave[np.uint64(row[onward] + left)] - penalty * users[onward]
+                extends = (earned + ahead > max(best, earned)) & (earned > reached[cell])
+                if count == len(labels) or not (extends | (earned > best)):
                     continue
-                label = labels[count]
+                if _has_visited(labels, parent, entered >> 1):
+                    break
+                label = labels[np.uint64(count)]
                 label.profit, label.parent, label.entry, label.port = earned, parent, k, entered
-                label.delivered, label.load, label.hops = x, left, labels[parent].hops + 1
+                label.delivered, label.load, label.hops = x, left, extended.hops + 1
                 if earned > best:
                     best, best_label = earned, count
-                if extends:
-                    for lower in range(left, -1, -1):  # dominance: less load must earn more
-                        if reached[row[lower] + rank[onward]] >= earned:
-                            break
-                        reached[row[lower] + rank[onward]] = earned
-                    heapq.heappush(heap, (-earned - HEURISTIC_WEIGHT * ahead, count))
+                if extends:  # dominance: less load must earn more
+                    if not reached_row[onward]:
+                        reached_row[onward], n_rows = n_rows * row_length, n_rows + 1
+                        _clear(reached, reached_row[onward], row_length)
+                    _raise(reached, reached_row[onward], left, earned)
+                    size = _push(keys, heap, size, earned + search.heuristic_weight * ahead, count)
                 count += 1
     for label in labels[1:count]:
-        for lower in range(label.load + 1):
-            reached[row[lower] + rank[label.port ^ 1]] = -np.inf
+        reached_row[np.uint64(label.port ^ 1)] = 0
     return best_label
+
+
+@inlined
+def _clear(reached: np.ndarray, begin: int, length: int) -> None:
+    for low in range(0, length, LANES):
+        write(reached, begin + low, broadcast(-np.inf))
+
+
+@inlined
+def _raise(reached: np.ndarray, begin: int, load: int, profit: float) -> None:
+    """Raise a row to this profit, up to this load."""
+    for low in range(0, load + 1, LANES):
+        offer = masked(broadcast(profit), lanes(), broadcast(load - low))
+        write(reached, begin + low, maximum(offer, read(reached, begin + low)))
+
+
+@inlined
+def _has_visited(labels: np.ndarray, label: int, satellite: int) -> bool:
+    while label and labels[np.uint64(label)].port >> 1 != satellite:
+        label = labels[np.uint64(label)].parent
+    return label > 0
+
+
+@inlined
+def _push(keys: np.ndarray, heap: np.ndarray, size: int, key: float, label: int) -> int:
+    """Add the newest label, and return the heap's size."""
+    at = size
+    while at and key > keys[np.uint64((at - 1) >> 1)]:
+        above = np.uint64((at - 1) >> 1)
+        keys[np.uint64(at)], heap[np.uint64(at)] = keys[above], heap[above]
+        at = (at - 1) >> 1
+    keys[np.uint64(at)], heap[np.uint64(at)] = key, label
+    return size + 1
+
+
+@inlined
+def _pop(keys: np.ndarray, heap: np.ndarray, size: int) -> int:
+    """Remove the label with the highest key; of equals, the oldest."""
+    best, at, last = heap[0], 0, size - 1
+    key, label = keys[last], heap[last]
+    while 2 * at + 1 < last:
+        one, two = np.uint64(2 * at + 1), np.uint64(2 * at + 2)
+        below = (
+            2 * at
+            + 1
+            + ((keys[two] > keys[one]) | ((keys[two] == keys[one]) & (heap[two] < heap[one])))
+        )
+        child = np.uint64(below)
+        if (key > keys[child]) | ((key == keys[child]) & (label <= heap[child])):
+            break
+        keys[np.uint64(at)], heap[np.uint64(at)] = keys[child], heap[child]
+        at = below
+    keys[at], heap[at] = key, label
+    return best

@@ -123,6 +123,22 @@ def chain_bound(
     return ChainBound(total_gbps(graph, rent_gbps, value, profit_gbps), multipliers, grid.step_gbps)
 
 
+def bound_floor_gbps(problem: Problem, multipliers: ChainMultipliers) -> float:
+    """A quick number that no `chain_bound` of these multipliers is below. It bounds no plan.
+
+    It counts only chains that any table has: on pruned links, with limits rounded *down*.
+    """
+    graph = graph_of(problem)
+    rent_gbps, value = by_port(problem, multipliers)
+    grid = graph.grid(graph.coarse_gbps, pruned=True)
+    demand = (graph.demand_gbps.clip(max=graph.most_gbps) / grid.step_gbps * (1 + 1e-12)).astype(
+        int
+    )
+    grid = grid._replace(level=grid.level - 1, demand=demand)
+    profit_gbps, _ = best_starts(grid, fill(grid, rent_gbps, value))
+    return total_gbps(graph, rent_gbps, value, profit_gbps)
+
+
 def total_gbps(
     graph: ChainGraph, rent_gbps: np.ndarray, value: np.ndarray, profit_gbps: np.ndarray
 ) -> float:

@@ -1,14 +1,25 @@
 """The pricing problem of the chain relaxation: one backward dynamic program for every chain."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dujo.chains.graph import Grid
+from dujo.chains.simd import (
+    LANES,
+    any_greater,
+    broadcast,
+    lanes,
+    masked,
+    maximum,
+    read,
+    running_maximum,
+    write,
+)
 from dujo.kernels import inlined, kernel, lean_kernel
 from dujo.threads import stop_point
 
-_BATCH_LINKS = 10_000_000  # links x loads in one call of a kernel, for which Ctrl-C waits
+_BATCH_LINKS = 2_000_000  # links x blocks in one call of a kernel, for which Ctrl-C waits
 
 
 class Table(NamedTuple):
@@ -35,32 +46,29 @@ class Table(NamedTuple):
 def fill(grid: Grid, rent: np.ndarray, value: np.ndarray) -> Table:
     """The table for (2 I,) rents and (I,) values."""
     gain = np.where(grid.serving, value, np.maximum(1 - value, 0)) * grid.step_gbps
-    table = Table(np.empty(grid.row[-1]), np.empty(grid.row[-1]), rent, gain)
-    count = len(grid.top)
-    width = np.minimum(grid.demand.repeat(2), grid.top) * (gain > 0).repeat(2)
-    offset = np.cumsum(width + 1)
-    state = (
-        np.full(count, -np.inf),
-        np.zeros(count),
-        width,
-        offset - width - 1,
-        np.full(offset[-1] if count else 0, -np.inf),
-        np.zeros(count, np.int64),
-        np.full(count, -np.inf),
-        grid.first[1:].copy(),
-        np.empty(count + 1, np.uint32),
-        np.zeros(count, np.bool_),
-    )
-    for low, high in load_ranges(grid):
+    return _filled(grid, rent, gain, np.zeros(len(rent)), forward=False)
+
+
+def fill_forward(grid: Grid, table: Table, best: np.ndarray) -> Table:
+    """What chains have earned so far, less the (2 I,) ``best`` profit of the port they start from.
+
+    Followed from its source, a chain obeys the table's equations for minus its load. So the result
+    has each port's loads in falling order, and ``enter`` is the profit on *leaving* by the port
+    with at least that load.
+    """
+    return _filled(grid, table.rent, table.gain, best, forward=True)
+
+
+def _filled(
+    grid: Grid, rent: np.ndarray, gain: np.ndarray, charge: np.ndarray, *, forward: bool
+) -> Table:
+    table = Table(grid.cells(), grid.cells(), rent, gain)
+    blocks = np.arange(grid.top.max(initial=0) // LANES + 1)[:: -1 if forward else 1].copy()
+    stale, each = np.zeros(len(rent), np.bool_), 1 + _BATCH_LINKS // (len(grid.far) + len(rent) + 1)
+    for begin in range(0, len(blocks), each):
         stop_point()
-        _fill_loads(grid, table, low, high, *state)
+        _fill_blocks(grid, table, charge, forward, blocks[begin : begin + each], stale)
     return table
-
-
-def load_ranges(grid: Grid) -> list[tuple[int, int]]:
-    """All loads, in rising ranges that are each a short piece of work."""
-    n_loads, each = len(grid.row) - 1, 1 + _BATCH_LINKS // (len(grid.far) + len(grid.top) + 1)
-    return [(low, min(low + each, n_loads)) for low in range(0, n_loads, each)]
 
 
 @kernel
@@ -69,103 +77,91 @@ def best_starts(grid: Grid, table: Table) -> tuple[np.ndarray, np.ndarray]:
     profit, loads = np.zeros(len(grid.top)), np.zeros(len(grid.top), np.int64)
     for port in range(len(grid.top)):
         for load in range(grid.top[port] + 1 if grid.serving[port >> 1] else 0):
-            earned = table.leave[grid.row[load] + grid.rank[port]] - table.gain[port >> 1] * load
+            earned = table.leave[grid.row[port] + load] - table.gain[port >> 1] * load
             if earned > profit[port]:
                 profit[port], loads[port] = earned, load
     return profit, loads
 
 
 @lean_kernel
-def _fill_loads(
+def _fill_blocks(
     grid: Grid,
     table: Table,
-    low: int,
-    high: int,
-    entering: np.ndarray,
-    leaving: np.ndarray,
-    width: np.ndarray,
-    offset: np.ndarray,
-    window: np.ndarray,
-    cursor: np.ndarray,
-    prefix_max: np.ndarray,
-    end: np.ndarray,
-    queue: np.ndarray,
-    queued: np.ndarray,
+    charge: np.ndarray,
+    forward: bool,
+    blocks: np.ndarray,
+    stale: np.ndarray,
 ) -> None:
-    """Fill in the loads ``low:high``, after all lower ones.
+    """Fill in these blocks of loads, each by Bellman and Ford's method with one load per lane.
 
-    At each load: deliveries, which read lower loads; then links; then relays, which keep it.
-    A delivery is the maximum over a sliding window of ``width`` loads. The window is cut into
-    blocks (van Herk, 1992): ``prefix_max`` is the maximum of the present block so far, and
-    ``window`` holds the maxima of the last block's tails.
+    A port is ``stale`` when ``leave`` has risen at its satellite's other port. Deliveries lower the
+    load and rents are not negative, so this ends. Unsigned indices spare numba a test of the sign.
     """
-    first, far, level, rent = grid.first, grid.far, grid.level, table.rent
-    for load in range(low, high):
-        ports = grid.by_top[: grid.row[load + 1] - grid.row[load]]
-        for port in ports:
-            best = table.gain[port >> 1] * load if grid.serving[port >> 1] else leaving[port ^ 1]
-            if load and width[port]:
-                gain, begin, at = table.gain[port >> 1], offset[port], cursor[port]
-                window[begin + at] = best - gain * (load - 1)
-                prefix_max[port] = max(prefix_max[port], window[begin + at])
-                best = max(prefix_max[port], window[begin + at + 1]) + gain * load
-                cursor[port] = at + 1
-                if at + 1 == width[port]:
-                    for cell in range(begin + at, begin, -1):
-                        window[cell - 1] = max(window[cell - 1], window[cell])
-                    cursor[port], prefix_max[port] = 0, -np.inf
-            entering[port] = max(entering[port], best - rent[port])
-        for port in ports:
-            while end[port] > first[port] and level[end[port] - 1] < load:
-                end[port] -= 1
-            best = -np.inf
-            for k in range(first[port], end[port]):
-                best = max(best, entering[far[k]])
-            leaving[port] = max(leaving[port], best - rent[port])
-        _relay(grid, rent, load, ports, entering, leaving, end, queue, queued)
-        for rank in range(len(ports)):
-            table.enter[grid.row[load] + rank] = entering[ports[rank]]
-            table.leave[grid.row[load] + rank] = leaving[ports[rank]]
+    first, far, level, row = grid.first, grid.far, grid.level, grid.row
+    enter, leave, rent = table.enter, table.leave, table.rent
+    for block in blocks:
+        low = block * LANES
+        signed = lanes() + broadcast(1 - low - LANES if forward else low)
+        loads = maximum(signed, broadcast(0) - signed)
+        # A port's block begins at the cell ``anchor[port] + offset``.
+        anchor, offset = (row[1:], -low - 2 * LANES) if forward else (row[:-1], low)
+        for port in range(len(stale)):
+            stale[port] = low + LANES < row[port + 1] - row[port]
+            if stale[port]:
+                cell = anchor[port] + offset
+                _open(enter, cell, cell == row[port], -np.inf)
+                _open(leave, cell, cell == row[port], -np.inf if forward else 0.0)
+        fresh = rising = True
+        while rising:
+            rising = False
+            for port in range(len(stale)):
+                if not stale[port]:
+                    continue
+                stale[port], satellite = False, port >> 1
+                cell, onward = anchor[port] + offset, anchor[port ^ 1] + offset
+                gain = broadcast(table.gain[satellite])
+                profit = running_maximum(read(leave, onward))
+                write(leave, onward, profit)
+                if grid.serving[satellite]:
+                    profit = gain * signed - broadcast(charge[port])
+                elif table.gain[satellite] > 0:
+                    # After the first sweep, only the loads of this block can have changed.
+                    reach = LANES - 1 + (cell - row[port] if fresh else 0)
+                    most = min(grid.demand[satellite], reach)
+                    profit = maximum(profit, _delivering(leave, onward, most, gain, signed))
+                profit, before = running_maximum(profit - broadcast(rent[port])), read(enter, cell)
+                if not (any_greater(profit, before) or (forward and fresh)):
+                    continue
+                profit, rising = maximum(profit, before), True
+                write(enter, cell, profit)
+                for k in range(first[port], first[port + 1]):
+                    if level[k] < low:
+                        break
+                    other = far[k]
+                    offer = masked(profit - broadcast(rent[other]), loads, broadcast(level[k]))
+                    there = anchor[other] + offset
+                    held = read(leave, there)
+                    write(leave, there, maximum(offer, held))
+                    stale[np.uint64(other ^ 1)] |= any_greater(offer, held)
+            fresh = False
 
 
 @inlined
-def _relay(
-    grid: Grid,
-    rent: np.ndarray,
-    load: int,
-    ports: np.ndarray,
-    entering: np.ndarray,
-    leaving: np.ndarray,
-    end: np.ndarray,
-    queue: np.ndarray,
-    queued: np.ndarray,
-) -> None:
-    """Label correcting for relaying the whole load. Rents are not negative, so this ends."""
-    head = tail = 0
-    for port in ports:
-        if leaving[port ^ 1] - rent[port] > entering[port] and not grid.serving[port >> 1]:
-            entering[port] = leaving[port ^ 1] - rent[port]
-            queue[tail], queued[port] = port, True
-            tail += 1
-    while head != tail:
-        port = queue[head]
-        head = head + 1 if head < len(queued) else 0
-        queued[port], profit = False, entering[port]
-        for k in range(grid.first[port], end[port]):
-            before = grid.far[k]
-            if profit - rent[before] > leaving[before]:
-                leaving[before] = profit - rent[before]
-                sibling = before ^ 1
-                relayed = leaving[before] - rent[sibling]
-                if (
-                    relayed > entering[sibling]
-                    and grid.top[sibling] >= load
-                    and not grid.serving[sibling >> 1]
-                ):
-                    entering[sibling] = relayed
-                    if not queued[sibling]:
-                        queue[tail], queued[sibling] = sibling, True
-                        tail = tail + 1 if tail < len(queued) else 0
+def _open(cells: np.ndarray, cell: int, is_first: bool, least: float) -> None:
+    """Begin a block at the last number of the one before it."""
+    if is_first:
+        write(cells, cell - LANES, broadcast(-np.inf))
+    write(cells, cell, broadcast(max(cells[np.uint64(cell - 1)], least)))
+
+
+@inlined
+def _delivering(leave: np.ndarray, cell: int, most: int, gain: Any, loads: Any) -> Any:
+    """For a block of loads, the maximum over 1 <= x <= ``most`` of ``x gain + leave[cell - x]``."""
+    best, left = broadcast(-np.inf), loads
+    for x in range(1, most + 1):
+        left = left - broadcast(1)
+        best = maximum(best, read(leave, cell - x) - gain * left)
+    return best + gain * loads
 
 
 @kernel
@@ -183,7 +179,7 @@ def follow(grid: Grid, table: Table, loads: np.ndarray) -> tuple[np.ndarray, np.
         for _ in range(len(table.enter) if load else 0):
             best, entered, carried = table.rent[port], -1, 0
             for k in range(grid.first[port], grid.first[port + 1]):
-                cell = grid.row[min(load, grid.level[k])] + grid.rank[grid.far[k]]
+                cell = grid.row[grid.far[k]] + min(load, grid.level[k])
                 if table.enter[cell] > best:
                     best, entered = table.enter[cell], grid.far[k]
                     carried = min(load, grid.level[k])
@@ -197,7 +193,7 @@ def follow(grid: Grid, table: Table, loads: np.ndarray) -> tuple[np.ndarray, np.
                 break
             best, most = -np.inf, min(carried, grid.demand[satellite])
             for x in range(most + 1 if table.gain[satellite] > 0 else 1):
-                cell = grid.row[min(carried - x, grid.top[port])] + grid.rank[port]
+                cell = grid.row[port] + min(carried - x, grid.top[port])
                 if x * table.gain[satellite] + table.leave[cell] > best:
                     best, load = x * table.gain[satellite] + table.leave[cell], carried - x
             delivered[satellite] += carried - load

@@ -71,7 +71,8 @@ class _ChainEnv(NetworkEnv):
         """The score, and the plan if the score needs one or the episode ends."""
         problem, plan = iterate.problem, None
         if last or not self._scores_bound:
-            plan = dujo.convert_chains(problem, split(problem, iterate.point))
+            # Pruning would change the seeded episodes of large scenarios.
+            plan = dujo.convert_chains(problem, split(problem, iterate.point), prune=False)
         if plan is None or self._scores_bound:
             return plan, -iterate.relaxation.bound_gbps
         return plan, float(self._score(problem, plan))

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch_geometric.data import Data
 
+from leoenv.agents.gnn_chains.fused import exchange, fits
 from leoenv.agents.gnn_chains.terminal_graph import TERMINAL_FEATURES, TERMINAL_LINK_FEATURES
 from leoenv.agents.gnn_chains.widest_path import widest
 from leoenv.agents.graph_encoder.aggregation import Messages
@@ -111,10 +112,29 @@ class ChainRound(nn.Module):
         states: Tensor,
         bids: Tensor,
     ) -> tuple[Tensor, Tensor]:
+        projected, bids = self.speak(_normalise(states)), self.carry * bids
+        if fits(projected, codes, limits, bids):
+            tail, head = messages[0].receiver, messages[0].sender
+            received, bids = exchange(tail, head, projected, codes, limits, bids)
+        else:
+            received, bids = self._exchange(messages, projected, codes, limits, bids)
+        states = states + self.hear(received)
+        normal = _normalise(states)
+        return states + self.update(torch.cat([normal, normal.index_select(0, sibling)], 1)), bids
+
+    def _exchange(
+        self,
+        messages: tuple[Messages, Messages, Messages],
+        projected: Tensor,
+        codes: Tensor,
+        limits: Tensor,
+        bids: Tensor,
+    ) -> tuple[Tensor, Tensor]:
+        """What each terminal receives over its links, and the new bids."""
         from_head, to_tail, to_head = messages
-        projected = self.speak(_normalise(states)).split(self.splits, 1)
-        query, key, code_query, back, forth, capacity = (part.contiguous() for part in projected)
-        bids = self.carry * bids + from_head.score(key, query) / 2
+        parts = projected.split(self.splits, 1)
+        query, key, code_query, back, forth, capacity = (part.contiguous() for part in parts)
+        bids = bids + from_head.score(key, query) / 2
         bids = bids + to_tail.score(codes, code_query)
         weights = limit_bids(bids).exp()
         chosen = to_tail.aggregate(codes, weights)
@@ -124,9 +144,7 @@ class ChainRound(nn.Module):
         ahead = from_head.aggregate(back, shares)
         received = [ahead, chosen / totals, totals.log() / 4, torch.cat(incoming, 1) / 2]
         received.append(widest(capacity + 0.5, limits, from_head.receiver, from_head.sender))
-        states = states + self.hear(torch.cat(received, 1))
-        normal = _normalise(states)
-        return states + self.update(torch.cat([normal, normal.index_select(0, sibling)], 1)), bids
+        return torch.cat(received, 1), bids
 
 
 def _normalise(states: Tensor) -> Tensor:

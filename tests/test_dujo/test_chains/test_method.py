@@ -114,6 +114,6 @@ def test_slack_is_what_a_link_falls_short_by():
     multipliers = dujo.ChainMultipliers(np.full(7, 0.1), np.zeros(5))
     grid = graph.grid(1.0)
     table = fill(grid, *by_port(problem, multipliers))
-    slack_gbps = link_slack_gbps(graph, grid, table, best_starts(grid, table)[0], problem.n_links)
+    slack_gbps = link_slack_gbps(grid, table, best_starts(grid, table)[0], problem.n_links)
     # The second link's best chain comes round by the first, and brings 1 Gbps back to the source.
     assert slack_gbps == pytest.approx([0, 1.4, 0.2, np.inf])
