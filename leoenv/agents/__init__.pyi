@@ -22,4 +22,7 @@ from .graph_encoder.encoder import EncoderRound as EncoderRound
 from .graph_encoder.encoder import EncoderSettings as EncoderSettings
 from .graph_encoder.encoder import GraphEncoder as GraphEncoder
 from .graphs import to_data as to_data
+from .ippo.policy import SatellitePolicy as SatellitePolicy
+from .ippo.policy import load_satellite_policy as load_satellite_policy
+from .ippo.sb3 import SatelliteVecEnv as SatelliteVecEnv
 from .observations import observation_to_data as observation_to_data

@@ -7,6 +7,12 @@ from .common.horizons import observed_horizon as observed_horizon
 from .common.observations import observe as observe
 from .dual_ascent import DualAscentEnv as DualAscentEnv
 from .link_choice import LinkChoiceEnv as LinkChoiceEnv
+from .multi_agent.game import SatelliteGame as SatelliteGame
+from .multi_agent.making import parallel_env as parallel_env
+from .multi_agent.observations import split_observations as split_observations
+from .multi_agent.planner import SatellitePlanner as SatellitePlanner
+from .multi_agent.planner import local_rule as local_rule
+from .multi_agent.vector import SatelliteVectorEnv as SatelliteVectorEnv
 from .snapshot import SnapshotEnv as SnapshotEnv
 from .temporal import TemporalEnv as TemporalEnv
 from .wrappers import GraphObservation as GraphObservation

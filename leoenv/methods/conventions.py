@@ -11,7 +11,16 @@ import dujo
 import leoenv.agents as agents
 from dujo.chains.graph import covers
 from dujo.problem import refuse_pair_traffic
-from leoenv.methods.policies import ASCENT, CHAINS, DESCENT, LINKS, PRICES, PRICES_OVER_TIME, Unfit
+from leoenv.methods.policies import (
+    ASCENT,
+    CHAINS,
+    DESCENT,
+    LINKS,
+    PRICES,
+    PRICES_OVER_TIME,
+    SATELLITES,
+    Unfit,
+)
 
 Form = TypeVar("Form")
 
@@ -41,7 +50,7 @@ def envs_of_function(function: Any, *, over_time: bool) -> dict[str, str | None]
         first = next(iter(inspect.signature(function).parameters), "")
     except (TypeError, ValueError):
         first = ""
-    envs = (LINKS, PRICES, PRICES_OVER_TIME) if over_time else (PRICES,)
+    envs = (LINKS, PRICES, PRICES_OVER_TIME, SATELLITES) if over_time else (PRICES,)
     observing = {f"on an observation of {env}": env for env in envs if first != "problem"}
     return {**({} if first.startswith("obs") else {"on a problem": None}), **observing}
 

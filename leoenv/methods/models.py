@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import dujo
+from leoenv.envs.common.base import refuse_doubling
 from leoenv.methods.declaration import Declaration
-from leoenv.methods.policies import Policy
+from leoenv.methods.policies import SATELLITES, Policy
+from leoenv.methods.satellites import function_planner, torch_planner
 from leoenv.temporal import Planner
 
 
@@ -30,7 +32,9 @@ def declare_model(
             `TemporalPolicy`; a Stable-Baselines3 model or policy; a `Planner`; or a function.
         name: what it is called in plans and tables.
         env: for a function or a module from observation to action, the environment's id. It is
-            given observations with no padding. Without this, a function takes a problem.
+            given observations with no padding. Without this, a function takes a problem. It is
+            ``"satellites"`` for a policy of `leoenv.envs.parallel_env`, which gives an action or
+            ten scores for each row of observations, and may have the attribute ``opening_rounds``.
         doubling: for a policy of prices, as in its environment. By default False on problems
             without positions, or if a Stable-Baselines3 model's own environments say so.
         normaliser: the ``VecNormalize`` that a policy was trained under, which also fixes the
@@ -39,7 +43,13 @@ def declare_model(
     settings: dict[str, Any] = {"doubling": doubling, "normaliser": normaliser}
     found: Any
     plan: Callable[[Any], dujo.Plan]
-    if (module := torch_module(model)) is not None:
+    module = torch_module(model)
+    if shared := _satellite_planner(model, module, env, normaliser):
+        refuse_doubling(settings)
+        return Declaration(
+            name=name, description="", plan=_ModelPlan(shared.plan_step, model), over_time=True
+        )
+    if module is not None:
         from leoenv.agents.inference import in_mode
         from leoenv.methods.networks import planner_of
 
@@ -65,6 +75,16 @@ def declare_model(
     if module is not None:
         plan = in_mode(module, training=False)(plan)
     return Declaration(name=name, description="", plan=_ModelPlan(plan, model), over_time=over_time)
+
+
+def _satellite_planner(model: Any, module: Any, env: str | None, normaliser: Any) -> Planner | None:
+    """The planner of a policy that all satellites share; None for any other model."""
+    declared = env == SATELLITES
+    if module is None:
+        return function_planner(model, normaliser) if declared and callable(model) else None
+    if declared or (env is None and not isinstance(model, Planner)):
+        return torch_planner(model, module, normaliser, declared=declared)
+    return None
 
 
 @dataclass(frozen=True, eq=False)

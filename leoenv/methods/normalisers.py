@@ -7,7 +7,6 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from dujo import InputError
-from leoenv.agents.drl.sb3 import normalised_keys
 from leoenv.agents.gnn_temporal.sb3 import LinkPolicy
 from leoenv.envs.common.observations import normalised_index_key
 
@@ -23,7 +22,7 @@ def find_normaliser(model: Any) -> VecNormalize | None:
     """The normaliser of a model's observations. One that it needs and lacks is an error."""
     if isinstance(model, BaseAlgorithm):
         normaliser = model.get_vec_normalize_env()
-        if normaliser is not None and normalised_keys(normaliser):
+        if normaliser is not None and _moments(normaliser):
             if _has_statistics(normaliser) or not model.num_timesteps:
                 return normaliser
             raise InputError(
@@ -38,7 +37,15 @@ def find_normaliser(model: Any) -> VecNormalize | None:
 
 
 def _has_statistics(normaliser: Any) -> bool:
-    return all(moments.count >= 1 for moments in normaliser.obs_rms.values())
+    return all(moments.count >= 1 for moments in _moments(normaliser))
+
+
+def _moments(normaliser: Any) -> list[Any]:
+    """The running statistics of what it normalises: of some keys, or of a whole array."""
+    if not normaliser.norm_obs:
+        return []
+    moments = normaliser.obs_rms
+    return list(moments.values()) if isinstance(moments, dict) else [moments]
 
 
 def _was_normalised(model: Any) -> bool:
@@ -56,6 +63,8 @@ def _was_normalised(model: Any) -> bool:
                 _REMEDY,
             )
         return False
+    if not isinstance(last, dict):
+        return bool((last != model._last_original_obs).any())
     boxes = model.observation_space
     outside = any(((last[k] < boxes[k].low) | (last[k] > boxes[k].high)).any() for k in last)
     fractional_flags = "nodes" in last and (last["nodes"][..., 0] % 1).any()

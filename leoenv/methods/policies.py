@@ -26,6 +26,7 @@ from leoenv.world.static_episode import StaticEpisode
 
 PRICES, PRICES_OVER_TIME, LINKS = "LeoSnapshot-v0", "LeoTemporal-v0", "LeoTemporal-v1"
 ASCENT, CHAINS, DESCENT = "LeoDualAscent-v0", "LeoChainSnapshot-v0", "LeoChainDescent-v0"
+SATELLITES = "satellites"  # the multi-agent game, which has no Gymnasium id
 PRICING = (PRICES, PRICES_OVER_TIME, ASCENT)  # those that convert prices
 
 _LEAST_SOURCES = 5  # the columns that the built-in scenarios observe
@@ -62,7 +63,8 @@ class Policy:
         }
         self._act, self._env, self._space = act, re.sub("^leoenv:|Small", "", str(env)), space
         if self._env not in planners:
-            raise dujo.InputError(f"'env' is {env!r}; it must be one of {', '.join(planners)}")
+            known = ", ".join([*planners, SATELLITES])
+            raise dujo.InputError(f"'env' is {env!r}; it must be one of {known}")
         if doubling not in (None, True, False):
             raise dujo.InputError(f"'doubling' is {doubling!r}; it must be True or False")
         if self._env not in PRICING:

@@ -6,15 +6,17 @@ from pathlib import Path
 
 import dujo
 from dujo.files import FilePath
+from leoenv.methods.conventions import envs_of_function
 from leoenv.methods.method import Method, warm_up
 from leoenv.methods.resuming import RESUMING_OUTPUTS, Resuming
+from leoenv.methods.user_code import UserMethod
 from leoenv.runs.folder import open_run
 from leoenv.runs.ground import ground_record
 from leoenv.runs.progress import progress
 from leoenv.runs.tables import write_csv
 from leoenv.temporal import Step, Summary, simulate, summarise
 from leoenv.temporal.timers import check_timing
-from leoenv.world import Scenario
+from leoenv.world import Episode, Scenario
 
 _OUTPUTS = ("problem-[0-9]*.npz", "plan-[0-9]*.json", "steps.csv")
 
@@ -37,7 +39,7 @@ def run_simulation(
     episode = scenario.episode(seed)
     timing = {"interval_s": interval_s, "acquisition_s": acquisition_s}
     check_timing(steps, **timing)
-    warm_up(method, episode.problem())
+    ready = _ready(method, episode, timing)
     config = {
         "seed": seed,
         "scenario": scenario.settings.model_dump(mode="json"),
@@ -51,7 +53,7 @@ def run_simulation(
     with open_run(
         out, config, outputs=outputs, inputs=inputs, overwrite=overwrite, time=episode.time
     ) as run:
-        planner, rows = Resuming(method, run.directory), []
+        planner, rows = Resuming(ready, run.directory), []
 
         def saved() -> Iterator[Step]:
             with progress(steps, f"simulating {method.label}") as advance:
@@ -69,6 +71,23 @@ def run_simulation(
         planner.discard()
         run.finish()
     return summary
+
+
+def _ready(method: Method, episode: Episode, timing: dict[str, float]) -> Method:
+    """The method, warmed up. A plain function that takes no problem is tried on observations."""
+    try:
+        warm_up(method, episode.problem())
+        return method
+    except dujo.InputError:
+        user = method.user
+        forms = envs_of_function(user.model, over_time=True) if user else {}
+        if not (user and user.is_plain_function and any(forms.values())):
+            raise
+
+    def first_step(form: UserMethod) -> Step:
+        return next(simulate(episode, replace(method, own=form).over_time(), steps=1, **timing))
+
+    return replace(method, own=user.settled(first_step, over_time=True))
 
 
 def step_files(directory: Path) -> list[tuple[Path, Path]]:

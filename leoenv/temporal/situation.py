@@ -63,18 +63,24 @@ class Situation:
         """The snapshot so many seconds on, with true geometry and the mean load."""
         return self.forecasts.at(self.offset_s + ahead_s).problem
 
-    @cached_property
+    @property
     def horizon(self) -> Horizon:
         """The same knowledge as arrays, which is what ``LeoTemporal-v1`` observes."""
+        refuse_pair_traffic(self.problem, "a horizon, which lookahead and gnn-temporal plan from,")
+        return self._horizon
+
+    @cached_property
+    def _horizon(self) -> Horizon:
+        """With pair traffic it lists no sources, and so says nothing of the flows."""
         problem, offset_s, forecasts = self.problem, self.offset_s, self.forecasts
-        refuse_pair_traffic(problem, "a horizon, which lookahead and gnn-temporal plan from,")
         ahead_s = times_ahead_s(self.interval_s, self.acquisition_s)
         now = Snapshot(problem)
         times = [now, *(forecasts.at(offset_s + each) for each in ahead_s[1:])]
-        shape = problem.n_satellites, max(each.sources.shape[1] for each in times), len(times)
-        sources = np.full(shape, -1, np.int32)
-        for time, each in enumerate(times):
-            sources[:, : each.sources.shape[1], time] = each.sources
+        tables = [each.sources for each in times] if problem.flow_demand_gbps is None else []
+        width = max((table.shape[1] for table in tables), default=0)
+        sources = np.full((problem.n_satellites, width, len(times)), -1, np.int32)
+        for time, table in enumerate(tables):
+            sources[:, : table.shape[1], time] = table
         demand_gbps = _columns([each.problem.demand_gbps for each in times])
         if forecasts.memory_s:
             mean, later_gbps = forecasts.at(offset_s).problem, demand_gbps[:, 1:]

@@ -100,7 +100,7 @@ class TimedEnv(NetworkEnv):
         self._require_running()
         now, forecasts = self._moment, self.situation.forecasts
         step, timers = now.situation._carry_out(self.convert(action))
-        reward = float(self._score(step.problem, step.plan)) - self.switch_charge * step.new_links
+        reward = self._reward(step)
         steps_taken = now.steps_taken + 1
         offset_s = steps_taken * self.interval_s
         failures = now.failures.after(offset_s)
@@ -112,6 +112,10 @@ class TimedEnv(NetworkEnv):
         self._scene, self._moment, self.last_step, self.plan = scene, moment, step, step.plan
         self._over = steps_taken >= self.steps
         return observation, reward, False, self._over, self._info(now.failures.count)
+
+    def _reward(self, step: Step) -> Any:
+        """The reward for a step that is not yet kept: ``situation`` is still the one before it."""
+        return float(self._score(step.problem, step.plan)) - self.switch_charge * step.new_links
 
     @abstractmethod
     def _set_spaces(self) -> None:

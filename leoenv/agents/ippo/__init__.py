@@ -1,0 +1,1 @@
+"""``ippo``: one small policy that every satellite runs, trained by independent PPO."""
