@@ -15,11 +15,13 @@ from dujo.kernels import inlined, lean_kernel
 
 MAX_HOPS = 40
 BATCH_CHAINS = 128  # in one call of the kernel, for which Ctrl-C waits
+_ROUNDING = 1e-12  # of a sum's terms: more than its error
 
 # A partial chain: the one that it extends, its last link's index in `Grid.far` and the port that
-# this enters, and the steps that it delivers there and then still carries.
+# this enters, and the steps that it delivers there and then still carries. ``visited`` has a bit
+# set for each of its satellites' numbers, modulo 64.
 LABEL = np.dtype(
-    [("profit", "f8")]
+    [("profit", "f8"), ("visited", "i8")]
     + [(name, "i4") for name in ("parent", "entry", "port", "delivered", "load", "hops")],
     align=True,
 )
@@ -70,7 +72,8 @@ class _Work(NamedTuple):
     """A search's arrays. The next search finds them ready."""
 
     deliverable: np.ndarray  # (I,) the steps that the chain may deliver
-    detour_cost: np.ndarray  # (I,) zero where its source may serve
+    foreign_cost: np.ndarray  # (I,) of entering a satellite that the source may not serve
+    detour_cost: np.ndarray  # (I,) that, or zero where this chain's source may
     promising: np.ndarray  # the links worth following from one label, as indices in `Grid.far`
     reached: np.ndarray  # for a port and a load, the best profit of a label with at least that load
     reached_row: np.ndarray  # (2 I,) where a port's loads begin there; 0 until it has a label
@@ -94,9 +97,11 @@ def reroute_chains(
     It pays ``penalty`` on top of the rent, for each other chain at a port; and its source's
     ``supply_price`` (I,) for each step that it delivers.
     """
+    foreign_cost = search.detour_share * grid.demand * table.gain
     work = _Work(
         np.zeros(len(grid.demand), np.int64),
-        search.detour_share * grid.demand * table.gain,
+        foreign_cost,
+        foreign_cost.copy(),
         np.empty(len(grid.far), np.uint32),
         np.empty((search.labels + 1) * (grid.top.max(initial=0) + LANES)),
         np.zeros(len(grid.top), np.uint32),
@@ -132,9 +137,7 @@ def _reroute(
         profit = _hold(grid, table, packing, chain, -1, price, penalty)
         own = allowed[allowed_first[start >> 1] : allowed_first[(start >> 1) + 1]]
         for satellite in own:
-            work.deliverable[satellite] = (
-                0 if grid.serving[satellite] else packing.residual[satellite]
-            )
+            work.deliverable[satellite] = packing.residual[satellite] * ~grid.serving[satellite]
             work.detour_cost[satellite] = 0.0
         load = min(grid.top[start], max(packing.residual[start >> 1], 0))
         floor = max(profit, 0.0)
@@ -143,9 +146,7 @@ def _reroute(
         )
         for satellite in own:
             work.deliverable[satellite] = 0
-            work.detour_cost[satellite] = (
-                search.detour_share * grid.demand[satellite] * table.gain[satellite]
-            )
+            work.detour_cost[satellite] = work.foreign_cost[satellite]
         if label or profit < 0:
             packing.hops[chain] = labels[label].hops
         while label:
@@ -195,11 +196,13 @@ def _search(
     """
     first, far, level, top, row = grid.first, grid.far, grid.level, grid.top, grid.row
     enter, leave, rent, gain = table.enter, table.leave, table.rent, table.gain
-    deliverable, detour_cost, promising, reached, reached_row, labels, keys, heap = work
-    row_length, n_rows = (load // LANES + 1) * LANES, 1
-    _clear(reached, 0, row_length)
+    deliverable, _, detour_cost, promising, reached, reached_row, labels, keys, heap = work
+    row_length, n_rows = (load // LANES + 1) * LANES, 0
+    for low in range(0, row_length, LANES):
+        write(reached, low, broadcast(-np.inf))
     origin = labels[0]
     origin.profit, origin.hops, origin.port, origin.load = 0.0, 0, start ^ 1, load
+    origin.visited = 0
     size, count, best, best_label = _push(keys, heap, 0, np.inf, 0), 1, floor, 0
     while size and count < len(labels):
         parent, size = _pop(keys, heap, size), size - 1
@@ -210,27 +213,28 @@ def _search(
         if dominated | hopeless | (extended.hops == MAX_HOPS):
             continue
         profit -= rent[port] + penalty * users[port]
-        # Most links fail. Tests with no branch drop them, and their reads from memory overlap.
-        n_hopeful = n_promising = 0
+        needed = best - profit - rent[port] - _ROUNDING * (best + abs(profit) + rent[port])
+        n_promising = 0  # most links are not, and a test with no branch drops them soonest
         for k in range(first[port], first[np.uint64(port + 1)]):
-            entered, promising[np.uint64(n_hopeful)] = far[k], k
-            hope = enter[np.uint64(row[entered] + min(load, level[k]))]
-            charge = penalty * users[entered] + detour_cost[np.uint64(entered >> 1)]
-            n_hopeful += profit - charge + hope > best
-        for k in promising[:n_hopeful]:
-            entered, onward, promising[np.uint64(n_promising)] = far[k], np.uint64(far[k] ^ 1), k
-            relayed = profit - penalty * users[entered] - rent[entered]
-            cell = np.uint64(reached_row[onward] + min(load, level[k], top[onward]))
-            n_promising += (deliverable[np.uint64(entered >> 1)] > 0) | (
-                relayed > min(reached[cell], best)
-            )
+            entered, carried = far[k], min(load, level[k])
+            if leave[np.uint64(row[port] + carried)] < needed:  # and the later links are slower
+                break
+            satellite, onward = np.uint64(entered >> 1), np.uint64(entered ^ 1)
+            arrived = profit - penalty * users[entered] - detour_cost[satellite]
+            hopeful = arrived + enter[np.uint64(row[entered] + carried)] > best
+            rival = reached[np.uint64(reached_row[onward] + min(carried, top[onward]))]
+            new = (deliverable[satellite] > 0) | (arrived - rent[entered] > min(rival, best))
+            promising[np.uint64(n_promising)] = k
+            n_promising += hopeful & new
         for k in promising[:n_promising]:
             entered, carried = far[k], min(load, level[k])
             satellite, onward = np.uint64(entered >> 1), np.uint64(entered ^ 1)
             arrived = profit - penalty * users[entered] - detour_cost[satellite]
             if arrived + enter[np.uint64(row[entered] + carried)] <= best:
                 continue
-            most = min(carried, deliverable[satellite])
+            most, bit = min(carried, deliverable[satellite]), 1 << (entered >> 1 & 63)
+            if extended.visited & bit and _has_visited(labels, parent, entered >> 1):
+                continue
             for choice in range(most + 1 if search.partial else min(most + 1, 2)):
                 x = most - choice * (1 if search.partial else most)
                 earned = arrived - rent[entered] + x * (gain[satellite] - price)
@@ -240,37 +244,23 @@ def _search(
                 extends = (earned + ahead > max(best, earned)) & (earned > reached[cell])
                 if count == len(labels) or not (extends | (earned > best)):
                     continue
-                if _has_visited(labels, parent, entered >> 1):
-                    break
                 label = labels[np.uint64(count)]
                 label.profit, label.parent, label.entry, label.port = earned, parent, k, entered
                 label.delivered, label.load, label.hops = x, left, extended.hops + 1
+                label.visited = extended.visited | bit
                 if earned > best:
                     best, best_label = earned, count
                 if extends:  # dominance: less load must earn more
-                    if not reached_row[onward]:
-                        reached_row[onward], n_rows = n_rows * row_length, n_rows + 1
-                        _clear(reached, reached_row[onward], row_length)
-                    _raise(reached, reached_row[onward], left, earned)
+                    old, n_rows = reached_row[onward], n_rows + (reached_row[onward] == 0)
+                    at = reached_row[onward] = old if old else n_rows * row_length
+                    for low in range(0, row_length, LANES):
+                        offer = masked(broadcast(earned), lanes(), broadcast(left - low))
+                        write(reached, at + low, maximum(offer, read(reached, old + low)))
                     size = _push(keys, heap, size, earned + search.heuristic_weight * ahead, count)
                 count += 1
     for label in labels[1:count]:
         reached_row[np.uint64(label.port ^ 1)] = 0
     return best_label
-
-
-@inlined
-def _clear(reached: np.ndarray, begin: int, length: int) -> None:
-    for low in range(0, length, LANES):
-        write(reached, begin + low, broadcast(-np.inf))
-
-
-@inlined
-def _raise(reached: np.ndarray, begin: int, load: int, profit: float) -> None:
-    """Raise a row to this profit, up to this load."""
-    for low in range(0, load + 1, LANES):
-        offer = masked(broadcast(profit), lanes(), broadcast(load - low))
-        write(reached, begin + low, maximum(offer, read(reached, begin + low)))
 
 
 @inlined
@@ -299,15 +289,14 @@ def _pop(keys: np.ndarray, heap: np.ndarray, size: int) -> int:
     key, label = keys[last], heap[last]
     while 2 * at + 1 < last:
         one, two = np.uint64(2 * at + 1), np.uint64(2 * at + 2)
-        below = (
-            2 * at
-            + 1
-            + ((keys[two] > keys[one]) | ((keys[two] == keys[one]) & (heap[two] < heap[one])))
-        )
+        below = 2 * at + 1 + (keys[two] > keys[one])
+        top = max(keys[one], keys[two])
+        if keys[one] == keys[two] and heap[two] < heap[one]:
+            below += 1
         child = np.uint64(below)
-        if (key > keys[child]) | ((key == keys[child]) & (label <= heap[child])):
+        if key >= top and (key > top or label <= heap[child]):
             break
-        keys[np.uint64(at)], heap[np.uint64(at)] = keys[child], heap[child]
+        keys[np.uint64(at)], heap[np.uint64(at)] = top, heap[child]
         at = below
     keys[at], heap[at] = key, label
     return best

@@ -1,4 +1,4 @@
-"""A `ChainRound`'s work on the edges, in three kernels, for when no gradient is wanted.
+"""A `ChainRound`'s work on the edges, in two kernels, for when no gradient is wanted.
 
 Arrays are flat. A terminal's row of ``projected`` has its query, key, code query, the messages
 back and forth, and its capacity. Its row of ``sums`` has what `ChainRound` aggregates, in order.
@@ -9,13 +9,12 @@ import torch
 from torch import Tensor
 
 from dujo.kernels import lean_kernel
-from dujo.kernels.simd import LANES, load_row, minimum, store_row
 from leoenv.agents.graph_encoder.encoder import limit_bids
 from leoenv.agents.graph_encoder.fusing import can_fuse, flat_arrays
-from leoenv.agents.graph_encoder.simd import add, eight, total
+from leoenv.agents.graph_encoder.simd import add, eight, maximum, minimum, put, total
 
 _KEY, _CODE_QUERY, _BACK, _FORTH, _CAPACITY, _PROJECTED = 8, 16, 24, 40, 56, 72
-_CHOSEN, _TOTAL, _INCOMING, _INCOMING_CODE, _SUMS = 16, 24, 25, 41, 49
+_CHOSEN, _TOTAL, _INCOMING, _INCOMING_CODE, _WIDEST, _SUMS = 16, 24, 25, 41, 49, 65
 
 
 def fits(projected: Tensor, codes: Tensor, limits: Tensor, bids: Tensor) -> bool:
@@ -23,7 +22,7 @@ def fits(projected: Tensor, codes: Tensor, limits: Tensor, bids: Tensor) -> bool
     if torch.is_grad_enabled() or not can_fuse(projected, codes, limits, bids):
         return False
     shapes = projected.shape[1:], codes.shape, limits.shape
-    return shapes == ((_PROJECTED,), (len(bids), 8), (len(bids), LANES))
+    return shapes == ((_PROJECTED,), (len(bids), 8), (len(bids), 16))
 
 
 def exchange(
@@ -33,15 +32,10 @@ def exchange(
     ends = [array.view(np.uint32) for array in flat_arrays(tail, head)]
     _bid(*ends, *flat_arrays(projected, codes, bids))
     totals, sums = projected.new_ones(len(projected)), projected.new_zeros(len(projected), _SUMS)
-    _aggregate(*ends, *flat_arrays(projected, codes, limit_bids(bids).exp_(), totals, sums))
+    weights = limit_bids(bids).exp_()
+    _aggregate(*ends, *flat_arrays(projected, codes, limits, weights, totals, sums))
     sums[:, _TOTAL] = totals.log() / 4
-    capacity = projected[:, _CAPACITY:] + 0.5
-    best = torch.zeros_like(capacity)
-    tables = (
-        each.view(np.int32).reshape(-1, LANES) for each in flat_arrays(capacity, limits, best)
-    )
-    _widest(*ends, *tables)
-    return torch.cat([sums, best], 1), bids
+    return sums, bids
 
 
 @lean_kernel
@@ -60,6 +54,7 @@ def _aggregate(
     head: np.ndarray,
     projected: np.ndarray,
     codes: np.ndarray,
+    limits: np.ndarray,
     weights: np.ndarray,
     totals: np.ndarray,
     sums: np.ndarray,
@@ -76,14 +71,7 @@ def _aggregate(
             add(sums, _SUMS * own + column, back * share)
             forth = eight(projected, _PROJECTED * own + _FORTH + column)
             add(sums, _SUMS * far + _INCOMING + column, forth * share * 0.5)
-
-
-@lean_kernel
-def _widest(
-    tail: np.ndarray, head: np.ndarray, rows: np.ndarray, limits: np.ndarray, best: np.ndarray
-) -> None:
-    """`widest` on floats' bits. Read as integers, they keep their sign and, from 0 up, order."""
-    for edge in range(len(tail)):
-        message = minimum(load_row(rows, head[edge]), load_row(limits, edge))
-        before = load_row(best, tail[edge])
-        store_row(best, tail[edge], before + message - minimum(before, message))
+            capacity = eight(projected, _PROJECTED * far + _CAPACITY + column) + 0.5
+            width = minimum(capacity, eight(limits, 16 * edge + column))
+            place = _SUMS * own + _WIDEST + column
+            put(sums, place, maximum(eight(sums, place), width))

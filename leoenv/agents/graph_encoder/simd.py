@@ -104,5 +104,15 @@ def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
     lower_builtin(function, _Vector, types.Float)(with_number)
 
 
+def minimum(one: Any, other: Any) -> Any:
+    """Each lane's minimum."""
+
+
+def maximum(one: Any, other: Any) -> Any:
+    """Each lane's maximum."""
+
+
+_define(minimum, lambda build, a, b, flags: build.select(build.fcmp_ordered("<", a, b), a, b))
+_define(maximum, lambda build, a, b, flags: build.select(build.fcmp_ordered(">", a, b), a, b))
 _define(operator.add, ir.IRBuilder.fadd)
 _define(operator.mul, ir.IRBuilder.fmul)
