@@ -25,7 +25,8 @@ _BATCH_LINKS = 2_000_000  # links x blocks in one call of a kernel, for which Ct
 class Table(NamedTuple):
     """The most that the rest of a chain can earn, for each port and each load that it carries.
 
-    Cells are numbered as `Grid` says. With ``s`` the other port of the same satellite,
+    Cells are numbered as `Grid` says; those over a port's ``top`` mean nothing.
+    With ``s`` the other port of the same satellite,
 
         enter[p, q] = -rent[p] + max over x <= min(q, demand) of  x gain + leave[s, q - x]
         enter[p, q] = -rent[p] + q gain, at a serving satellite, where the chain ends

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import dujo
+from benchmarks.small_problems import two_terminals
 from dujo.chains import descent
 from dujo.chains.graph import graph_of
-from dujo.chains.relaxation import by_port
+from dujo.chains.method import least_certificate
+from dujo.chains.relaxation import bound_floor_gbps, by_port, chain_bound
 from dujo.chains.slack import link_slack_gbps
 from dujo.chains.table import best_starts, fill
 from leoenv import load_scenario
@@ -117,3 +119,38 @@ def test_slack_is_what_a_link_falls_short_by():
     slack_gbps = link_slack_gbps(grid, table, best_starts(grid, table)[0], problem.n_links)
     # The second link's best chain comes round by the first, and brings 1 Gbps back to the source.
     assert slack_gbps == pytest.approx([0, 1.4, 0.2, np.inf])
+
+
+def test_pruning_keeps_each_terminals_fastest_links_and_most_of_the_plan(
+    problem, multipliers, monkeypatch
+):
+    monkeypatch.setattr("dujo.chains.graph.CANDIDATES", 2)
+    fresh = replace(problem, supply_gbps=2 * problem.supply_gbps)  # equal problems share a graph
+    graph = graph_of(fresh)
+    full, pruned = (graph.grid(graph.coarse_gbps, pruned=each) for each in (False, True))
+    assert len(pruned.far) < 0.8 * len(full.far) and (pruned.top == full.top).all()
+    assert set(np.bincount(pruned.link)) == {0, 2}  # a link stays at both of its ends
+    plans = [dujo.convert_chains(fresh, multipliers, prune=each) for each in (False, True)]
+    dujo.verify(fresh, plans[1])
+    assert plans[1].throughput_gbps != plans[0].throughput_gbps
+    assert plans[1].throughput_gbps > 0.85 * plans[0].throughput_gbps
+    assert (plans[1].prices == plans[0].prices).all()  # the guide covers all links
+    with pytest.raises(dujo.InputError, match="'prune' is 'no'"):
+        dujo.convert_chains(fresh, multipliers, prune="no")
+
+
+def test_a_skipped_table_would_not_have_given_the_least_bound():
+    skipped = 0
+    for seed in range(60):
+        problem, rng = two_terminals(seed), np.random.default_rng(seed)
+        rent_gbps = 0.2 * graph_of(problem).unit_gbps * rng.random(problem.n_terminals)
+        multipliers = dujo.ChainMultipliers(rent_gbps, rng.random(problem.n_satellites) ** 3)
+        bound, floor_gbps = (
+            chain_bound(problem, multipliers),
+            bound_floor_gbps(problem, multipliers),
+        )
+        assert floor_gbps <= bound.gbps * (1 + 1e-12)
+        least_gbps = least_certificate(problem, bound).bound_gbps
+        assert dujo.certify(problem, multipliers).bound_gbps == least_gbps
+        skipped += floor_gbps > 1.001 * least_gbps
+    assert 0 < skipped < 60

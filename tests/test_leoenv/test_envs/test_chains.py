@@ -85,3 +85,11 @@ def test_what_acts_on_arcs_refuses_them_by_name():
     for use in (GraphObservation, lambda env: PPO(GraphPolicy, env)):
         with pytest.raises(dujo.InputError, match="chain multipliers"):
             use(ChainSnapshotEnv("tiny"))
+
+
+def test_a_seeded_episode_is_as_released_however_large_the_problem_counts(monkeypatch):
+    monkeypatch.setattr("dujo.chains.converter._PRUNED_LINKS", 0)
+    env = ChainSnapshotEnv("paper", satellites=300)
+    env.reset(seed=0)
+    info = env.step(np.random.default_rng(0).uniform(-1, 0.5, 900))[4]
+    assert (info["throughput_gbps"], info["bound_gbps"]) == pytest.approx((74.099760, 255.063608))

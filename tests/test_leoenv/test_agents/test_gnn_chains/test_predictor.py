@@ -10,6 +10,7 @@ import dujo
 import leoenv
 from benchmarks.small_problems import two_terminals
 from leoenv import agents
+from leoenv.agents.gnn_chains.fused import exchange
 from leoenv.agents.gnn_chains.widest_path import widest
 
 STORED = Path(__file__).parents[3] / "formats" / "v1"
@@ -111,3 +112,15 @@ def test_training_leaves_the_bound_of_total_demand(problem):
         bounds_gbps.append(bound_gbps.item())
     assert bounds_gbps[0] == pytest.approx(problem.demand_gbps.sum(), rel=0.02)
     assert min(bounds_gbps) < 0.95 * problem.demand_gbps.sum()
+
+
+def test_the_fused_round_equals_the_one_that_trains(predictor, problem, monkeypatch):
+    graph, calls = agents.to_terminal_data(problem), []
+    monkeypatch.setattr(
+        "leoenv.agents.gnn_chains.network.exchange", lambda *a: calls.append(1) or exchange(*a)
+    )
+    plain = predictor.network(graph)
+    assert not calls
+    with torch.no_grad():
+        assert torch.allclose(predictor.network(graph), plain, atol=1e-3)
+    assert len(calls) == len(predictor.network.rounds)
