@@ -29,7 +29,16 @@ LINEUPS = {
     "small-v1": (*_FAST, "sate", "dujo", "dujo-avg", "chains", "drl", "gnn-chains"),
     "snapshot-v1": (*_FAST, "sate", "dujo", "chains", "drl", "gnn-chains", "gnn-chains+refine"),
     "large-v1": _FAST,
-    "temporal-v1": ("rand", "grid", "mrate", "gnn", "gnn-temporal", "lookahead"),
+    "temporal-v1": (
+        "rand",
+        "grid",
+        "mrate",
+        "gnn",
+        "local-rule",
+        "ippo",
+        "gnn-temporal",
+        "lookahead",
+    ),
     "pairs-v1": STANDARD_FOR_PAIRS,
 }
 _OUTPUTS = (*SWEEP_OUTPUTS, "results.csv", "equal-time.csv", "summary.csv", "leaderboard.md")

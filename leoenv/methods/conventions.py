@@ -15,6 +15,7 @@ from leoenv.methods.policies import (
     ASCENT,
     CHAINS,
     DESCENT,
+    DIVE,
     LINKS,
     PRICES,
     PRICES_OVER_TIME,
@@ -50,7 +51,7 @@ def envs_of_function(function: Any, *, over_time: bool) -> dict[str, str | None]
         first = next(iter(inspect.signature(function).parameters), "")
     except (TypeError, ValueError):
         first = ""
-    envs = (LINKS, PRICES, PRICES_OVER_TIME, SATELLITES) if over_time else (PRICES,)
+    envs = (LINKS, PRICES, PRICES_OVER_TIME, SATELLITES) if over_time else (PRICES, DIVE)
     observing = {f"on an observation of {env}": env for env in envs if first != "problem"}
     return {**({} if first.startswith("obs") else {"on a problem": None}), **observing}
 
@@ -58,6 +59,8 @@ def envs_of_function(function: Any, *, over_time: bool) -> dict[str, str | None]
 def env_of_spaces(observation_space: spaces.Space, action_space: spaces.Space) -> str:
     """The id of the environment that has these spaces."""
     boxes: Any = getattr(observation_space, "spaces", {})
+    if "link_features" in boxes:
+        return DIVE
     if "mask" not in boxes or not ("nodes" in boxes or "link_state" in boxes):
         raise dujo.InputError(
             "the model was not trained on a leoenv environment's own observations; give a "
@@ -113,4 +116,5 @@ _MODULE_FORMS: dict[str, Callable[[Any, dujo.Problem], dujo.Plan]] = {
     "for arc scores on to_data's graph": lambda m, p: agents.Predictor(m).plan(p),
     "for chain scores on to_terminal_data's": lambda m, p: plan_chains(agents.ChainPredictor(m), p),
     "as a function of the problem": _plan_directly,
+    "for rent corrections on to_pass_data's graph": lambda m, p: agents.RentPredictor(m).plan(p),
 }

@@ -28,8 +28,9 @@ def declare_model(
 
     Args:
         model: a ``torch.nn.Module`` that scores the arcs of `agents.to_data` or the terminals of
-            `agents.to_terminal_data`; a `Predictor`, `ChainPredictor`, `PolicyNetwork` or
-            `TemporalPolicy`; a Stable-Baselines3 model or policy; a `Planner`; or a function.
+            `agents.to_terminal_data` or `agents.to_pass_data`; a `Predictor`, `ChainPredictor`,
+            `RentPredictor`, `PolicyNetwork` or `TemporalPolicy`; a Stable-Baselines3 model or
+            policy; a `Planner`; or a function.
         name: what it is called in plans and tables.
         env: for a function or a module from observation to action, the environment's id. It is
             given observations with no padding. Without this, a function takes a problem. It is

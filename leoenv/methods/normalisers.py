@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from dujo import InputError
 from leoenv.agents.gnn_temporal.sb3 import LinkPolicy
 from leoenv.envs.common.observations import normalised_index_key
+from leoenv.envs.multi_agent.observations import split_observations
 
 logger = logging.getLogger(__name__)
 
@@ -63,8 +64,8 @@ def _was_normalised(model: Any) -> bool:
                 _REMEDY,
             )
         return False
-    if not isinstance(last, dict):
-        return bool((last != model._last_original_obs).any())
+    if not isinstance(last, dict):  # satellites' observations, whose candidates begin with a flag
+        return bool((split_observations(last)[1][..., 0] % 1).any())
     boxes = model.observation_space
     outside = any(((last[k] < boxes[k].low) | (last[k] > boxes[k].high)).any() for k in last)
     fractional_flags = "nodes" in last and (last["nodes"][..., 0] % 1).any()

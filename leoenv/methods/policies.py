@@ -11,11 +11,14 @@ import numpy as np
 from gymnasium import spaces
 
 import dujo
+from dujo.dive.guidance import Correction, PassFeatures
+from dujo.dive.method import dive
 from dujo.problem import refuse_pair_traffic
 from leoenv.envs.common.actions import action_to_prices, clip_action
 from leoenv.envs.common.base import refuse_doubling
 from leoenv.envs.common.horizons import horizon_space, observe_horizon
 from leoenv.envs.common.observations import Observation, padded_graph
+from leoenv.envs.common.passes import correction_of, observe_pass
 from leoenv.envs.common.time_in_view import TimeInView
 from leoenv.envs.link_choice import convert_scores
 from leoenv.envs.temporal import convert_with_held, held_state
@@ -26,6 +29,7 @@ from leoenv.world.static_episode import StaticEpisode
 
 PRICES, PRICES_OVER_TIME, LINKS = "LeoSnapshot-v0", "LeoTemporal-v0", "LeoTemporal-v1"
 ASCENT, CHAINS, DESCENT = "LeoDualAscent-v0", "LeoChainSnapshot-v0", "LeoChainDescent-v0"
+DIVE = "LeoDive-v0"
 SATELLITES = "satellites"  # the multi-agent game, which has no Gymnasium id
 PRICING = (PRICES, PRICES_OVER_TIME, ASCENT)  # those that convert prices
 
@@ -60,6 +64,7 @@ class Policy:
             PRICES_OVER_TIME: self._price_over_time,
             LINKS: self._choose_links,
             **dict.fromkeys((ASCENT, CHAINS, DESCENT), self._play),
+            DIVE: self._guide,
         }
         self._act, self._env, self._space = act, re.sub("^leoenv:|Small", "", str(env)), space
         if self._env not in planners:
@@ -78,8 +83,9 @@ class Policy:
 
     def plan(self, given: Any) -> dujo.Plan:
         """The plan for a problem or, over time, for a situation."""
-        with _fitting():
-            refuse_pair_traffic(given.problem if self.over_time else given, self._env)
+        if self._env != DIVE:
+            with _fitting():
+                refuse_pair_traffic(given.problem if self.over_time else given, self._env)
         return self._plan(given)
 
     def _doubles(self, problem: dujo.Problem) -> bool:
@@ -122,6 +128,16 @@ class Policy:
             observation, _, terminated, truncated, _ = env.step(_on_cpu(self._act(observation)))
             over = terminated or truncated
         return env.plan
+
+    def _guide(self, problem: dujo.Problem) -> dujo.Plan:
+        def correct(features: PassFeatures) -> Correction:
+            with _fitting():
+                observation = observe_pass(problem, features, self._space)
+            count = len(observation["terminals"])
+            action = clip_action(_on_cpu(self._act(observation)), count + len(observation["mask"]))
+            return correction_of(action, features, count)
+
+        return dive(problem, dujo.Options(), correct)
 
     def _prices(self, problem: dujo.Problem, *arc_state: np.ndarray) -> np.ndarray:
         observation = padded_graph(graph_features(problem), self._size(problem), *arc_state)

@@ -32,7 +32,7 @@ def torch_planner(model: Any, module: Any, normaliser: Any, *, declared: bool) -
 
     rounds = getattr(model, "opening_rounds", None)
     if not isinstance(module, BasePolicy):
-        act = _module_actions(module, declared=declared)
+        act = _module_actions(module, declared=declared) if model is module else None
         return act and _planner(act, normaliser, rounds or 0)
     if module.observation_space.shape != (SIZE,) or getattr(module.action_space, "n", 0) != ACTIONS:
         if declared:
@@ -75,11 +75,9 @@ def _module_actions(module: Any, *, declared: bool) -> Act | None:
         with evaluating(module):
             return _as_array(network(tensor_for(module, torch.tensor(observations))))
 
-    if declared and not hasattr(module, "actor"):
-        return _AllOrEach(partial(act, module))
-    if has_lazy_weights(module):  # such layers would keep the size of the trial's input
-        return None
-    for network in filter(callable, (module, getattr(module, "actor", None))):
+    # A lazy layer would keep the size of the trial's input.
+    networks = () if has_lazy_weights(module) else (module, getattr(module, "actor", None))
+    for network in filter(callable, networks):
         try:
             answer = act(network, np.zeros((_PROBE_ROWS, SIZE), np.float32))
         except Exception:

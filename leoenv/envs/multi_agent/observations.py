@@ -229,6 +229,7 @@ def _span_weights(horizon: Horizon) -> np.ndarray:
     """(K, 3) each time's weight in the column of its span. They add up to one."""
     ahead_s, time = horizon.ahead_s, np.arange(len(horizon.ahead_s))
     discount_s = horizon.interval_s + _DISCOUNT_ACQUISITIONS * horizon.acquisition_s
+    discount_s = max(discount_s, float(ahead_s[horizon.ready]))  # or a new link would never count
     weights = np.diff(ahead_s, append=2 * ahead_s[-1] - ahead_s[-2]) * np.exp(-ahead_s / discount_s)
     span = np.digitize(time, [horizon.ready, horizon.ready + _SOON_TIMES])
     return (np.eye(3)[span] * (weights / weights.sum())[:, None]).astype(np.float32)
