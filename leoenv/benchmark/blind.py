@@ -2,9 +2,13 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 import dujo
+from dujo.plan import revised
 from leoenv.benchmark.measuring import timed
 from leoenv.methods.method import Method, make_method, warm_up, warm_up_with
 from leoenv.runs.tables import Row
@@ -12,7 +16,11 @@ from leoenv.suites import Instance
 from leoenv.suites.scoring import carried_gbps
 from leoenv.temporal import Lookahead, Situation, Step, simulate
 
+Start = Callable[[dujo.Problem], dujo.Plan]
+
+_REPEAT_SHARE = 0.75  # of the time, for the second run: times vary by a third between runs
 _MAX_OVERRUN = 1.2
+_CANDIDATES = 8  # satellites per terminal, as for the shipped ``gnn``
 _FIRST_STEP_SHARES = 3  # of the time, as in `Lookahead`'s own budget: it has no links to start from
 _WARM_UP_STEPS = 2  # enough to run the code of the first step, and that of later ones
 
@@ -21,29 +29,61 @@ def blind_metrics(instance: Instance, seconds: float, options: dujo.Options) -> 
     """`snapshot_blind_metrics` on a suite's problem. Over time, blind search is ``lookahead``."""
     if not instance.over_time:
         return snapshot_blind_metrics(instance.problem, seconds, options)
+
+    def search(seconds: float, seed: int) -> tuple[float, float]:
+        steps = simulated(instance, _BudgetedLookahead(instance, seconds, seed), instance.steps)
+        plans = [step.plan for step in steps]
+        return carried_gbps(instance, plans), sum(step.planning_s for step in steps)
+
     with dujo.use_threads(options.threads):
         warmed_up(make_method("lookahead", refine_moves=100), instance)
-        planner = _BudgetedLookahead(instance, seconds, options.seed)
-        steps = simulated(instance, planner, instance.steps)
-    plans, taken_s = [step.plan for step in steps], sum(step.planning_s for step in steps)
-    return {"blind_gbps": carried_gbps(instance, plans), "blind_seconds": taken_s}
+        return _run_twice(search, seconds, options.seed)
 
 
 def snapshot_blind_metrics(
     problem: Callable[[], dujo.Problem], seconds: float, options: dujo.Options
 ) -> Row:
-    """The throughput and the time of ``mrate`` and then refinement; on pair traffic, of ``dive``.
+    """The throughput and the time of `decoded` and then refinement; on pair traffic, of ``dive``.
 
-    Its time is near the one given, except where that is too short for any search.
+    Its time is near the one given, except where that is too short for any search. The start is
+    ``mrate`` if an untimed trial shows that the decoder carries less, or does not fit the time.
+    ``blind_repeat_gbps`` is from a second run.
     """
+
+    def dive(seconds: float, seed: int) -> tuple[float, float]:
+        plan, taken_s = timed(make_method("dive", time_limit_s=seconds, seed=seed), problem())
+        return plan.throughput_gbps, taken_s
+
     with dujo.use_threads(options.threads):
-        if (first := problem()).flow_demand_gbps is None:
-            warm_up(make_method("mrate", refine_moves=100), first)
-            plan, taken_s = _refined(problem, seconds, options.seed)
-        else:
-            warm_up(dive := make_method("dive", time_limit_s=seconds, seed=options.seed), first)
-            plan, taken_s = timed(dive, problem())
-    return {"blind_gbps": float(plan.throughput_gbps), "blind_seconds": taken_s}
+        if (first := problem()).flow_demand_gbps is not None:
+            warm_up(make_method("dive", time_limit_s=seconds), first)
+            return _run_twice(dive, seconds, options.seed)
+        warm_up(mrate := make_method("mrate", refine_moves=100), first)
+        decoded(first)  # compiles it
+        gbps, start_s = _search(decoded, problem())
+        pays = start_s <= _MAX_OVERRUN * seconds and gbps >= mrate.start(first).throughput_gbps
+        refined = partial(_refined, decoded if pays else mrate.start, problem)
+        return _run_twice(refined, seconds, options.seed)
+
+
+def decoded(problem: dujo.Problem) -> dujo.Plan:
+    """The plan of ``gnn``'s greedy decoder with no network: every candidate has the same chance.
+
+    On training snapshots it takes half as long again as ``mrate``, and carries up to twice as much.
+    """
+    from leoenv.agents.gnn.candidates import Candidates  # which imports torch
+    from leoenv.agents.gnn.greedy_decoder import decode_links
+
+    if not problem.n_links:
+        return dujo.solve(problem, "mrate")
+    candidates = Candidates.of(problem, _CANDIDATES)
+    kept = candidates.problem
+    weights = np.where(
+        decode_links(kept, np.ones(2 * kept.n_links)), 2 * kept.rate_gbps.max(), kept.rate_gbps
+    )
+    plan = dujo.route(kept, dujo.match(kept, weights, doubling=False))
+    # These prices make refinement propose all candidates alike.
+    return revised(plan, prices=candidates.all_prices(1 / np.maximum(kept.arc_rate_gbps, 1e-9)))
 
 
 def is_compared(method: Method) -> bool:
@@ -70,19 +110,42 @@ def warmed_up(method: Method, instance: Instance) -> Method:
     return method
 
 
+def _run_twice(
+    search: Callable[[float, int], tuple[float, float]], seconds: float, seed: int
+) -> Row:
+    """A search's metrics, and its throughput in a run that differs as two benchmarks' may."""
+    gbps, taken_s = search(seconds, seed)
+    repeat_gbps, _ = search(_REPEAT_SHARE * seconds, seed + 1)
+    return {
+        "blind_gbps": float(gbps),
+        "blind_seconds": taken_s,
+        "blind_repeat_gbps": float(repeat_gbps),
+    }
+
+
 def _refined(
-    problem: Callable[[], dujo.Problem], seconds: float, seed: int
-) -> tuple[dujo.Plan, float]:
-    """MRate, refined for what the overhead leaves. A run that ends late is made once more."""
-    _, overhead_s = timed(make_method("mrate", refine_moves=1), problem())
-    left_s = seconds - overhead_s
+    start: Start, problem: Callable[[], dujo.Problem], seconds: float, seed: int
+) -> tuple[float, float]:
+    """The start, refined for what the overhead leaves. A run that ends late is made once more."""
+    left_s = seconds - _search(start, problem(), moves=1)[1]
     for _ in range(2):
-        search = make_method("mrate", refine_s=max(left_s, 0), seed=seed)
-        plan, taken_s = timed(search, problem())
+        budget = {"seconds": left_s, "seed": seed} if left_s > 0 else {}
+        gbps, taken_s = _search(start, problem(), **budget)
         if left_s <= 0 or taken_s <= _MAX_OVERRUN * seconds:
             break
         left_s -= taken_s - seconds
-    return plan, taken_s
+    return gbps, taken_s
+
+
+def _search(start: Start, problem: dujo.Problem, **budget: Any) -> tuple[float, float]:
+    """The verified throughput and the seconds of a start and, given a budget, its refinement."""
+    began = time.perf_counter()
+    plan = start(problem)
+    if budget:
+        plan = dujo.refine(problem, plan, keep_on_interrupt=False, **budget)
+    taken_s = time.perf_counter() - began
+    dujo.verify(problem, plan)
+    return plan.throughput_gbps, taken_s
 
 
 class _BudgetedLookahead:

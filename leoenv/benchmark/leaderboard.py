@@ -8,7 +8,7 @@ from statistics import fmean
 
 from leoenv.aliases import public
 from leoenv.benchmark.published import published_rows
-from leoenv.benchmark.summary import duration, group
+from leoenv.benchmark.summary import duration, group, mean_interval
 from leoenv.runs.tables import Row
 from leoenv.suites import Instance, Record
 from leoenv.suites.best_known import best_known
@@ -28,13 +28,14 @@ over a suite's problems, and a problem that a method did not plan counts as zero
 | share of best | throughput over that of the best known plan |
 | proven gap | how far the throughput is under the best proven bound, as a share of that bound |
 | time | wall time for a problem or a whole episode, without compiling and loading weights |
-| blind search | for a learned or a user's method, the share that `mrate` and refinement reach \
-in its time on each problem, and the time that they took. Over time it is `lookahead`, and on pair \
-traffic `dive` |
+| blind search | for a learned or a user's method, the share that a greedy decoder and refinement \
+reach in its time, and the time that they took. Over time it is `lookahead`, and on pair traffic \
+`dive` |
+| tie | a difference within the noise between two runs, which a repeat of blind search measures |
 
-Blind search needs some milliseconds to start. Given less, it is plain `mrate` and ends early; over
-time, it overruns. With over two terminals per satellite, `chains` and `gnn-chains` fall back on
-`dujo-avg` and `gnn`. *Annealing* below is refinement.
+Given too little time to start, blind search is plain `mrate`; over time, it overruns. With over
+two terminals per satellite, `chains` and `gnn-chains` fall back on `dujo-avg` and `gnn`.
+*Annealing* below is refinement.
 """
 _PROOFS = """\
 A bound by `chains`, `arcs` or `rents` has a certificate, which `leoenv suite verify` works out
@@ -99,6 +100,8 @@ class Leaderboard:
                     "Times come from different machines, so compare them only within one source. "
                     f"This run: {self.machine}. Published: {published_rows(suite)[1]}."
                 )
+            if (noise := _ranking_noise(self._of(suite))) is not None:
+                times += f" Methods within {noise:.1%} tie."
             parts += [f"## {suite}\n", _markdown(_cells(self._of(suite))), f"{times}\n"]
             parts.append(_markdown(_problem_cells(instances)))
         return "\n".join(parts)
@@ -131,15 +134,42 @@ class Leaderboard:
                 for source, rows in sources.items()
                 for method, own in group(rows, "method").items()
             ]
-            ranking += sorted(means, key=lambda row: -row["share_of_best"])
+            ranking += _with_ties(sorted(means, key=lambda row: -row["share_of_best"]))
         return ranking
+
+
+def _ranking_noise(ranking: Sequence[Row]) -> float | None:
+    """The noise of the longest blind search, which depends least on the clock."""
+    measured = [row for row in ranking if row["noise"] is not None]
+    return max(measured, key=lambda row: row["blind_seconds"])["noise"] if measured else None
+
+
+def _with_ties(ranking: Sequence[Row]) -> list[Row]:
+    """Each row with the best other method that is ahead of it by no more than the noise."""
+    noise, tied = _ranking_noise(ranking), []
+    for place, row in enumerate(ranking):
+        near = (
+            other["method"]
+            for other in ranking[:place]
+            if noise is not None
+            and other["share_of_best"] - row["share_of_best"] <= noise
+            and other["method"] != row["method"]
+        )
+        tied.append(row | {"tie_with": next(near, None)})
+    return tied
 
 
 def _means(rows: Sequence[Row], problems: int) -> Row:
     def total(column: str) -> float:
         return sum(row[column] for row in rows)
 
-    blind = "blind_gbps" in rows[0]
+    blind, noise, blind_tie = "blind_gbps" in rows[0], None, None
+    if len(rows) > 1 and all("blind_repeat_gbps" in row for row in rows):
+        change, noise = mean_interval(
+            (row["blind_repeat_gbps"] - row["blind_gbps"]) / row["best_known_gbps"] for row in rows
+        )
+        lead = (total("share_of_best") - total("blind_share_of_best")) / len(rows)
+        blind_tie = abs(lead) <= abs(change) + noise
     return {
         "problems": problems,
         "planned": len(rows),
@@ -149,6 +179,8 @@ def _means(rows: Sequence[Row], problems: int) -> Row:
         "blind_share_of_best": total("blind_share_of_best") / problems if blind else None,
         "blind_seconds": total("blind_seconds") / len(rows) if blind else None,
         "records": total("record"),
+        "noise": noise,
+        "blind_tie": blind_tie,
     }
 
 
@@ -161,10 +193,12 @@ def _cells(ranking: Sequence[Row]) -> Cells:
         "Time": [duration(row["seconds"]) for row in ranking],
         "Blind search": [
             f"{row['blind_share_of_best']:.1%} in {duration(row['blind_seconds'])}"
+            + (", tie" if row["blind_tie"] else "")
             if row["blind_seconds"]
             else ""
             for row in ranking
         ],
+        "Tie with": [row["tie_with"] or "" for row in ranking],
         "Planned": [f"{r['planned']} of {r['problems']}" for r in ranking],
         "Records": [str(row["records"] or "") for row in ranking],
         "Source": [row["source"] for row in ranking],
@@ -172,6 +206,7 @@ def _cells(ranking: Sequence[Row]) -> Cells:
     for name, informative in {
         "Suite": len(set(columns["Suite"])) > 1,
         "Blind search": any(columns["Blind search"]),
+        "Tie with": any(columns["Tie with"]),
         "Planned": any(row["planned"] < row["problems"] for row in ranking),
         "Records": any(columns["Records"]),
         "Source": _PUBLISHED in columns["Source"],

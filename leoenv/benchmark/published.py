@@ -25,6 +25,7 @@ class _Row(Table):
     seconds: float
     blind_gbps: float | None = None
     blind_seconds: float | None = None
+    blind_repeat_gbps: float | None = None
 
 
 class _Published(Table):

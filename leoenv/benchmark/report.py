@@ -40,9 +40,10 @@ summary { cursor: pointer; }
 _NOTES = {
     "Proven gap": "The proven gap is how far a plan is under the bound that its own method's "
     "certificate proves, as a share of that bound. No method can gain more than that.",
-    "Blind search": "Blind search is the Gbps that mrate and then refinement carry, with no "
-    "learning, in about the time that the learned method took. It proves no bound. On pair "
-    "traffic it is dive with that time limit.",
+    "Blind search": "Blind search is the Gbps that a greedy decoder and then refinement carry, "
+    "with no learning, in about the time that the learned method took. It proves no bound. On pair "
+    "traffic it is dive with that time limit. A tie with it also allows for how far it moved in a "
+    "second run, with another seed and a quarter less time.",
 }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -75,7 +76,7 @@ def write_report(
     ]
     if len(by_snapshot) < len(by_snapshot[0]) - 1:  # the longer side runs down the page
         by_snapshot = [list(column) for column in zip(*by_snapshot, strict=True)]
-    table = summary_table(summary)
+    table = summary_table(summary, wide=True)
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -87,7 +88,8 @@ def write_report(
         f"All {len(rows)} plans passed the verifier.</p>",
         _table(table),
         "<p>Values are means over the snapshots, ± half the 95% confidence interval. The ratio's "
-        "interval is paired by snapshot. Times leave out compiling and loading weights.</p>",
+        "interval is paired by snapshot. A difference within such an interval is called a tie. "
+        "Times leave out compiling and loading weights.</p>",
         *(f"<p>{_NOTES[column]}</p>" for column in table[0] if column in _NOTES),
         *(_figure(heading, file) for heading, file in figures.items()),
         f"<h2>Throughput by snapshot, Gbps</h2>{_table(by_snapshot)}",

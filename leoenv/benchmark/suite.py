@@ -207,10 +207,10 @@ def _failure(errors: Sequence[tuple[Entry, Exception]], rows: Sequence[Row]) -> 
 
 
 def _write(board: Leaderboard, out: Path) -> None:
-    blind = ("blind_gbps", "blind_seconds", "blind_share_of_best")
+    blind = ("blind_gbps", "blind_seconds", "blind_share_of_best", "blind_repeat_gbps")
     shared = ("suite", "snapshot", "method", "throughput_gbps", "seconds", "share_of_best")
     write_csv(out / "results.csv", ({k: r[k] for k in r if k not in blind} for r in board.rows))
-    matched = [{key: r[key] for key in (*shared, *blind)} for r in board.rows if blind[0] in r]
+    matched = [{k: r.get(k) for k in (*shared, *blind)} for r in board.rows if blind[0] in r]
     if matched:
         write_csv(out / "equal-time.csv", matched)
     else:

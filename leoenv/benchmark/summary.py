@@ -34,6 +34,9 @@ def summarise(rows: Sequence[Row], baseline: str = "dujo") -> list[Row]:
     Each method is compared with ``baseline`` (the first method, if that one is absent) snapshot
     by snapshot, so that what the snapshots have in common cancels out. ``ratio`` is the ratio of
     the means, with the delta method's interval. A metric that does not exist is None.
+
+    Another run would draw other snapshots and seeds, so ``tie`` says that the difference is within
+    its interval. ``blind_tie`` also allows for how far blind search moved when it was repeated.
     """
     methods = group(rows, "method")
     baseline = baseline if baseline in methods else next(iter(methods))
@@ -57,21 +60,40 @@ def summarise(rows: Sequence[Row], baseline: str = "dujo") -> list[Row]:
             "ratio_ci": ratio_ci,
             "proven_gap": _mean(own, "proven_gap"),
         }
+        ties = {"tie": None if method == baseline else _is_tie(ours - theirs)}
         if any("blind_gbps" in row for row in rows):
             metrics |= {name: _mean(own, name) for name in ("blind_gbps", "blind_seconds")}
+            blind = np.array([row.get("blind_gbps") for row in own], float)
+            drift = np.nan_to_num(_mean(own, "blind_repeat_gbps") - blind.mean())
+            ties["blind_tie"] = _is_tie(ours - blind, abs(drift))
         summary.append(
             {"method": method, "snapshots": len(own), "baseline": baseline}
             | {name: None if np.isnan(value) else float(value) for name, value in metrics.items()}
+            | ties
         )
     return summary
 
 
-def summary_table(summary: Sequence[Row]) -> list[list[str]]:
-    """A summary as text cells for people: a header, then the methods from best to worst."""
+def summary_table(summary: Sequence[Row], *, wide: bool = False) -> list[list[str]]:
+    """A summary as text cells for people: a header, then the methods from best to worst.
+
+    Unless it may be ``wide``, the word "tie" takes the place of a cell's last number.
+    """
+
+    def against(row: Row) -> str:
+        is_bare = row["method"] == row["baseline"] or (row.get("tie") and not wide)
+        text = _with_interval(row["ratio"], None if is_bare else row["ratio_ci"], digits=2)
+        return f"{text}, tie" if row.get("tie") else text
+
+    def blind(row: Row) -> str:
+        if row.get("blind_tie"):
+            return f"{row['blind_gbps']:.1f}, tie" if wide else "tie"
+        return f"{row['blind_gbps']:.1f}"
+
     header = ["Method", "Throughput, Gbps", "Served", f"Against {summary[0]['baseline']}", "Time"]
     optional = {
-        "proven_gap": ("Proven gap", "{:.1%}"),
-        "blind_gbps": ("Blind search", "{:.1f}"),
+        "proven_gap": ("Proven gap", lambda row: f"{row['proven_gap']:.1%}"),
+        "blind_gbps": ("Blind search", blind),
     }
     shown = [key for key in optional if any(row.get(key) is not None for row in summary)]
     return [header + [optional[key][0] for key in shown]] + [
@@ -79,13 +101,9 @@ def summary_table(summary: Sequence[Row]) -> list[list[str]]:
             row["method"],
             _with_interval(row["throughput_gbps"], row["throughput_ci_gbps"], digits=1),
             f"{row['served_share']:.1%}",
-            _with_interval(
-                row["ratio"],
-                None if row["method"] == row["baseline"] else row["ratio_ci"],
-                digits=2,
-            ),
+            against(row),
             duration(row["seconds"]),
-            *("" if row[key] is None else optional[key][1].format(row[key]) for key in shown),
+            *("" if row[key] is None else optional[key][1](row) for key in shown),
         ]
         for row in sorted(summary, key=lambda row: -row["throughput_gbps"])
     ]
@@ -94,6 +112,12 @@ def summary_table(summary: Sequence[Row]) -> list[list[str]]:
 def duration(seconds: float) -> str:
     """A time for people."""
     return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1e3:.1f} ms"
+
+
+def _is_tie(differences: np.ndarray, allowance: float = 0.0) -> bool | None:
+    """Whether their mean is within its interval and the allowance; None if it has no interval."""
+    mean, half_width = mean_interval(differences)
+    return None if np.isnan(half_width) else bool(abs(mean) <= half_width + allowance)
 
 
 def _mean(rows: Sequence[Row], column: str) -> float:

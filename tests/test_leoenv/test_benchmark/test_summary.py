@@ -37,3 +37,23 @@ def test_one_snapshot_has_no_interval_and_the_first_method_is_the_fallback_basel
     table = summary_table(summarise(rows_of(grid=[50], mrate=[75])))
     assert table[0][3] == "Against grid"
     assert table[1] == ["mrate", "75.0", "50.0%", "1.50", "2.00 s"]
+
+
+def test_a_difference_within_its_interval_is_a_tie():
+    base = np.array([100, 140, 90, 120])
+    rows = rows_of(
+        dujo=base, near=base + np.array([3, -2, 4, -1]), far=base + np.array([3, 2, 4, 3])
+    )
+    summary = summarise(rows)
+    assert [row["tie"] for row in summary] == [None, True, False]
+    assert [line[3] for line in summary_table(summary)[1:]] == ["1.03 ± 0.02", "1.01, tie", "1.00"]
+    assert summary_table(summary, wide=True)[2][3] == "1.01 ± 0.04, tie"
+
+
+@pytest.mark.parametrize(("repeat_loss", "cell"), [(1, "110.5"), (3, "110.5, tie")])
+def test_a_lead_that_a_repeat_of_blind_search_spans_is_a_tie(repeat_loss, cell):
+    rows = rows_of(gnn=[100, 140, 90, 120])
+    for row in rows:
+        row["blind_gbps"] = row["throughput_gbps"] - 2
+        row["blind_repeat_gbps"] = row["blind_gbps"] - repeat_loss
+    assert summary_table(summarise(rows), wide=True)[1][-1] == cell
