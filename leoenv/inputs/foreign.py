@@ -14,6 +14,7 @@ _UNPACK = "unpack it first"
 _ELEMENTS = "give SGP4 mean elements as TLE or OMM, by fitting them to it or from a catalogue"
 _IMPORT = "make a problem of it with `leoenv import`"
 _SAMPLE = 2**14
+_EDGE_LINES = 200
 
 # Each pattern is matched at the start of the file. The first that fits names it.
 _BINARY = {
@@ -56,8 +57,8 @@ _ROOT = r"<(\w{1,20}:)?"
 _TEXT = {
     rf"{_ROOT}graphml[\s>]": f"a graph in GraphML; {_IMPORT}",
     r"^[ \t]*graph\s*\[": f"a graph in GML; {_IMPORT}",
-    r'"multigraph"\s*:|"(links|edges)"\s*:\s*\[\s*\{[^}]{0,999}"target"': "a graph in node-link "
-    f"JSON; {_IMPORT}",
+    r'"multigraph"\s*:|"(links|edges)"\s*:\s*\[\s*\{[^}]{0,999}"target"|'
+    r'\A\s*\{\s*"nodes"\s*:\s*\[\s*\{': f"a graph in node-link JSON; {_IMPORT}",
     rf"CCSDS_OEM_VERS|{_ROOT}(oem|stateVector)[\s>]": "an ephemeris (CCSDS OEM), which "
     f"lists positions; {_ELEMENTS}",
     r"^stk\.v\.[\s\S]{0,2000}BEGIN Ephemeris": f"an STK ephemeris; {_ELEMENTS}",
@@ -88,6 +89,10 @@ _OTHER_MESSAGES = {
     "cdm": "a conjunction message",
     "tdm": "tracking data",
 }
+_EDGE_HEADER = re.compile(r"\b(source|src|from)\w*\W+(\w+\W+)?(target|dst|dest|to\b|to_)", re.I)
+_NODE, _GAP = r"(?!=\s)([^\s,;|]+)", r"[\s,;|]+"
+# Two nodes, and then up to three numbers or NetworkX's attributes.
+_EDGE = re.compile(rf"{_NODE}{_GAP}{_NODE}({_GAP}[\d.]+(e[+-]?\d+)?){{0,3}}({_GAP}\{{.*\}})?")
 
 
 def refuse_binary(data: bytes, source: FilePath) -> None:
@@ -110,3 +115,15 @@ def refuse_text(text: str, source: FilePath) -> None:
     for mark, kind in _TEXT.items():
         if re.search(mark, start, re.IGNORECASE | re.MULTILINE):
             raise InputError(f"{source}: this is {kind}")
+
+
+def refuse_edge_list(text: str, source: FilePath) -> None:
+    """Raise if text that gave nothing begins as an edge list: by its header or its nodes."""
+    lines = [line.strip() for line in text[:_SAMPLE].splitlines()[:_EDGE_LINES]]
+    lines = [line for line in lines if line and line[0] not in "#%"]
+    edges = [found.group(1, 2) for line in lines if (found := _EDGE.fullmatch(line))]
+    tails, heads = ({edge[end] for edge in edges} for end in (0, 1))
+    is_joined = len(edges) >= max(len(lines) - 2, 2) and (tails & heads or len(tails) < len(edges))
+    has_header = lines and "=" not in lines[0] and _EDGE_HEADER.search(lines[0])
+    if has_header or is_joined:
+        raise InputError(f"{source}: this looks like a graph's edge list; {_IMPORT}")

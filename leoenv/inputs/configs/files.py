@@ -6,7 +6,7 @@ from typing import Any
 
 from dujo import InputError
 from dujo.files import FilePath
-from leoenv.inputs.foreign import refuse_text
+from leoenv.inputs.foreign import refuse_edge_list, refuse_text
 from leoenv.inputs.text import read_text
 
 
@@ -42,6 +42,7 @@ def read_toml(path: FilePath) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         refuse_text(text, path)
+        refuse_edge_list(text, path)
         raise InputError(
             f"{path}: not valid TOML: {error}; write settings as key = value, with a decimal "
             'point in numbers, text in "straight quotes" and / in paths'

@@ -7,7 +7,7 @@ from dujo import InputError
 from dujo.files import FilePath
 from leoenv.inputs.elements import omm, tle
 from leoenv.inputs.elements.sets import Elements, ElementSet, collect, set_limit
-from leoenv.inputs.foreign import refuse_text
+from leoenv.inputs.foreign import refuse_edge_list, refuse_text
 from leoenv.inputs.markup import is_xml
 from leoenv.inputs.table import Tables
 from leoenv.inputs.text import is_json, quote, read_text
@@ -31,8 +31,10 @@ def parse_elements(text: str, source: FilePath) -> Elements:
         # Other orbit formats have enough in common with these to fail halfway.
         if not _MEAN_ELEMENTS.search(text, 0, _SAMPLE):
             refuse_text(text, source)
+            refuse_edge_list(text, source)
         raise
     refuse_text(text, source)
+    refuse_edge_list(text, source)
     first_line = text[:_SAMPLE].lstrip().partition("\n")[0]
     found = f"it begins {quote(first_line)}" if first_line else "it is empty"
     raise InputError(

@@ -79,7 +79,6 @@ def test_other_commands_point_to_import(leoenv, graph):
     nx.write_edgelist(graph, "net.txt")
     for file in ("net.graphml", "net.json", "net.gml", "net.txt"):
         commands = ["solve", "verify", "plot", "export --format csv --out out"]
-        if file != "net.txt":
-            commands += [f"snapshot --{flag}" for flag in ("scenario", "elements")]
+        commands += [f"snapshot --{flag}" for flag in ("scenario", "elements")]
         for command in commands:
             assert "`leoenv import`" in leoenv.refusal(f"{command} {file}"), (command, file)

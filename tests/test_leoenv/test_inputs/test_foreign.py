@@ -3,6 +3,8 @@
 import pytest
 
 from dujo import InputError
+from leoenv.inputs.configs.files import read_toml
+from leoenv.inputs.elements.reader import read_elements
 
 OEM = (
     "<oem><body><segment><data><stateVector><X>7000</X></stateVector></data></segment></body></oem>"
@@ -46,3 +48,25 @@ def test_formats_are_named(kind, data, message, read):
 def test_archives_are_named_by_their_members(member, message, zipped, read):
     with pytest.raises(InputError, match=message):
         read("gateways", zipped({member: ""}))
+
+
+@pytest.mark.parametrize("reader", [read_elements, read_toml])
+@pytest.mark.parametrize(
+    ("text", "is_graph"),
+    [
+        ("source,target,gbps\nNew York,Oslo,10\n", True),
+        ("# a ring\n1 2\n2 3\n3 1\n", True),
+        ("hub;a;1,5\nhub;b;2\n", True),
+        ("a b {'capacity': 10}\nb c {}\n", True),
+        ('{"nodes": [' + '{"id": 1}, ' * 2000 + '{"id": 2}], "links": []}', True),
+        ("name,lat,lon\nOslo,59.9,10.7\nLima,-12.0,-77.0\n", False),
+        ("source = target\ncount = 1\ncount = 2\n", False),
+        ("25544\n44713\n44714\n", False),
+    ],
+    ids=range(8),
+)
+def test_a_graph_in_place_of_orbits_or_settings_points_to_import(reader, text, is_graph, tmp_path):
+    (tmp_path / "file").write_text(text)
+    with pytest.raises(InputError) as refusal:
+        reader(tmp_path / "file")
+    assert ("`leoenv import`" in str(refusal.value)) == is_graph
