@@ -123,7 +123,7 @@ def part_held(arguments: argparse.Namespace) -> None:
 def part_pass(arguments: argparse.Namespace) -> None:
     for problem in [problem for problem, _ in references(arguments.shared)] + unseen(1):
         descent = Descent(problem, traffic_of(problem), seed=0)
-        descent.descend(descent.graph, np.arange(30) / 30)
+        descent.descend(descent.graph, np.arange(30) / 30, 30)
         one, other = problem.links[problem.arc_link].T
         cost = (descent.rents.rent[one] + descent.rents.rent[other]) / problem.arc_rate_gbps
         graph = csr_array((cost, problem.arcs.T.astype(np.int32)), (problem.n_satellites,) * 2)

@@ -151,7 +151,7 @@ def search_bound(
 
 def _rent_descent(problem: dujo.Problem, seconds: float) -> dujo.Certificate:
     descent = Descent(problem, traffic_of(problem), seed=0)
-    descent.descend(descent.graph, Schedule(seconds).stage(np.inf, seconds, 1.0))
+    descent.descend(descent.graph, Schedule(seconds).stage(np.inf, seconds, 1.0), np.inf)
     return descended_certificate(descent)
 
 

@@ -8,6 +8,7 @@ from dujo.certification import certify
 from dujo.chains.converter import convert_chains
 from dujo.chains.descent import descend_chains
 from dujo.chains.relaxation import ChainMultipliers, ChainRelaxation, relax_chains
+from dujo.dive.bound import RentMultipliers
 from dujo.errors import InputError, VerificationError
 from dujo.methods import METHODS, solve
 from dujo.milp.optimum import Interrupted
@@ -36,6 +37,7 @@ __all__ = [
     "Plan",
     "Problem",
     "Relaxation",
+    "RentMultipliers",
     "Statistics",
     "VerificationError",
     "arc_load_gbps",

@@ -34,6 +34,13 @@ class Network:
         return self._links_by_terminal[2]
 
     @cached_property
+    def top_gbps(self) -> np.ndarray:
+        """(N,) the rate of each terminal's fastest link."""
+        top_gbps = np.zeros(self._problem.n_terminals)
+        np.maximum.at(top_gbps, self._problem.links.ravel(), self._problem.rate_gbps.repeat(2))
+        return top_gbps
+
+    @cached_property
     def arcs_out(self) -> Groups:
         return group(self._problem.arcs[:, 0], self._problem.n_satellites)
 

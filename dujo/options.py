@@ -47,6 +47,11 @@ class Options:
     threads: int | None = None
     delay_price: float = 0.0
 
+    @property
+    def fills_time(self) -> bool:
+        """Whether the time limit is the only budget of `dive` and `auto`."""
+        return self.time_limit_s is not None and self.iterations == Options.iterations
+
     def __post_init__(self) -> None:
         scalar("iterations", self.iterations, whole=True)
         check_threads(self.threads)

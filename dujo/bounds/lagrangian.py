@@ -84,8 +84,7 @@ def lagrangian_bound(problem: Problem, prices: ArrayLike, *, threads: int | None
 
 def carried_limits(problem: Problem) -> Limits:
     """Supply and demand, cut to the summed top rates of each satellite's terminals."""
-    top_gbps = np.zeros(problem.n_terminals)
-    np.maximum.at(top_gbps, problem.links.ravel(), problem.rate_gbps.repeat(2))
+    top_gbps = Network(problem).top_gbps
     carried_gbps = np.bincount(problem.terminal_satellite, top_gbps, problem.n_satellites)
     return Limits(*np.minimum([problem.supply_gbps, problem.demand_gbps], carried_gbps))
 

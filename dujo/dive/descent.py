@@ -10,12 +10,14 @@ batch asks of its terminal, and falls by the batch's share of the time that ther
 demand are rented in the same way. A terminal that sends more than it receives gains weight.
 """
 
+import copy
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from dujo.dive.graph import LinkGraph
+from dujo.dive.graph import LinkGraph, heaviest
 from dujo.dive.traffic import NEGLIGIBLE, Traffic, delay_tolls
 from dujo.kernels import lean_kernel
 from dujo.kernels.bellman_ford import (
@@ -28,27 +30,22 @@ from dujo.kernels.bellman_ford import (
     parent_edge,
 )
 from dujo.kernels.simd import LANES
+from dujo.network import Network
 from dujo.problem import Problem
 from dujo.threads import in_threads
 
-FIRST_STEP, LAST_STEP = 0.5, 0.03
-FLOOR_PER_STEP = 0.05  # the least rent, in first rents: from zero, no factor would raise one
+FIRST_RENT, MOST_FIRST_RENT = 0.45, 0.55  # the first, of the demand per terminal
+FLOOR_PER_STEP = 0.045  # the least rent, in first rents: from zero, no factor would raise one
 WEIGHT_STEP, MOST_LOG_WEIGHT = 2.0, 4.0
-CANDIDATES, FULL_EVERY = 6, 10  # for a dense graph: links of each terminal, and passes
+CANDIDATES = 6  # links of each terminal
+FULL_EVERY = 10  # in a dense graph, passes
 _AXES = 3  # of the sweeps
 # Work is counted as batches x edges. Shares of a pass depend on it, and never on the threads.
 _SHARED_WORK, _PIECE_WORK = 120_000, 2_000_000
 
 
-def is_dense(graph: LinkGraph) -> bool:
-    return len(graph.links) > 1.5 * CANDIDATES * graph.n_terminals
-
-
-def links_per_pass(graph: LinkGraph) -> float:
-    """About how many links a pass of the descent sees, on average."""
-    if not is_dense(graph):
-        return len(graph.links)
-    return CANDIDATES * graph.n_terminals + len(graph.links) / FULL_EVERY
+def is_dense(n_links: int, n_terminals: int) -> bool:
+    return n_links > 1.5 * CANDIDATES * n_terminals
 
 
 class Rents(NamedTuple):
@@ -82,59 +79,87 @@ class Descent:
     """The rents, and passes that move them. Rates and rents are in units of a typical link.
 
     Attributes:
-        graph: all links that can carry anything.
+        links: the indices of all that can carry anything.
+        fastest: the graph of each terminal's fastest few.
+        top_rate: (N,) the rate of each terminal's fastest link.
         link_toll: (E,) the price of each link's delay.
+        flow_cost: (P,) what each flow's cheapest path cost in the last pass, up to 1.
+        busy: (edges,) the share of the time that each edge of that pass's graph was asked for.
+        imbalance: (N,) how much more of its time each terminal sent than received in that pass.
     """
+
+    busy: np.ndarray
 
     def __init__(
         self, problem: Problem, traffic: Traffic, seed: int, delay_price: float = 0.0
     ) -> None:
         self.problem, self.traffic, self.rng = problem, traffic, np.random.default_rng(seed)
-        links = np.flatnonzero(problem.rate_gbps > NEGLIGIBLE * problem.rate_gbps.max())
-        self.unit_gbps = float(np.median(problem.rate_gbps[links]))
+        self.links = np.flatnonzero(problem.rate_gbps > NEGLIGIBLE * problem.rate_gbps.max())
+        terminals = problem.links.take(self.links, axis=0).T.copy()
+        kept = heaviest(terminals, problem.rate_gbps[self.links], problem.n_terminals, CANDIDATES)
         self.orders = np.arange(problem.n_satellites, dtype=np.uint32)[None]
-        self.sources = np.unique(traffic.source)
-        self.graph = self.graph_of(links)
+        self.sources = np.flatnonzero(np.diff(traffic.first)).astype(np.uint32)
+        self.fastest = self.graph_of(self.links[kept])
+        self.unit_gbps = float(np.median(self.fastest.rate_gbps))
         self.orders = self._sweep_orders()
-        self.graph.edges = self.graph.edges._replace(orders=self.orders)
-        self.link_toll = delay_tolls(
-            problem, problem.terminal_satellite[problem.links], delay_price
-        )
+        self.fastest.edges = self.fastest.edges._replace(orders=self.orders)
+        self.link_toll = np.zeros(problem.n_links)
+        if delay_price:
+            ends = problem.terminal_satellite[problem.links]
+            self.link_toll = delay_tolls(problem, ends, delay_price)
         self._workers: tuple[LinkGraph | None, list[_Worker], np.ndarray] = None, [], self.link_toll
 
         ways = 1 + traffic.both_ways
         self._wanted = (ways * traffic.wanted_gbps / self.unit_gbps).astype(np.float32)
         end_capacity = traffic.end_gbps / self.unit_gbps
         self._end_share = (1 / (ways * end_capacity)).astype(np.float32)
-        fastest = np.zeros(problem.n_terminals)
-        np.maximum.at(fastest, self.graph.terminals.ravel(), np.tile(self.graph.rate_gbps, 2))
-        typical = min(0.4 * self._wanted.sum() / np.count_nonzero(fastest), 0.5)
+        top_gbps = Network(problem).top_gbps
+        self.top_rate = top_gbps / self.unit_gbps
+        typical = min(FIRST_RENT * self._wanted.sum() / np.count_nonzero(top_gbps), MOST_FIRST_RENT)
         end_rent = np.where(np.isfinite(end_capacity), 0.1 * ways * end_capacity, 0)
-        first_rent = np.concatenate([np.minimum(typical, fastest / self.unit_gbps), end_rent])
+        first_rent = np.concatenate([np.minimum(typical, self.top_rate), end_rent])
         self._first_rent = first_rent.astype(np.float32)
         self.rents = Rents(self._first_rent.copy(), np.zeros(problem.n_terminals, np.float32))
-        self._flow_cost = np.zeros(len(traffic.flow), np.float32)
+        self.flow_cost = np.zeros(len(traffic.flow), np.float32)
+        self.imbalance = np.zeros(problem.n_terminals, np.float32)
+
+    @cached_property
+    def graph(self) -> LinkGraph:
+        """That of all `links`."""
+        return self.graph_of(self.links)
+
+    def fork(self) -> "Descent":
+        """A copy, whose passes leave this one as it is."""
+        other = copy.copy(self)
+        other.rng, other.flow_cost = copy.deepcopy(self.rng), self.flow_cost.copy()
+        other._workers = None, [], self.link_toll
+        return other
 
     def graph_of(self, links: np.ndarray) -> LinkGraph:
         return LinkGraph(self.problem, links, self.orders)
 
     def descend(
-        self, graph: LinkGraph, steps: Iterable[float], first_step: float = FIRST_STEP
+        self, graph: LinkGraph, steps: Iterable[float], passes: float, *, warm: bool = False
     ) -> np.ndarray:
         """Make a pass for each share of ``steps``, and end at the mean of the later rents.
 
+        The step falls further if more ``passes`` are expected, and is short from ``warm`` rents.
         Returns the mean share of the time that each of the graph's links was in use. In a dense
         graph most passes see only the most used links, which the others choose anew.
         """
+        passes = min(max(passes, 1), 1000)
+        first_step, last_step = 0.95 * passes**-0.1, max(0.5 * passes**-0.65, 0.02)
+        if warm:
+            first_step, last_step = 0.25, min(last_step, 0.1)
         mean, use = self.rents, np.zeros(len(graph.links), np.float32)
-        seen, places = graph, np.arange(len(use))
+        seen, places, dense = graph, np.arange(len(use)), is_dense(len(use), graph.n_terminals)
         for done, spent in enumerate(steps):
-            step, weight = first_step * (LAST_STEP / first_step) ** spent, 4 / (done + 4)
+            step, weight = first_step * (last_step / first_step) ** spent, 4 / (done + 4)
             use *= 1 - weight
-            if done < 2 or done % FULL_EVERY == 0 or not is_dense(graph):
+            if done < 2 or done % FULL_EVERY == 0 or not dense:
                 latest = self.route(graph, step)
                 use += weight * latest
-                if is_dense(graph):
+                if dense:
                     places = graph.most_used(use + latest, CANDIDATES)
                     seen = self.graph_of(graph.links[places])
             else:
@@ -161,7 +186,7 @@ class Descent:
         most_value = float(self.traffic.value.max())
         costs = _Costs(graph.sender, graph.receiver, edge_share, self._end_share, toll, most_value)
         floor, sources = (
-            FLOOR_PER_STEP * step * self._first_rent,
+            np.float32(FLOOR_PER_STEP * step) * self._first_rent,
             self.rng.permutation(self.sources),
         )
         cuts = np.arange(n_batches + 1) * len(sources) // n_batches
@@ -171,7 +196,7 @@ class Descent:
         def work(piece: int) -> np.ndarray:
             worker, own = workers[piece % len(workers)], cuts[pieces[piece] : pieces[piece + 1] + 1]
             worker.rent[:] = rent
-            flows = self.traffic, self._wanted, self._flow_cost
+            flows = self.traffic, self._wanted, self.flow_cost
             _route(graph.edges, costs, *flows, worker, sources, own, step, floor)
             return worker.rent / np.maximum(rent, np.float32(1e-30))
 
@@ -183,10 +208,11 @@ class Descent:
         busy = sum(worker.load for worker in workers) * per_gbps
         if not self.traffic.both_ways:
             sent, received = (np.bincount(n, busy, n_terminals) for n in costs[:2])
-            change = WEIGHT_STEP * step * np.clip(sent - received, -1, 1).astype(np.float32)
+            self.imbalance = (sent - received).astype(np.float32)
+            change = np.float32(WEIGHT_STEP * step) * self.imbalance.clip(-1, 1)
             log_weight = np.clip(log_weight + change, -MOST_LOG_WEIGHT, MOST_LOG_WEIGHT)
-        self.rents = Rents(rent, log_weight)
-        busy *= split
+        self.rents, self.busy = Rents(rent, log_weight), busy
+        busy = busy * split
         return busy[graph.edge_of[0]] + busy[graph.edge_of[1]]
 
     def path_costs(self, factor: float) -> np.ndarray:
@@ -195,7 +221,7 @@ class Descent:
         self.rents = rents._replace(rent=rents.rent * np.float32(factor))
         self.route(self.graph, step=0.0)
         self.rents = rents
-        return self._flow_cost.astype(float)
+        return self.flow_cost.astype(float)
 
     def prices(self, mate: np.ndarray, link: np.ndarray) -> np.ndarray:
         """(N + 2 I,) per Gbps: of sending from each terminal to its mate, if any, and of ends."""
@@ -229,7 +255,7 @@ class Descent:
 
     def _sweep_orders(self) -> np.ndarray:
         """The satellites by their distance from each of a few, outward and then inward."""
-        edges, slowness = self.graph.edges, 1 / self.graph.rate_gbps[self.graph.link]
+        edges, slowness = self.fastest.edges, 1 / self.fastest.rate_gbps[self.fastest.link]
         trees, count = Trees.empty(edges), self.problem.n_satellites
         pack_costs(
             edges,

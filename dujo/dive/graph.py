@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dujo.kernels import lean_kernel
 from dujo.kernels.bellman_ford import InEdges
 from dujo.kernels.grouping import group
 from dujo.problem import Problem
@@ -19,7 +20,7 @@ class LinkGraph:
     def __init__(self, problem: Problem, links: np.ndarray, orders: np.ndarray) -> None:
         self.n_terminals = problem.n_terminals
         self.links, self.rate_gbps = links, problem.rate_gbps[links]
-        self.terminals = problem.links[links].T.copy()
+        self.terminals = problem.links.take(links, axis=0).T.copy()
         sender, receiver = self.terminals.ravel(), self.terminals[::-1].ravel()
         first, order = group(problem.terminal_satellite[receiver], problem.n_satellites)
         self.edges = InEdges.of(first, problem.terminal_satellite[sender[order]], orders)
@@ -34,7 +35,40 @@ class LinkGraph:
 
     def most_used(self, use: np.ndarray, count: int) -> np.ndarray:
         """The places of the links that are among the first so many of either terminal."""
-        ranked = np.argsort(-self.weights(use), kind="stable")
-        first, ends = group(self.terminals.T[ranked].ravel(), self.n_terminals)
-        rank = np.arange(len(ends)) - first[:-1].repeat(np.diff(first))
-        return np.unique(ranked[ends[rank < count] >> 1])
+        return heaviest(self.terminals, self.weights(use), self.n_terminals, count)
+
+    def at_terminals(self, values: np.ndarray) -> np.ndarray:
+        """(N,) each terminal's sum of its links' values."""
+        sums = np.zeros(self.n_terminals, np.float32)
+        _add_at_ends(self.terminals, values.astype(np.float32), sums)
+        return sums
+
+
+def heaviest(terminals: np.ndarray, weight: np.ndarray, n_terminals: int, count: int) -> np.ndarray:
+    """The places of the links between (2, E) terminals that are among either's heaviest few."""
+    places = np.full((n_terminals, count), len(weight))
+    _rank(terminals, weight.astype(float), np.full(places.shape, -np.inf), places)
+    kept = np.zeros(len(weight) + 1, bool)
+    kept[places] = True
+    return np.flatnonzero(kept[:-1])
+
+
+@lean_kernel
+def _rank(terminals: np.ndarray, weight: np.ndarray, best: np.ndarray, places: np.ndarray) -> None:
+    """Fill each terminal's rows with its greatest weights and their links. Ties go by order."""
+    for link in range(len(weight)):
+        for side in range(2):
+            terminal, hole = terminals[side, link], best.shape[1] - 1
+            if weight[link] > best[terminal, hole]:
+                while hole and weight[link] > best[terminal, hole - 1]:
+                    best[terminal, hole] = best[terminal, hole - 1]
+                    places[terminal, hole] = places[terminal, hole - 1]
+                    hole -= 1
+                best[terminal, hole], places[terminal, hole] = weight[link], link
+
+
+@lean_kernel
+def _add_at_ends(terminals: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+    for side in range(2):
+        for link in range(len(values)):
+            sums[np.uint64(terminals[side, link])] += values[link]

@@ -6,6 +6,11 @@ import time
 from collections.abc import Callable, Iterator
 
 
+def even_steps(count: int) -> list[float]:
+    """The shares that `Schedule.stage` gives, where no clock runs."""
+    return [done / count for done in range(count)]
+
+
 class Schedule:
     """Stages that follow each other. Each ends by its steps or by the clock, whichever is first.
 

@@ -40,9 +40,9 @@ class Traffic(NamedTuple):
     end_gbps: np.ndarray
 
 
-def traffic_of(problem: Problem, delay_price: float = 0.0) -> Traffic:
+def traffic_of(problem: Problem, delay_price: float = 0.0, *, folding: bool = True) -> Traffic:
     """The problem's traffic. A flow is paid back the price of the delay that no path avoids."""
-    count, wanted_gbps = problem.n_satellites, routable_gbps(problem)
+    count, wanted_gbps = problem.n_satellites, _routable_gbps(problem)
     flow = np.flatnonzero(wanted_gbps > 0)
     ends = problem.flows[flow] + (0, count)
     end_gbps = np.concatenate([problem.supply_gbps, problem.demand_gbps])
@@ -51,7 +51,8 @@ def traffic_of(problem: Problem, delay_price: float = 0.0) -> Traffic:
     source, target = problem.flows[flow].T
     reverse = find_flows(problem, target, source)
     both_ways = bool(
-        (reverse >= 0).all()
+        folding
+        and (reverse >= 0).all()
         and np.allclose(wanted_gbps[flow], wanted_gbps[reverse], _ROUNDING, 0)
         and np.allclose(end_gbps[:count], end_gbps[count:], _ROUNDING, 0)
     )
@@ -70,7 +71,12 @@ def traffic_of(problem: Problem, delay_price: float = 0.0) -> Traffic:
     )
 
 
-def routable_gbps(problem: Problem) -> np.ndarray:
+def can_carry(problem: Problem) -> bool:
+    """Whether any flow wants something that its ends' terminals could carry."""
+    return bool(_routable_gbps(problem).any())
+
+
+def _routable_gbps(problem: Problem) -> np.ndarray:
     """(F,) what each flow wants, as far as its ends' terminals could carry it."""
     (supply_gbps, demand_gbps), (source, target) = carried_limits(problem), problem.flows.T
     gbps = np.minimum.reduce([flow_limit_gbps(problem), supply_gbps[source], demand_gbps[target]])

@@ -58,7 +58,7 @@ def matching_without_doubling(
 
     ``ends`` (E, 2) are the links' terminals, and ``pair`` (E,) numbers their pairs of satellites.
     """
-    joined, taken = np.zeros((2, len(pair)), bool)
+    joined, taken = np.zeros(pair.max(initial=0) + 1, bool), np.zeros(len(pair), bool)
     _pass_twice(order, ends, pair, np.zeros(n_terminals, bool), joined, taken)
     return np.flatnonzero(taken)
 

@@ -111,9 +111,12 @@ def match_checked(problem: Problem, weights: np.ndarray, *, doubling: bool = Tru
 
 def extended_matching(problem: Problem, links: np.ndarray) -> np.ndarray:
     """The matching at these indices, and the fastest links for the terminals that it leaves."""
-    weights = problem.rate_gbps.copy()
-    weights[links] = 2 * weights.max()
-    return match_checked(problem, weights)
+    free = np.ones(problem.n_terminals, bool)
+    free[problem.links[links]] = False
+    left = np.flatnonzero(free[problem.links[:, 0]] & free[problem.links[:, 1]])
+    order, each = np.argsort(-problem.rate_gbps[left], kind="stable"), np.arange(len(left))
+    more = matching_without_doubling(order, problem.links[left], each, problem.n_terminals)
+    return np.sort(np.concatenate([links, left[more]]))
 
 
 def doubled_links(problem: Problem, links: np.ndarray) -> int:

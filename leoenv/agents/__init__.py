@@ -8,5 +8,5 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # Stored networks name these layers by this package too, but they are no part of its interface.
-_LAYERS = ("ChainRound", "EncoderRound", "LinkBidding", "LinkNetwork", "LinkRound")
+_LAYERS = ("ChainRound", "DiveRound", "EncoderRound", "LinkBidding", "LinkNetwork", "LinkRound")
 __all__ = [name for name in __all__ if name not in _LAYERS]

@@ -11,6 +11,11 @@ from .gnn_chains.network import ChainRound as ChainRound
 from .gnn_chains.predictor import ChainPredictor as ChainPredictor
 from .gnn_chains.predictor import load_chain_predictor as load_chain_predictor
 from .gnn_chains.terminal_graph import to_terminal_data as to_terminal_data
+from .gnn_dive.network import DiveNetwork as DiveNetwork
+from .gnn_dive.network import DiveRound as DiveRound
+from .gnn_dive.pass_graph import to_pass_data as to_pass_data
+from .gnn_dive.predictor import RentPredictor as RentPredictor
+from .gnn_dive.predictor import load_rent_predictor as load_rent_predictor
 from .gnn_temporal.network import LinkBidding as LinkBidding
 from .gnn_temporal.network import LinkNetwork as LinkNetwork
 from .gnn_temporal.network import LinkNetworkSettings as LinkNetworkSettings

@@ -5,6 +5,7 @@ from .common.actions import prefer_held as prefer_held
 from .common.actions import prices_to_action as prices_to_action
 from .common.horizons import observed_horizon as observed_horizon
 from .common.observations import observe as observe
+from .dive import DiveEnv as DiveEnv
 from .dual_ascent import DualAscentEnv as DualAscentEnv
 from .link_choice import LinkChoiceEnv as LinkChoiceEnv
 from .multi_agent.game import SatelliteGame as SatelliteGame

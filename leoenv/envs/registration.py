@@ -9,13 +9,17 @@ _ENTRY_POINTS = {
     ("LeoDualAscent", 0): "leoenv.envs:DualAscentEnv",
     ("LeoChainSnapshot", 0): "leoenv.envs:ChainSnapshotEnv",
     ("LeoChainDescent", 0): "leoenv.envs:ChainDescentEnv",
+    ("LeoDive", 0): "leoenv.envs:DiveEnv",
 }
+_DOWNLOADS, _PAIRS = ("paper", "small"), ("cities", "cities-small")
+SCENARIOS_OF_IDS = (*_DOWNLOADS, *_PAIRS)
 
 
 def register() -> None:
-    """Register each environment on the ``paper`` scenario, and a variant on ``small``."""
+    """Register each environment on a scenario of 1,000 satellites, and a variant on one of 100."""
     for (name, version), entry_point in _ENTRY_POINTS.items():
-        for variant, scenario in (("", "paper"), ("Small", "small")):
+        scenarios = _PAIRS if name == "LeoDive" else _DOWNLOADS
+        for variant, scenario in zip(("", "Small"), scenarios, strict=True):
             env_id = f"{name}{variant}-v{version}"
             if env_id not in gymnasium.registry:
                 gymnasium.register(env_id, entry_point, kwargs={"scenario": scenario})

@@ -75,8 +75,17 @@ def tightened(problem: dujo.Problem, plan: dujo.Plan, iterations: int) -> dujo.P
 
 
 def _with_rent_bound(problem: dujo.Problem, plan: dujo.Plan, passes: int) -> dujo.Plan:
+    proof, start = plan.certificate, None
+    if (
+        proof
+        and proof.kind == "rents"
+        and len(proof.multipliers["rent_gbps"]) == problem.n_terminals
+    ):
+        start = dujo.RentMultipliers(
+            proof.multipliers["rent_gbps"], proof.multipliers["send_weight"]
+        )
     with showing("proving the bound on rents") as show:
-        return plan.with_certificate(descended_bound(problem, passes, show))
+        return plan.with_certificate(descended_bound(problem, passes, show, start))
 
 
 def _with_chain_bound(problem: dujo.Problem, plan: dujo.Plan, options: dujo.Options) -> dujo.Plan:

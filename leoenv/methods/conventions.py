@@ -9,8 +9,10 @@ from gymnasium import spaces
 
 import dujo
 import leoenv.agents as agents
+from dujo.bounds.relaxation import is_large
 from dujo.chains.graph import covers
 from dujo.problem import refuse_pair_traffic
+from dujo.threads import both
 from leoenv.methods.policies import (
     ASCENT,
     CHAINS,
@@ -102,8 +104,12 @@ def plan_chains(predictor: Any, problem: dujo.Problem) -> dujo.Plan:
     if not covers(problem):
         raise Unfit("chains need at most two terminals per satellite")
     multipliers = predictor.multipliers(problem)
-    plan = dujo.convert_chains(problem, multipliers)
-    return plan.with_certificate(dujo.certify(problem, multipliers))
+    plan, certificate = both(
+        lambda: dujo.convert_chains(problem, multipliers),
+        lambda: dujo.certify(problem, multipliers),
+        at_once=is_large(problem),
+    )
+    return plan.with_certificate(certificate)
 
 
 def _plan_directly(module: Any, problem: dujo.Problem) -> dujo.Plan:

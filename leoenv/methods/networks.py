@@ -15,6 +15,7 @@ from leoenv.agents.drl.policy import PolicyNetwork
 from leoenv.agents.drl.sb3 import PaddedPolicy
 from leoenv.agents.gnn.predictor import Predictor
 from leoenv.agents.gnn_chains.predictor import ChainPredictor
+from leoenv.agents.gnn_dive.predictor import RentPredictor
 from leoenv.agents.gnn_temporal.policy import TemporalPolicy
 from leoenv.agents.inference import evaluating, tensor_for
 from leoenv.envs.common.observations import Observation
@@ -33,7 +34,7 @@ def module_of(model: object) -> nn.Module | None:
     """The module that holds a model's weights; None for what is no torch model."""
     if isinstance(model, BaseAlgorithm):
         return model.policy
-    if isinstance(model, Predictor | ChainPredictor):
+    if isinstance(model, Predictor | ChainPredictor | RentPredictor):
         return model.network
     return model if isinstance(model, nn.Module) else None
 
@@ -50,7 +51,7 @@ def planner_of(model: Any, env: str | None, **settings: Any) -> Policy | Callabl
         return Policy(model.act, env, **settings)
     if isinstance(model, Planner):
         return model.plan_step
-    if isinstance(model, Predictor):
+    if isinstance(model, Predictor | RentPredictor):
         return model.plan
     if isinstance(model, ChainPredictor):
         return partial(plan_chains, model)

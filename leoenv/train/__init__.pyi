@@ -17,6 +17,7 @@ from leoenv.train.predictor.config import PredictorConfig as PredictorConfig
 from leoenv.train.predictor.dataset import build_dataset as build_dataset
 from leoenv.train.predictor.objectives import chain_bound as chain_bound
 from leoenv.train.predictor.objectives import dual_function as dual_function
+from leoenv.train.predictor.objectives import rent_bound as rent_bound
 from leoenv.train.predictor.shards import SnapshotDataset as SnapshotDataset
 from leoenv.train.predictor.training import train_predictor as train_predictor
 from leoenv.train.temporal.config import TemporalConfig as TemporalConfig

@@ -8,7 +8,6 @@ types, and tracers, take the plain PyTorch Geometric path, which is also the tes
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
@@ -16,6 +15,7 @@ from torch_geometric.utils import scatter
 
 from dujo.kernels import kernel
 from leoenv.agents.graph_encoder.fusing import can_fuse, flat_arrays
+from leoenv.agents.graph_encoder.simd import add, eight, total
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,10 @@ class _Aggregate(torch.autograd.Function):
         return sums
 
     @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor, None]:
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor | None, None]:
         (rows, weights), messages = ctx.saved_tensors, ctx.messages
         back = messages.reversed().aggregate(gradient, weights) if ctx.needs_input_grad[0] else None
-        return back, messages.score(rows, gradient), None
+        return back, messages.score(rows, gradient) if ctx.needs_input_grad[1] else None, None
 
 
 class _Score(torch.autograd.Function):
@@ -108,10 +108,12 @@ def _aggregate(
     columns: tuple[int, ...],
 ) -> None:
     """``sums[receiver] += weights[edge] * rows[sender]``, on flattened rows."""
-    width = numba.uint64(len(columns))
+    width, whole = len(columns), len(columns) // 8 * 8
     for m in range(len(edge)):
         read, write, weight = sender[m] * width, receiver[m] * width, weights[edge[m]]
-        for column in range(width):
+        for column in range(0, whole, 8):
+            add(sums, write + column, eight(rows, read + column) * weight)
+        for column in range(whole, width):
             sums[write + column] += weight * rows[read + column]
 
 
@@ -126,9 +128,11 @@ def _score(
     columns: tuple[int, ...],
 ) -> None:
     """``scores[edge] += rows[sender] . queries[receiver]``, on flattened rows."""
-    width = numba.uint64(len(columns))
+    width, whole = len(columns), len(columns) // 8 * 8
     for m in range(len(edge)):
-        first, second, total = sender[m] * width, receiver[m] * width, np.float32(0)
-        for column in range(width):
-            total += rows[first + column] * queries[second + column]
-        scores[edge[m]] += total
+        first, second, score = sender[m] * width, receiver[m] * width, np.float32(0)
+        for column in range(0, whole, 8):
+            score += total(eight(rows, first + column) * eight(queries, second + column))
+        for column in range(whole, width):
+            score += rows[first + column] * queries[second + column]
+        scores[edge[m]] += score

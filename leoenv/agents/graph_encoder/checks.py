@@ -31,6 +31,12 @@ def check_terminal_graph(data: Data, node_columns: int | None, edge_columns: int
     _refuse(fault, "to_terminal_data")
 
 
+def check_pass_graph(data: Data, node_columns: int | None, link_columns: int | None) -> None:
+    """Refuse what is no graph of `to_pass_data`, with so many columns if they are known."""
+    if not is_recording():
+        _refuse(_pass_fault(data, node_columns, link_columns), "to_pass_data")
+
+
 def input_width(layers: nn.Module) -> int | None:
     """How many columns a perceptron reads; None if a user's own layer comes first."""
     first = layers[0] if type(layers) is nn.Sequential else layers
@@ -122,6 +128,21 @@ def _terminal_fault(data: Data) -> str | None:
     halves = data.edge_attr[:16, :2] / 2
     if halves.numel() and torch.allclose(halves[:, 0], 2 * halves[:, 1].exp() - 1, atol=1e-5):
         return _SUMMED
+    return None
+
+
+def _pass_fault(data: Data, node_columns: int | None, link_columns: int | None) -> str | None:
+    if fault := (
+        _shape_fault(data, "x", None, node_columns)
+        or _shape_fault(data, "link_index", 2, None)
+        or _shape_fault(data, "link_attr", data.link_index.shape[1], link_columns)
+        or _shape_fault(data, "satellite_index", len(data.x))
+    ):
+        return fault
+    if not all(_within(data[key], len(data.x) - 1) for key in ("link_index", "satellite_index")):
+        return "its nodes were renumbered, and 'link_index' or 'satellite_index' was not"
+    if data.x.min() == 0 and data.x.max() < 1:  # some of our own columns are always past those
+        return "the rows of 'x' add up to 1, as NormalizeFeatures leaves them"
     return None
 
 

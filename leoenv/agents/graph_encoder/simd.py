@@ -42,7 +42,7 @@ def _reader(kind: _Vector) -> Any:
     return _operation(read)
 
 
-four, eight = _reader(_Vector(4)), _reader(_Vector(8))
+four, eight, sixteen = (_reader(_Vector(width)) for width in (4, 8, 16))
 
 
 @_operation

@@ -27,7 +27,7 @@ from leoenv.envs.common.observations import (
 )
 from leoenv.envs.common.rewards import Score, find_score
 from leoenv.envs.common.threads import on_one_thread
-from leoenv.envs.registration import id_of
+from leoenv.envs.registration import SCENARIOS_OF_IDS, id_of
 from leoenv.features import GraphFeatures
 from leoenv.world import Episode, Scenario, load_scenario
 from leoenv.world.folder import ProblemFolder
@@ -251,7 +251,7 @@ def _find_scenario(
     scenario: FilePath | Scenario | ProblemFolder, problems: FilePath | None, **changes: Any
 ) -> Scenario | ProblemFolder:
     if problems is not None:
-        named = None if scenario in ("paper", "small") else scenario  # the ids pass those two
+        named = None if scenario in SCENARIOS_OF_IDS else scenario
         for name, value in {"scenario": named, **changes}.items():
             if value is not None:
                 raise dujo.InputError(

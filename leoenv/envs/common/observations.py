@@ -103,16 +103,16 @@ def pad(array: np.ndarray, size: int, *, axis: int = 0, dtype: type = np.float32
     return padded
 
 
-def padded_size(scenario: Scenario | ProblemFolder) -> int:
-    """A number of arcs that a draw of the scenario is not expected to pass.
+def padded_size(scenario: Scenario | ProblemFolder, size: str = "n_arcs") -> int:
+    """A number of arcs, or another ``size``, that a draw is not expected to pass.
 
     It comes from fixed draws, so it is the same for every split, seed and process. Counts vary
     less in large constellations, where draws also cost more, so those get fewer.
     For a folder it is the most that any of its problems has.
     """
     if isinstance(scenario, ProblemFolder):
-        return max(1, *(problem.n_arcs for problem in scenario.problems.values()))
+        return max(1, *(getattr(problem, size) for problem in scenario.problems.values()))
     draws = min(max(16_000 // scenario.n_satellites, 6), 64)
-    counts = np.array([scenario.draw(seed).problem().n_arcs for seed in range(draws)])
+    counts = np.array([getattr(scenario.draw(seed).problem(), size) for seed in range(draws)])
     spread = max(counts.std(ddof=1), math.sqrt(2 * counts.mean()))
     return 64 * math.ceil(max(counts.mean() + 7 * spread, 1.1 * counts.max(), 1) / 64)

@@ -9,6 +9,8 @@ import leoenv.agents as agents
 from leoenv.methods.declaration import Declaration, Look, Weights
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from dujo import Plan, Problem
 
 
@@ -40,10 +42,22 @@ def _convert_chains(problem: Problem, method: Any) -> Plan:
     return predictor.plan(problem).with_certificate(certificate)
 
 
+def _guided_dive(problem: Problem, method: Any) -> Plan:
+    return method.model().plan(problem, **vars(method.options))
+
+
+def _load_dive_policy(path: Path | None) -> agents.RentPredictor:
+    from leoenv.agents.checkpoint import SHIPPED
+
+    return agents.load_rent_predictor(path or SHIPPED / "drl-dive.safetensors")
+
+
 @cache
 def _shipped_predictor() -> agents.Predictor:
     return agents.load_predictor()
 
+
+_DIVE = ("iterations", "time_limit_s", "seed", "delay_price")
 
 DECLARATIONS = (
     Declaration(
@@ -69,5 +83,21 @@ DECLARATIONS = (
         plan=_convert_prices,
         weights=Weights(lambda path: agents.load_policy(path), "drl"),
         look=Look("#cc79a7", "d", dashed=True),
+    ),
+    Declaration(
+        name="gnn-dive",
+        description="for pair traffic: a short dive whose passes a graph network corrects",
+        plan=_guided_dive,
+        weights=Weights(lambda path: agents.load_rent_predictor(path), "dive"),
+        options=_DIVE,
+        look=Look("#f46d43", "D"),
+    ),
+    Declaration(
+        name="drl-dive",
+        description="the same, with a network that learnt by reinforcement",
+        plan=_guided_dive,
+        weights=Weights(_load_dive_policy, "drl-dive"),
+        options=_DIVE,
+        look=Look("#8e6bb0", "d"),
     ),
 )

@@ -28,11 +28,12 @@ class PpoSettings(Table):
 
 @public("leoenv.train")
 class PolicyConfig(TrainingConfig):
-    """A training config with ``kind = "drl"``."""
+    """A training config with ``kind = "drl"``, for the ``environment`` with that id."""
 
-    _later_keys = ("bid_penalty",)
+    _later_keys = ("bid_penalty", "environment")
 
     kind: Literal["drl"] = "drl"
+    environment: Literal["LeoSnapshot-v0", "LeoDive-v0"] = "LeoSnapshot-v0"
     algorithm: Literal["policy-gradient", "ppo"] = "policy-gradient"
     rollout: RolloutSettings = RolloutSettings()
     ppo: PpoSettings = PpoSettings()

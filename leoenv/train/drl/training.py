@@ -8,6 +8,7 @@ from dujo.files import FilePath
 from leoenv.agents.drl.policy import PolicyNetwork
 from leoenv.train.drl import policy_gradient, ppo
 from leoenv.train.drl.config import PolicyConfig
+from leoenv.train.drl.dive import train_dive_policy
 from leoenv.train.drl.divergence import DivergenceError, watched
 from leoenv.train.drl.rollouts import environments
 from leoenv.train.drl.saturation import bids_centred
@@ -28,12 +29,14 @@ def untrained_policy(config: PolicyConfig) -> PolicyNetwork:
 def train_policy(
     config: PolicyConfig, out: FilePath, *, device: str = "cpu", overwrite: bool = False
 ) -> Path:
-    """Train a policy on the reward of ``LeoSnapshot-v0``, and return the best checkpoint's path.
+    """Train a policy on its environment's reward, and return the best checkpoint's path.
 
     An unfinished run of the same config in ``out`` resumes from its last checkpoint. A finished or
     a different one is refused, unless ``overwrite`` is set. A run that diverges ends with an
     `InputError`, and keeps its checkpoints from before.
     """
+    if config.environment == "LeoDive-v0":
+        return train_dive_policy(config, out, torch_device(device), overwrite=overwrite)
     network = untrained_policy(config).to(torch_device(device))
     # The noise stays as set: less of it earns more reward at once, but learns far more slowly.
     network.log_std.requires_grad_(False)

@@ -7,10 +7,12 @@ from pydantic import Field, field_validator
 from leoenv.agents.gnn.candidates import MAX_CANDIDATES
 from leoenv.aliases import public
 from leoenv.inputs.configs import Table
-from leoenv.train.predictor.objectives import OBJECTIVES
+from leoenv.train.predictor.objectives import OBJECTIVES, SMOOTHING
 from leoenv.train.trainer.config import TrainingConfig
 
 CHAINS = "chains"  # the objective of the chain predictor
+RENTS, DIVE = "rents", "dive"  # those of the rent predictor
+_ALONE = (CHAINS, RENTS, DIVE)
 MAX_SNAPSHOTS = 10_000_000
 
 
@@ -42,27 +44,28 @@ class PredictorConfig(TrainingConfig):
     """Scenarios, dataset, network, objective and budget of a predictor.
 
     ``objective`` is the name of one, or a table of names and weights for their sum. ``candidates``
-    is as for `agents.Predictor`.
+    is as for `agents.Predictor`, and ``smoothing`` as for `rent_bound`.
     """
 
-    _later_keys = ("candidates",)
+    _later_keys = ("candidates", "smoothing")
 
     kind: Literal["predictor"] = "predictor"
     objective: dict[str, Annotated[float, Field(gt=0)]] = Field({"decision": 1.0}, min_length=1)
     dataset: DatasetSettings = DatasetSettings()
     relabel: RelabelSettings | None = None
     candidates: int | None = Field(default=None, ge=1, le=MAX_CANDIDATES)
+    smoothing: float = Field(default=SMOOTHING, ge=0, le=1)
 
     @field_validator("objective", mode="before")
     @classmethod
     def _by_weight(cls, objective: Any) -> Any:
         weights = {objective: 1.0} if isinstance(objective, str) else objective
-        if not isinstance(weights, dict) or not weights.keys() <= {*OBJECTIVES, CHAINS}:
+        if not isinstance(weights, dict) or not weights.keys() <= {*OBJECTIVES, *_ALONE}:
             raise ValueError(
-                f"name one of {', '.join(OBJECTIVES)} and {CHAINS}, or give a table of weights"
+                f"name one of {', '.join([*OBJECTIVES, *_ALONE])}, or give a table of weights"
             )
-        if CHAINS in weights and len(weights) > 1:
-            raise ValueError(f"{CHAINS} trains a network of its own, so give it alone")
+        if len(weights) > 1 and (alone := weights.keys() & _ALONE):
+            raise ValueError(f"{min(alone)} trains a network of its own, so give it alone")
         return weights
 
     @property

@@ -1,4 +1,4 @@
-"""The three objectives on any network's scores for one example, and the chain bound."""
+"""The three objectives on any network's scores for one example, and the bounds as losses."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -9,9 +9,12 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 import dujo
 from dujo.chains.graph import graph_of
+from dujo.dive.bound import rent_gradient
 from dujo.problem import refuse_pair_traffic
 from leoenv.agents import Scores
 from leoenv.train.predictor.shards import Example
+
+SMOOTHING = 0.3
 
 _FREE_SCORE = 7.0
 _STEPS_FINER = 2  # than the descent's: a table is cheap beside a network, and rounding misleads
@@ -39,6 +42,28 @@ def chain_bound(problem: dujo.Problem, rent_gbps: Tensor, value: Tensor) -> Tens
     found = dujo.relax_chains(problem, dujo.ChainMultipliers(*arrays), load_step_gbps=step_gbps)
     gradients = -found.excess_uses, -found.excess_gbps
     return _WithGradients.apply(found.bound_gbps, gradients, rent_gbps, value)
+
+
+def rent_bound(
+    problem: dujo.Problem,
+    rent_gbps: Tensor,
+    send_weight: Tensor | None = None,
+    *,
+    smoothing: float = SMOOTHING,
+) -> Tensor:
+    """The bound in Gbps that (N,) `dujo.RentMultipliers` prove. Minimise it.
+
+    It holds for any problem, with any number of terminals. Its gradient by a rent is 1 less the
+    time that the flows ask of that terminal. With ``smoothing=0`` that is the exact subgradient,
+    in which all flows crowd onto whichever paths are cheapest by a hair. Otherwise rents answer
+    the load by a step of this size while the flows are routed, in an order that torch's generator
+    draws. That trains better. The value is exact either way.
+    """
+    given = [each for each in (rent_gbps, send_weight) if each is not None]
+    multipliers = dujo.RentMultipliers(*(each.double().numpy(force=True) for each in given))
+    seed = int(torch.randint(2**31, ())) if smoothing else 0
+    bound_gbps, *gradients = rent_gradient(problem, multipliers, smoothing, seed)
+    return _WithGradients.apply(bound_gbps, gradients[: len(given)], *given)
 
 
 class _WithGradients(torch.autograd.Function):

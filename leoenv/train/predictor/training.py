@@ -16,10 +16,11 @@ from leoenv.agents.gnn.candidates import Candidates
 from leoenv.agents.gnn.predictor import by_arc, convert_edges, interpret, score
 from leoenv.runs.folder import RECORD_NAME, read_record, refuse_finished
 from leoenv.train.predictor.chain_training import train_chain_predictor
-from leoenv.train.predictor.config import CHAINS, PredictorConfig
+from leoenv.train.predictor.config import CHAINS, DIVE, RENTS, PredictorConfig
 from leoenv.train.predictor.dataset import build_dataset
+from leoenv.train.predictor.dive_training import train_rent_predictor
 from leoenv.train.predictor.labels import relabel
-from leoenv.train.predictor.objectives import OBJECTIVES
+from leoenv.train.predictor.objectives import OBJECTIVES, SMOOTHING
 from leoenv.train.predictor.shards import Example, SnapshotDataset
 from leoenv.train.predictor.updates import descend, shuffled
 from leoenv.train.trainer.fitting import Metrics, fit, seeded, torch_device
@@ -47,10 +48,11 @@ def train_predictor(
         config: from `train.load_config`.
         out: the run's folder; it gets checkpoints, the curve and TensorBoard logs.
         dataset: a folder that `build_dataset` wrote. By default one is built in ``out/dataset``;
-            but the objective ``chains`` needs no labels, and draws a new snapshot for each step.
+            but the objectives ``chains``, ``rents`` and ``dive`` draw new snapshots for each step.
         network: any module from an `agents.to_data` graph to one score for each arc, or to
             `agents.Scores`. By default an `agents.PriceNetwork` of the config's size. With the
-            objective ``chains``, any module that `agents.ChainPredictor` takes.
+            objective ``chains``, any module that `agents.ChainPredictor` takes; with ``rents`` or
+            ``dive``, any that `agents.RentPredictor` takes.
         device: a torch device, or ``auto``.
         workers, scheduler: where a dataset is built, as in `train.open_executor`.
         overwrite: start again even if ``out`` holds a finished or a different run.
@@ -61,6 +63,10 @@ def train_predictor(
     _warn_of_unused_settings(config, network)
     if CHAINS in config.objective:
         return train_chain_predictor(config, out, dataset, network, target, overwrite=overwrite)
+    if config.objective.keys() & {RENTS, DIVE}:
+        if dataset is not None:
+            raise dujo.InputError("a rent predictor learns from its own passes; give no dataset")
+        return train_rent_predictor(config, out, network, target, overwrite=overwrite)
     config = _config_to_resume(config, out, overwrite)
     if dataset is None:
         dataset = Path(out, "dataset")
@@ -138,14 +144,19 @@ def _forward(
 
 def _warn_of_unused_settings(config: PredictorConfig, network: nn.Module | None) -> None:
     """One config serves several objectives and networks, so this is no error."""
-    chains, sizes = CHAINS in config.objective, config.model.model_dump(exclude_defaults=True)
+    on_terminals = bool(config.objective.keys() & {CHAINS, RENTS, DIVE})
+    sizes = config.model.model_dump(exclude_defaults=True)
     if network is None:
-        sizes = {key: sizes[key] for key in ("feed_width", "arc_width") if chains and key in sizes}
+        sizes = {
+            key: sizes[key] for key in ("feed_width", "arc_width") if on_terminals and key in sizes
+        }
     unused = [f"model.{key}" for key in sizes]
-    if config.candidates and chains:
+    if config.candidates and on_terminals:
         unused.append("candidates")
     if config.relabel and "decision" not in config.objective:
         unused.append("relabel")
+    if config.smoothing != SMOOTHING and RENTS not in config.objective:
+        unused.append("smoothing")
     if unused:
         logger.warning("with this objective and network, nothing reads %s", ", ".join(unused))
 

@@ -27,12 +27,13 @@ class Mix:
     """Scenarios and folders of problems that take turns in proportion to their weights.
 
     A folder gives its problems one after another, and has no turns in a split that it lacks.
+    Sources of pair traffic are refused, unless ``pair_traffic`` allows them.
     """
 
-    def __init__(self, entries: Sequence[ScenarioEntry]) -> None:
+    def __init__(self, entries: Sequence[ScenarioEntry], *, pair_traffic: bool = False) -> None:
         self.sources = [_load(entry) for entry in entries]
-        for source in self.sources:
-            refuse_pair_source(source, "training, like its datasets,")
+        for source in () if pair_traffic else self.sources:
+            refuse_pair_source(source, "this training, like every dataset,")
         self.scenarios = [each for each in self.sources if isinstance(each, Scenario)]
         self.folders = [each for each in self.sources if isinstance(each, ProblemFolder)]
         for folder in self.folders:
