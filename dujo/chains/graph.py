@@ -15,7 +15,7 @@ from dujo.problem import Problem, refuse_pair_traffic
 
 COARSE_LEVELS = 256  # the most steps of load in a table of the descent
 MAX_LEVELS = 16_384
-CANDIDATES = 16  # the links of each port that pruning keeps
+CANDIDATES = 12  # the links of each port that pruning keeps
 FINE_RATIO = 10  # how much finer the table is that proves the bound
 
 
@@ -169,6 +169,8 @@ class ChainGraph:
 
 def covers(problem: Problem) -> bool:
     """Whether the chain relaxation applies: no flow demands, and at most two linked terminals."""
+    if problem in _GRAPHS:
+        return True
     return problem.flow_demand_gbps is None and _most_terminals(problem) <= 2
 
 
@@ -196,7 +198,7 @@ def _tops(first: np.ndarray, by_link: np.ndarray) -> np.ndarray:
 
 
 def _linked_terminals(problem: Problem) -> np.ndarray:
-    ends = problem.links[problem.rate_gbps > 0].ravel()
+    ends = problem.links.compress(problem.rate_gbps > 0, axis=0).ravel()
     return np.flatnonzero(np.bincount(ends, minlength=problem.n_terminals))
 
 

@@ -31,12 +31,14 @@ def to_terminal_data(problem: Problem) -> Data:
     refuse_pair_traffic(problem, "the chain predictor's graph (to_terminal_data)")
     graph, count = graph_of(problem), problem.n_terminals
     usable = problem.rate_gbps > 0
-    tail, head = problem.links[usable].ravel(), problem.links[usable, ::-1].ravel()
-    rate_gbps = problem.rate_gbps[usable].repeat(2)
+    links, rate_gbps = problem.links.compress(usable, axis=0), problem.rate_gbps[usable]
+    tail, head = links.ravel(), links[:, ::-1].ravel()
     rate = np.clip(rate_gbps / graph.load_gbps, 1e-3, 4)
-    edges = np.column_stack(
+    by_link = np.column_stack(
         [2 * rate - 1, np.log(rate), np.minimum(rate_gbps / graph.unit_gbps, 32) / 4]
     )
+    edges = torch.tensor(by_link, dtype=torch.get_default_dtype()).repeat_interleave(2, dim=0)
+    rate = rate.repeat(2)
 
     sibling, pairs = np.arange(count), graph.terminal.reshape(-1, 2)
     pairs = pairs[pairs[:, 1] >= 0]
@@ -63,7 +65,7 @@ def to_terminal_data(problem: Problem) -> Data:
     ]
     return Data(
         x=torch.tensor(np.column_stack(columns), dtype=torch.get_default_dtype()),
-        edge_index=torch.tensor(np.stack([tail, head])),
-        edge_attr=torch.tensor(edges, dtype=torch.get_default_dtype()),
+        edge_index=torch.from_numpy(np.stack([tail, head])),
+        edge_attr=edges,
         sibling_index=torch.tensor(sibling),
     )
