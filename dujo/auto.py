@@ -44,12 +44,11 @@ def _refined(problem: Problem, options: Options) -> Plan:
         plan = mrate(problem, first).with_certificate(arc_certificate(problem))
     counted = min(max(problem.n_satellites, _COUNTED_SATELLITES[0]), _COUNTED_SATELLITES[1])
     moves = (_TWO_TERMINAL_MOVES if anneals_by_region(problem) else _GENERAL_MOVES) * counted
-    by_clock = limit_s is not None and options.iterations == Options.iterations
     plan = refine(
         problem,
         plan,
         seconds=None if limit_s is None else max(limit_s - (time.monotonic() - began), 0.0),
-        moves=None if by_clock else round(moves * options.iterations),
+        moves=None if options.fills_time else round(moves * options.iterations),
         seed=options.seed,
         progress=show and (lambda done: show(_START_SHARE + (1 - _START_SHARE) * done)),
         keep_on_interrupt=False,

@@ -239,7 +239,7 @@ def refuse_pair_traffic(problem: Problem, what: str) -> None:
     if problem.flow_demand_gbps is not None:
         raise InputError(
             f"{what} cannot honour a demand for each flow ('flow_demand_gbps'); "
-            "for traffic between pairs, use the method dive or auto, or over time hold"
+            "for traffic between pairs, use the method dive, gnn-dive or auto, or over time hold"
         )
 
 

@@ -27,17 +27,21 @@ class Schedule:
         stop: threading.Event | None = None,
     ) -> None:
         self.seconds = math.inf if seconds is None else seconds
-        self._progress, self._stop = progress, stop or threading.Event()
+        self._progress, self._stop = progress, stop
         self._began, self._reported = time.monotonic(), 0.0
         self._end_s = math.inf
 
     @property
     def left_s(self) -> float:
-        return 0.0 if self._stop.is_set() else self.seconds - (time.monotonic() - self._began)
+        return 0.0 if self._stopped else self.seconds - (time.monotonic() - self._began)
+
+    @property
+    def _stopped(self) -> bool:
+        return self._stop is not None and self._stop.is_set()
 
     def late(self) -> bool:
         """Whether the present stage's time is over."""
-        return self._stop.is_set() or time.monotonic() > self._end_s
+        return self._stopped or time.monotonic() > self._end_s
 
     def stage(self, steps: float, seconds: float, progress: float) -> Iterator[float]:
         """Before each step, the share of the stage that is done.
@@ -51,7 +55,7 @@ class Schedule:
             yield spent
             done += 1
             by_clock = (time.monotonic() - began) * (1 + 0.5 / done) / max(seconds, 1e-9)
-            spent = 1.0 if self._stop.is_set() else min(max(done / max(steps, 1), by_clock), 1.0)
+            spent = 1.0 if self._stopped else min(max(done / max(steps, 1), by_clock), 1.0)
             self._reported = before + spent * progress * (1 - before)
             if self._progress:
                 self._progress(self._reported)

@@ -107,7 +107,8 @@ def headline(summary: Sequence[Row], out: Path) -> str:
     if own["proven_gap"] is not None:
         text += f" Its own certificates prove a mean gap of {own['proven_gap']:.1%}."
     if own.get("blind_gbps") is not None:
-        text += f" Blind search carries {own['blind_gbps']:.1f} in the same time, with no proof."
+        text += f" Blind search carries {own['blind_gbps']:.1f} in the same time"
+        text += " (a tie), with no proof." if own.get("blind_tie") else ", with no proof."
     if curve := _chain_curve(out):
         bound, plan = (
             f"from {float(curve[0][key]):.0f} to {float(curve[-1][key]):.0f}"

@@ -63,9 +63,9 @@ class ScenarioFlags:
         str | None,
         Option(
             metavar="NAME|FILE",
-            help="paper (the default), population, cities, starlink, starlink-gen1, kuiper, "
-            "telesat, walker, oneweb, small, tiny, published, published-starlink, "
-            "published-walker, published-oneweb, or a TOML file.",
+            help="paper (the default), population, cities, cities-small, starlink, "
+            "starlink-gen1, kuiper, telesat, walker, oneweb, small, tiny, published, "
+            "published-starlink, published-walker, published-oneweb, or a TOML file.",
         ),
     ] = None
     elements: Annotated[Path | None, file_option("Real orbits: TLE or OMM.")] = None

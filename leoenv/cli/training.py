@@ -12,8 +12,8 @@ _Config = Annotated[
     str | None,
     Argument(
         help="A TOML file or a built-in config: default, chains, drl-default or temporal-default "
-        "(minutes); gnn, gnn-chains, drl or gnn-temporal (the shipped weights); demo, drl-demo, "
-        "chains-demo, drl-ppo, temporal-reward.  [default: default]",
+        "(minutes); gnn, gnn-chains, gnn-dive, drl, drl-dive or gnn-temporal (the shipped "
+        "weights); demo, drl-demo, chains-demo, drl-ppo, temporal-reward.  [default: default]",
         metavar="[CONFIG]",
     ),
 ]

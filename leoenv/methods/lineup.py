@@ -11,7 +11,8 @@ from leoenv.methods.registry import METHODS, listed
 
 # What a comparison runs unless it is told otherwise.
 STANDARD = ("grid", "mrate", "sate", "rand", "dujo", "dujo-avg", "drl", "gnn", "gnn+refine")
-STANDARD_FOR_PAIRS = ("grid", "mrate", "grid-routed", "mrate-routed", "dujo", "dive")
+_BASELINES_FOR_PAIRS = ("grid", "mrate", "grid-routed", "mrate-routed", "dujo")
+STANDARD_FOR_PAIRS = (*_BASELINES_FOR_PAIRS, "dive", "drl-dive", "gnn-dive")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,7 @@ from leoenv.temporal import simulate
 from leoenv.world.static_episode import StaticEpisode
 
 IDS = [each for each in gymnasium.registry if each.startswith("Leo") and "Small" not in each]
+IDS.remove("LeoDive-v0")
 
 
 @pytest.fixture(scope="module")

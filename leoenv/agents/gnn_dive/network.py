@@ -97,7 +97,9 @@ class DiveRound(nn.Module):
 
     def forward(self, graph: _Graph, state: _State) -> _State:
         terminals, ones = state.terminals, state.bids.new_ones
-        together = graph.to_satellite.aggregate(self.to_siblings(terminals), ones(len(terminals)))
+        together = graph.to_satellite.aggregate(
+            self.to_siblings(terminals), ones(terminals.shape[0])
+        )
         received = [
             terminals,
             graph.to_ends.aggregate(state.links, state.use),
@@ -105,7 +107,9 @@ class DiveRound(nn.Module):
             state.log_totals[:, None] / 2,
         ]
         terminals = terminals + self.update(torch.cat(received, 1))
-        ends = graph.to_ends.reversed().aggregate(self.to_links(terminals), ones(len(state.bids)))
+        ends = graph.to_ends.reversed().aggregate(
+            self.to_links(terminals), ones(state.bids.shape[0])
+        )
         links = (self.keep(state.links) + ends).relu_()
         return _competed(graph, terminals, links, torch.addmv(state.bids, links, self.bid))
 
@@ -114,7 +118,9 @@ def _competed(graph: _Graph, terminals: Tensor, links: Tensor, bids: Tensor) -> 
     """The state in which each terminal's time is shared by these bids."""
     (one, other), bids = graph.ends, bids.clamp(-MOST_BID, MOST_BID)
     weights = bids.exp()
-    totals = bids.new_ones(len(terminals)).index_add(0, one, weights).index_add(0, other, weights)
+    totals = (
+        bids.new_ones(terminals.shape[0]).index_add(0, one, weights).index_add(0, other, weights)
+    )
     shares = totals.rsqrt()
     use = weights * shares.index_select(0, one) * shares.index_select(0, other)
     return _State(terminals, links, bids, use, totals.log())

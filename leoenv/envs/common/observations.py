@@ -25,7 +25,7 @@ Observation = dict[str, np.ndarray]
 _MAX_TERMINALS = 2**24
 # The keys of any environment that hold indices or marks, each with the first column that does.
 _FIRST_INDEX_COLUMN = {"arcs": LINK_FEATURES} | dict.fromkeys(
-    ("mask", "arc_index", "arc_terminals", "links", "sources", "terminal_satellite"), 0
+    ("mask", "arc_index", "arc_terminals", "links", "flows", "sources", "terminal_satellite"), 0
 )
 
 

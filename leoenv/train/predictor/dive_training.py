@@ -23,7 +23,7 @@ from leoenv.train.trainer.optimizer import Muon
 from leoenv.train.trainer.validation import Validation
 
 _SNAPSHOTS = 6  # in a step of the objective dive, which makes an update for each of their passes
-_MOST_PASSES = 6  # before the correction that the objective rents learns
+_MOST_PASSES = 6  # of the descent, in the objective rents and in validation
 
 
 def train_rent_predictor(
@@ -76,12 +76,15 @@ def train_rent_predictor(
 
 
 def validator(predictor: RentPredictor, config: TrainingConfig, mix: Mix) -> Callable[[], Metrics]:
-    """What scores a predictor's plans and their bounds on the validation snapshots."""
+    """What scores a predictor's plans and bounds on the validation snapshots."""
     validation = Validation(config, mix)
 
     def validate() -> Metrics:
-        plans: dict[dujo.Problem, dujo.Plan] = {p: predictor.plan(p) for p in validation.problems}
-        bounds_gbps = (plan.upper_bound_gbps or 0.0 for plan in plans.values())
-        return validation.score(plans.__getitem__) | {"bound_gbps": fmean(bounds_gbps)}
+        proofs = (
+            dujo.certify(problem, predictor.multipliers(problem, _MOST_PASSES))
+            for problem in validation.problems
+        )
+        bound_gbps = fmean(proof.bound_gbps for proof in proofs)
+        return validation.score(predictor.plan) | {"bound_gbps": bound_gbps}
 
     return validate

@@ -6,7 +6,7 @@ from typing import Any
 
 from torch import nn
 
-from leoenv.agents import ChainNetwork, GraphEncoder, PolicyNetwork, PriceNetwork
+from leoenv.agents import ChainNetwork, DiveNetwork, GraphEncoder, PolicyNetwork, PriceNetwork
 
 logger = logging.getLogger(__name__)
 
@@ -57,6 +57,9 @@ def _unused_by_design(network: nn.Module, waiting: set[int]) -> Iterator[nn.Para
         for head in heads:
             if waiting >= {id(weight) for weight in head.parameters()}:
                 yield from head.parameters()
+        if isinstance(module, DiveNetwork):  # with the objective rents, nothing reads the last bids
+            last = module.rounds[-1].named_parameters()
+            yield from (p for name, p in last if name.startswith(("bid", "keep.", "to_links.")))
         if isinstance(module, GraphEncoder | ChainNetwork):
             rounds: Any = module.rounds
             yield from (p for name, p in rounds[0].named_parameters() if name == "carry")

@@ -74,6 +74,8 @@ class Kind:
         found = network(graph_for(network, graph) if isinstance(graph, Data) else graph)
         if isinstance(found, agents.Scores):
             return torch.stack(found, 1)
+        if self is DIVE:
+            return torch.cat(found)
         return found[0] if isinstance(found, tuple) else found
 
     def replace_layer(self, network, layer):
@@ -93,7 +95,14 @@ CHAINS = Kind(
     lambda network: agents.ChainPredictor(network).multipliers(problem()).rent_gbps,
     "rounds.0.update.0",
 )
+DIVE = Kind(
+    lambda: agents.DiveNetwork(SIZE.model_copy(update={"message_width": 16})),
+    lambda *name: agents.to_pass_data(problem(*name)),
+    lambda network: agents.RentPredictor(network).multipliers(problem(), 1).rent_gbps,
+    "rounds.0.update.0",
+)
 KINDS = {
+    "gnn-dive": DIVE,
     "gnn": ARCS,
     "gnn-chains": CHAINS,
     "drl": replace(
@@ -186,7 +195,14 @@ def float64_works_as_the_default_and_for_one_network(kind, tmp_path, caplog):
 def any_order_of_edges_gives_the_same_scores(kind, tmp_path, caplog):
     network, graph = kind.make(), kind.graph()
     expected = kind.scores(network)
-    if isinstance(graph, Data):
+    if kind is DIVE:
+        order, count = torch.randperm(len(graph.link_attr)), graph.num_nodes
+        graph.link_index, graph.link_attr = (
+            graph.link_index[:, order].flip(0),
+            graph.link_attr[order],
+        )
+        assert_close(kind.scores(network, graph), expected[[*range(count), *(count + order)]])
+    elif isinstance(graph, Data):
         order = torch.randperm(graph.num_edges)
         found = kind.scores(network, graph.edge_subgraph(order))
         assert_close(found, expected if "sibling_index" in graph else expected[order])
@@ -289,11 +305,10 @@ def traces_and_exports_are_right_or_refused(kind, tmp_path, caplog):
         return
     with warnings.catch_warnings(action="ignore"), torch.no_grad():
         traced, exported = torch.jit.trace(Flat(), inputs), torch.export.export(Flat(), inputs)
-    other = kind.graph("small").sort()
+    ordered = (lambda each: each) if kind is DIVE else Data.sort  # it reads the list of links
+    other, graph = ordered(kind.graph("small")), ordered(graph)
     assert_close(traced(*(other[key] for key in keys)), kind.scores(network, other))
-    assert_close(
-        exported.module()(*(graph.sort()[key] for key in keys)), kind.scores(network, graph.sort())
-    )
+    assert_close(exported.module()(*(graph[key] for key in keys)), kind.scores(network, graph))
 
 
 @habit

@@ -26,14 +26,15 @@ def random_action(env, seed=0):
     return np.random.default_rng(seed).uniform(-1, 1, env.action_space.shape).astype(np.float32)
 
 
-def test_twelve_ids_are_registered():
-    assert len(IDS) == 12
+def test_fourteen_ids_are_registered():
+    assert len(IDS) == 14
 
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_both_checkers_pass(env_id):
     env = gymnasium.make(env_id).unwrapped
-    padding = {"max_links": env.max_links} if env_id.endswith("v1") else {"max_arcs": env.max_arcs}
+    size = "max_flows" if "Dive" in env_id else "max_links" if "v1" in env_id else "max_arcs"
+    padding = {size: getattr(env, size)}
     env = gymnasium.make(env_id, scenario=env.scenario, **padding).unwrapped
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -1,0 +1,251 @@
+"""Pair traffic: gnn-dive against the solver at equal time, inference and routing included.
+
+The parts are given by name: lead, suite, large, shifted, curves, bound, smoothing.
+"""
+
+import argparse
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+
+import dujo
+import leoenv
+from benchmarks import common
+from dujo.dive.method import descended_bound
+from leoenv import agents, suites, train
+
+MULTIPLES = (1, 2, 3, 5, 10)  # of gnn-dive's time, which dive gets
+LIMITS_S = (0.04, 0.06, 0.1, 0.2, 0.4, 0.8)
+LADDER = (6, 12, 25, 50, 100, 200, 400, 800)  # passes of the descent
+CONVERGED = 1.005  # a descent whose bound is within this factor of the longest one's
+LARGE = {"sites.count": 500, "pairs.total_gbps": 2400}
+
+Planner = Callable[..., dujo.Plan]
+
+
+class Constant(torch.nn.Module):
+    """Corrects nothing, so that gnn-dive's passes follow the solver's own rules."""
+
+    def forward(self, data: Any) -> torch.Tensor:
+        return torch.zeros(len(data.x))
+
+
+def dive(problem: dujo.Problem, **options: Any) -> dujo.Plan:
+    return dujo.solve(problem, "dive", **options)
+
+
+def timed(action: Callable[..., Any], problem: dujo.Problem, **options: Any) -> tuple[Any, float]:
+    """A result and its wall time, on a copy of the problem with nothing cached."""
+    fresh, start = dujo.Problem(**problem._fields()), time.perf_counter()
+    return action(fresh, **options), time.perf_counter() - start
+
+
+def carried(planner: Planner, problem: dujo.Problem, **options: Any) -> tuple[float, float]:
+    """A verified plan's throughput, and its time. Its bound is not reported, and not checked."""
+    plan, seconds = timed(planner, problem, **options)
+    return common.throughput(problem, replace(plan, upper_bound_gbps=None)), seconds
+
+
+def unseen(arguments: argparse.Namespace, **changes: Any) -> list[dujo.Problem]:
+    scenario = leoenv.load_scenario("cities", **changes)
+    return [scenario.draw(seed, arguments.split).problem() for seed in range(arguments.snapshots)]
+
+
+def race(name: str, problems: Sequence[dujo.Problem], arguments: argparse.Namespace) -> list[Any]:
+    """A row: gnn-dive's lead at equal time, and how long dive takes to carry as much on average."""
+    plan = agents.load_rent_predictor(arguments.checkpoint).plan
+    gbps, seconds = np.transpose([carried(plan, p) for p in problems])
+    leads, times = [], []
+    for multiple in MULTIPLES:
+        pairs = zip(problems, seconds, strict=True)
+        cold_gbps, cold_s = np.transpose(
+            [carried(dive, p, time_limit_s=multiple * s) for p, s in pairs]
+        )
+        leads.append(100 * (gbps / cold_gbps - 1))
+        times.append(np.mean(cold_s / seconds))
+        if leads[-1].mean() <= 0:
+            break
+    means = [-each.mean() for each in leads[-2:]]
+    matched = np.exp(np.interp(0, means, np.log(times[-2:])))
+    behind = "over " if means[-1] < 0 else ""
+    row = common.with_interval(gbps, 0), seconds.mean(), common.with_interval(leads[0]), times[0]
+    return [name, *row, f"{behind}{matched:.1f}", leads[0].mean(), matched]
+
+
+def report_races(rows: list[list[Any]], lead: float, multiple: float | None) -> None:
+    header = "problems", "Gbps", "s", "lead, %", "dive's time, as given", "to match"
+    common.print_table(header, [row[:-2] for row in rows])
+    for name, *_, mean_lead, matched in rows:
+        common.report(f"{name}: lead at equal time, %", mean_lead, at_least=lead)
+        if multiple:
+            common.report(f"{name}: dive's time to match it", matched, at_least=multiple)
+
+
+def part_lead(arguments: argparse.Namespace) -> None:
+    report_races([race("cities, 1,000", unseen(arguments), arguments)], 3, 3)
+
+
+def part_large(arguments: argparse.Namespace) -> None:
+    problems = unseen(arguments, satellites=4000, overrides=LARGE)
+    report_races([race("cities, 4,000", problems, arguments)], 3, 10)
+
+
+def part_suite(arguments: argparse.Namespace) -> None:
+    """Each problem is solved several times, since dive's plan depends on the clock."""
+    problems = {each.name: each.problem() for each in suites.load_suite("pairs-v1")}
+    rows = [race(name, [problem] * 3, arguments) for name, problem in problems.items()]
+    middling = [problem for problem in problems.values() if problem.n_satellites == 1000]
+    common.print_table(
+        ("problem", "Gbps", "s", "lead, %", "given", "to match"), [r[:-2] for r in rows]
+    )
+    report_races([race("pairs-v1 at 1,000", middling * 5, arguments)], 3, 3)
+
+
+def part_shifted(arguments: argparse.Namespace) -> None:
+    def shared(name: str) -> Path:
+        return common.shared_file(arguments.shared, f"data/{name}")
+
+    changes: dict[str, dict[str, Any]] = {
+        "twice the load": {"overrides": {"pairs.total_gbps": 1800}},
+        "a tenth of terminals failed": {"overrides": {"terminals.out_of_service_share": 0.1}},
+        "the 2026 catalogue": {"elements": shared("elements/starlink_2026-04-27.tle")},
+        "LEOCraft's matrix": {
+            "sites": shared("traffic/leocraft_cities_100.csv"),
+            "traffic": shared("traffic/leocraft_matrix_100.json"),
+        },
+    }
+    rows = [race(name, unseen(arguments, **each), arguments) for name, each in changes.items()]
+    report_races(rows, 0, None)
+
+
+def part_curves(arguments: argparse.Namespace) -> None:
+    limits = [{"time_limit_s": seconds} for seconds in LIMITS_S]
+    entries: dict[str, tuple[Planner, list[dict[str, Any]]]] = {
+        "gnn-dive": (agents.load_rent_predictor(arguments.checkpoint).plan, limits),
+        "drl-dive": (train.make_method("drl-dive").model().plan, limits[:-1]),
+        "a constant": (agents.RentPredictor(Constant()).plan, limits[:-1]),
+        "dive": (dive, limits),
+        "dujo": (dujo.solve, [{"iterations": count} for count in (5, 20, 80)]),
+    }
+    problems, rows, figure = unseen(arguments), [], Figure(figsize=(9, 3.4), layout="constrained")
+    panels = figure.subplots(1, 2, sharex=True)
+    for name, (planner, budgets) in entries.items():
+        points = []
+        for options in budgets:
+            plans, seconds = zip(*(timed(planner, p, **options) for p in problems), strict=True)
+            gbps = list(map(common.throughput, problems, plans))
+            bounds = [plan.upper_bound_gbps for plan in plans]
+            points.append(np.mean([seconds, gbps, bounds], axis=1))
+            rows.append(
+                (name, points[-1][0], *(common.with_interval(x, 0) for x in (gbps, bounds)))
+            )
+        seconds, *columns = np.transpose(points)
+        for panel, column in zip(panels, columns, strict=True):
+            panel.semilogx(seconds, column, "o-", label=name, markersize=4)
+    for panel, label in zip(panels, ("throughput, Gbps", "proven bound, Gbps"), strict=True):
+        panel.set(xlabel="seconds to a plan and its bound", ylabel=label)
+        panel.grid(alpha=0.3)
+    panels[1].legend()
+    figure.savefig(arguments.figure, dpi=100)
+    common.print_table(("method", "s", "Gbps", "bound"), rows)
+
+
+def part_bound(arguments: argparse.Namespace) -> None:
+    predictor = agents.load_rent_predictor(arguments.checkpoint)
+
+    def learned(problem: dujo.Problem, passes: int) -> dujo.Certificate:
+        return dujo.certify(problem, predictor.multipliers(problem, passes))
+
+    def ladder(prove: Any, problems: Any, counts: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        found = [[timed(prove, p, passes=count) for p in problems] for count in counts]
+        bounds = [[proof.bound_gbps for proof, _ in row] for row in found]
+        return np.array(bounds), np.array([np.mean([s for _, s in row]) for row in found])
+
+    suite = [each.problem() for each in suites.load_suite("pairs-v1")]
+    groups = {"cities": unseen(arguments), "pairs-v1": [p for p in suite if p.n_satellites < 2000]}
+    for name, problems in groups.items():
+        counts = (3, 6, 9, 12, 16, 20, 25, 32, 50)
+        cold, cold_s = ladder(descended_bound, problems, LADDER)
+        warm, warm_s = ladder(learned, problems, counts)
+        cold_over, warm_over = (100 * (each / cold.min(axis=0) - 1) for each in (cold, warm))
+        rows = [
+            (method, count, seconds, common.with_interval(over))
+            for method, *columns in (
+                ("descent", LADDER, cold_s, cold_over),
+                ("gnn-dive", counts, warm_s, warm_over),
+            )
+            for count, seconds, over in zip(*columns, strict=True)
+        ]
+        common.print_table((name, "passes", "s", "over the converged bound, %"), rows)
+        tenth_s = cold_s[np.argmax(cold_over.mean(axis=1) <= 100 * (CONVERGED - 1))] / 10
+        cold_then = np.interp(tenth_s, cold_s, cold_over.mean(axis=1))
+        common.report(
+            f"{name}: % over in a tenth of the time, {tenth_s:.3f} s (descent: {cold_then:.1f})",
+            np.interp(tenth_s, warm_s, warm_over.mean(axis=1), left=np.inf),
+            at_most=5,
+        )
+
+
+def part_smoothing(arguments: argparse.Namespace) -> None:
+    """The objective rents with the exact and the smoothed gradient, beside no network."""
+    problems, networks = unseen(arguments), {"none": agents.RentPredictor(Constant())}
+    for smoothing in (0, 0.3):
+        overrides = {
+            "objective": "rents",
+            "smoothing": smoothing,
+            "scenarios": [{"name": "cities"}],
+        }
+        budget = {"training.steps": arguments.steps, "training.validate_every": arguments.steps}
+        config = train.load_config(train.PredictorConfig, "gnn-dive", overrides=overrides | budget)
+        with tempfile.TemporaryDirectory() as out:
+            best = train.train_predictor(config, out)
+            networks[f"smoothing {smoothing:g}"] = agents.load_rent_predictor(best)
+    networks["gnn-dive"] = agents.load_rent_predictor(arguments.checkpoint)
+    least = np.array([descended_bound(problem, 300).bound_gbps for problem in problems])
+
+    def over(predictor: agents.RentPredictor, passes: int) -> str:
+        bounds = [dujo.certify(p, predictor.multipliers(p, passes)).bound_gbps for p in problems]
+        return common.with_interval(100 * (bounds / least - 1))
+
+    rows = [(name, *(over(each, n) for n in (1, 3, 12))) for name, each in networks.items()]
+    common.print_table(("% over the bound of 300 passes, after", "1 pass", "3", "12"), rows)
+
+
+def main() -> None:
+    parts: dict[str, Callable[[argparse.Namespace], None]] = {
+        name.removeprefix("part_"): f for name, f in globals().items() if name.startswith("part_")
+    }
+    parser = common.parser(__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--snapshots", type=int, default=20)
+    parser.add_argument("--split", default="test", help="train, for tuning")
+    parser.add_argument("--checkpoint", type=Path, help="in place of the shipped weights")
+    parser.add_argument("--steps", type=int, default=1000, help="for smoothing")
+    parser.add_argument("--figure", type=Path, default=Path("race.png"), help="for curves")
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    for imbalance in (0, 1):  # compiles, and loads what is imported on first use
+        problem = leoenv.load_scenario(
+            "cities", overrides={"pairs.imbalance": imbalance}
+        ).snapshot()
+        for planner in (
+            dive,
+            agents.load_rent_predictor().plan,
+            agents.RentPredictor(Constant()).plan,
+        ):
+            planner(problem, time_limit_s=0.1)
+        dujo.solve(problem, iterations=2)
+    for part in arguments.parts:
+        parts[part](arguments)
+
+
+if __name__ == "__main__":
+    main()
