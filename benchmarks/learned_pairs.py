@@ -62,7 +62,9 @@ def unseen(arguments: argparse.Namespace, **changes: Any) -> list[dujo.Problem]:
 def race(name: str, problems: Sequence[dujo.Problem], arguments: argparse.Namespace) -> list[Any]:
     """A row: gnn-dive's lead at equal time, and how long dive takes to carry as much on average."""
     plan = agents.load_rent_predictor(arguments.checkpoint).plan
-    gbps, seconds = np.transpose([carried(plan, p) for p in problems])
+    gbps, seconds = np.transpose(
+        [carried(plan, p, iterations=arguments.iterations) for p in problems]
+    )
     leads, times = [], []
     for multiple in MULTIPLES:
         pairs = zip(problems, seconds, strict=True)
@@ -227,6 +229,10 @@ def main() -> None:
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--snapshots", type=int, default=20)
     parser.add_argument("--split", default="test", help="train, for tuning")
+    parser.add_argument("--threads", type=int, help="by default the free cores")
+    parser.add_argument(
+        "--iterations", type=int, default=dujo.Options.iterations, help="gnn-dive's"
+    )
     parser.add_argument("--checkpoint", type=Path, help="in place of the shipped weights")
     parser.add_argument("--steps", type=int, default=1000, help="for smoothing")
     parser.add_argument("--figure", type=Path, default=Path("race.png"), help="for curves")
@@ -244,7 +250,8 @@ def main() -> None:
             planner(problem, time_limit_s=0.1)
         dujo.solve(problem, iterations=2)
     for part in arguments.parts:
-        parts[part](arguments)
+        with dujo.use_threads(arguments.threads):
+            parts[part](arguments)
 
 
 if __name__ == "__main__":

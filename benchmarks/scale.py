@@ -16,6 +16,7 @@ from benchmarks.common import print_table, report
 from benchmarks.release import CURRENT_TREE, run_in
 
 SIZES = (1000, 2000, 4000, "all")
+BLIND = "leoenv.benchmark.blind:decoded"
 
 _PRELUDE = """
 import dataclasses, json, resource, statistics, sys, time
@@ -103,16 +104,16 @@ def starlink(arguments: Namespace, folder: Path) -> None:
     scenario = common.fleet(arguments, "starlink", "all")
     scenario.snapshot().save(files[0])
     refined = solve("gnn", 1, 3, files)
-    blind_s = 1 + refined[1] - solve("mrate", 1, 1, files)[1]
+    blind_s = 1 + refined[1] - solve(BLIND, 1, 1, files)[1]
     rows = {
         "gnn": solve("gnn", 0, 3, files),
         "gnn, refined 1 s": refined,
         "the same on one thread": solve("gnn", 1, 3, files, threads=1),
-        "mrate, refined for as long in all": solve("mrate", blind_s, 3, files),
+        "blind search for as long in all": solve(BLIND, blind_s, 3, files),
     }
     header = (f"{scenario.n_satellites:,} satellites", "Gbps", "s", "peak MB")
     print_table(header, ((name, *row) for name, row in rows.items()))
-    blind_gbps = rows["mrate, refined for as long in all"][0]
+    blind_gbps = rows["blind search for as long in all"][0]
     report("throughput over blind search's", refined[0] / blind_gbps, at_least=1)
     report("peak MB", refined[2], at_most=1000)
 

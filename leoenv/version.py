@@ -6,7 +6,7 @@ from contextlib import suppress
 
 # The middle number rises with a release that adds a feature or changes any result, and the last
 # with one that only fixes faults. Programs and files of earlier releases keep working in both.
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 
 def installed_versions(libraries: Iterable[str]) -> dict[str, str]:
