@@ -23,7 +23,7 @@ from dujo.dive.bound import descended_certificate
 from dujo.dive.descent import Descent
 from dujo.dive.schedule import Schedule
 from dujo.dive.traffic import traffic_of
-from dujo.search.refinement import LARGE_SATELLITES
+from dujo.search.modes import LARGE_SATELLITES
 from dujo.verification.arc_bound import arc_bound_gbps
 from dujo.verification.chain_bound import chain_bound_gbps
 from leoenv import agents, load_scenario, suites
@@ -206,7 +206,7 @@ def improve(instance: suites.Instance, kind: str, target_s: float, folder: Path)
 def warm_up() -> None:
     """Compile the kernels and load the weights, so that no record counts that as search."""
     dujo.solve(load_scenario("cities", satellites=100).snapshot(), "dive", iterations=20)
-    for satellites, terminals in ((100, 2), (100, 3), (LARGE_SATELLITES, 2)):
+    for satellites, terminals in ((100, 2), (100, 3), (LARGE_SATELLITES, 2), (LARGE_SATELLITES, 3)):
         overrides = {"terminals.count": terminals}
         episode = load_scenario("small", satellites=satellites, overrides=overrides).episode()
         problem = episode.problem()

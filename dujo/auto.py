@@ -14,8 +14,8 @@ from dujo.problem import Problem, suits_dive
 from dujo.search.refinement import anneals_by_region, refine
 
 MOST_CHAIN_SATELLITES = 2000  # beyond, a step of the chains' descent costs more than it brings
-# Per iteration and satellite, for the quick annealer and for the general one.
-_TWO_TERMINAL_MOVES, _GENERAL_MOVES = 4.0, 0.4
+# Per iteration and satellite: on a small problem, and a large one with two terminals or more.
+_SMALL_MOVES, _TWO_TERMINAL_MOVES, _GENERAL_MOVES = 0.4, 4.0, 0.8
 _COUNTED_SATELLITES = 1000, 3000  # the least and the most
 _START_SHARE = 0.3  # of the iterations or the time, for the plan that refinement starts from
 
@@ -43,7 +43,8 @@ def _refined(problem: Problem, options: Options) -> Plan:
     else:
         plan = mrate(problem, first).with_certificate(arc_certificate(problem))
     counted = min(max(problem.n_satellites, _COUNTED_SATELLITES[0]), _COUNTED_SATELLITES[1])
-    moves = (_TWO_TERMINAL_MOVES if anneals_by_region(problem) else _GENERAL_MOVES) * counted
+    large_moves = _TWO_TERMINAL_MOVES if covers(problem) else _GENERAL_MOVES
+    moves = (large_moves if anneals_by_region(problem) else _SMALL_MOVES) * counted
     plan = refine(
         problem,
         plan,

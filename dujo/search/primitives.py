@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from dujo.kernels import inlined
 
 MAX_HOPS = 48  # longer paths are left to the last linear program
+_CACHE_LINE_BYTES = 64
 
 
-def record_dtype(*, wide: str = "", narrow: str = "") -> np.dtype:
-    """The type of a record of int64 and int32 fields."""
-    fields = [(name, "i8") for name in wide.split()] + [(name, "i4") for name in narrow.split()]
-    return np.dtype(fields, align=True)
+def record_dtype(*, wide: str = "", narrow: str = "", index: str = "", real: str = "") -> np.dtype:
+    """The type of a record of int64, int32, uint32 and float32 fields, in that order."""
+    kinds = (wide, "i8"), (narrow, "i4"), (index, "u4"), (real, "f4")
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 def records(dtype: np.dtype, **columns: np.ndarray | int) -> np.ndarray:
@@ -21,6 +23,13 @@ def records(dtype: np.dtype, **columns: np.ndarray | int) -> np.ndarray:
     for name, values in columns.items():
         records[name] = values
     return records
+
+
+def cache_aligned(count: int, dtype: DTypeLike) -> np.ndarray:
+    """An unset array on cache lines of its own: threads that write to one line slow each other."""
+    n_bytes = count * np.dtype(dtype).itemsize
+    memory = np.empty(n_bytes + 2 * _CACHE_LINE_BYTES, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE_BYTES :][:n_bytes].view(dtype)
 
 
 @inlined
@@ -37,3 +46,9 @@ def uniform(state: Any) -> float:
 @inlined
 def randrange(state: Any, count: int) -> int:
     return int(uniform(state) * count)
+
+
+@inlined
+def u32(index: int) -> int:
+    """An index that numba knows is not negative, and so does not wrap around."""
+    return np.uint32(index)  # type: ignore[return-value]

@@ -16,7 +16,9 @@ from dujo.routing.conversion import checked_prices, completed, link_weights, pat
 from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate, arc_capacity
 from dujo.search.cooling import cool, interruption
+from dujo.search.general.guided import GuidedAnnealer
 from dujo.search.general.state import GeneralAnnealer
+from dujo.search.modes import LARGE_SATELLITES, is_guided
 from dujo.search.over_time.state import has_degree_two
 from dujo.search.regions import cool_regions
 from dujo.search.scales import WeightedSnapshot, typical_gain_gbps, with_floor
@@ -24,8 +26,8 @@ from dujo.search.two_terminals.state import TwoTerminalAnnealer
 from dujo.threads import check_threads, use_threads
 from dujo.verification.feasibility import check_feasible
 
-LARGE_SATELLITES = 300  # from so many on, two terminals are annealed region by region
-_RATE_SHARE = 0.25  # prices may single out a few links, and a large search needs the others too
+# Prices may single out a few links, and a large search needs the others too.
+_RATE_SHARE, _GUIDED_RATE_SHARE = 0.25, 0.38
 
 
 def refine(
@@ -85,8 +87,8 @@ def refine(
 
 
 def anneals_by_region(problem: Problem) -> bool:
-    """Whether the quick annealer for two terminals applies."""
-    return problem.n_satellites >= LARGE_SATELLITES and has_degree_two(problem.terminal_satellite)
+    """Whether the problem is large enough for the quick moves, with any number of terminals."""
+    return problem.n_satellites >= LARGE_SATELLITES
 
 
 def _annealed(
@@ -102,15 +104,21 @@ def _annealed(
     if not typical_gbps:
         return plan
     links = problem.find_links(plan.links)
-    if anneals_by_region(problem):
-        proposal_weight = _proposal_weights(problem, guide, _RATE_SHARE)
-        annealer = TwoTerminalAnnealer(problem, links, proposal_weight, typical_gbps)
+    guided = is_guided(problem.n_satellites)
+    if anneals_by_region(problem) and has_degree_two(problem.terminal_satellite):
+        rate_share = _GUIDED_RATE_SHARE if guided else _RATE_SHARE
+        proposal_weight = _proposal_weights(problem, guide, rate_share)
+        annealer = TwoTerminalAnnealer(problem, links, proposal_weight, typical_gbps, guided=guided)
         found = cool_regions(problem, annealer, budget, seed, **stopping)
     else:
-        proposal_weight = _proposal_weights(problem, guide, 0.0)
-        general = GeneralAnnealer(snapshots, proposal_weight, np.zeros(problem.n_links), seed)
+        proposal_weight = _proposal_weights(problem, guide, _GUIDED_RATE_SHARE if guided else 0.0)
+        no_bonus = np.zeros(problem.n_links)
+        general = GeneralAnnealer(snapshots, proposal_weight, no_bonus, seed, guided=guided)
         general.start_from(links, *plan_paths(problem, plan))
-        found = cool(general, budget, typical_gbps, **stopping)
+        if guided:
+            found = cool_regions(problem, GuidedAnnealer(general), budget, seed, **stopping)
+        else:
+            found = cool(general, budget, typical_gbps, **stopping)
     capacity_gbps = arc_capacity(problem, found.links)
     paths = completed(found.paths, paths_by(problem, capacity_gbps, "capacity"))
     return allocate(problem, plan.method, found.links, paths, capacity_gbps)

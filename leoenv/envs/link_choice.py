@@ -12,6 +12,7 @@ import dujo
 from dujo.arrays import scalar
 from dujo.files import FilePath
 from dujo.problem import MAX_LINKS
+from dujo.search.modes import plain_moves
 from leoenv.aliases import public
 from leoenv.envs.common.actions import clip_action
 from leoenv.envs.common.base import Info, Scene, refuse_doubling
@@ -87,8 +88,15 @@ class LinkChoiceEnv(TimedEnv):
 
     @on_one_thread
     def oracle(self, planner: Planner | None = None) -> dujo.Plan:
-        """A planner's plan, by default `Lookahead`'s, for the current problem and held links."""
-        return (planner or Lookahead()).plan_step(self.situation)
+        """A planner's plan, by default `Lookahead`'s, for the current problem and held links.
+
+        The default takes no guided moves. From 300 satellites with over two terminals, a
+        `Lookahead` that is passed in carries more.
+        """
+        if planner:
+            return planner.plan_step(self.situation)
+        with plain_moves():
+            return Lookahead().plan_step(self.situation)
 
     @on_one_thread
     def expert_action(self, plan: dujo.Plan | None = None) -> np.ndarray:

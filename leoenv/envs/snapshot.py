@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import dujo
+from dujo.search.modes import plain_moves
 from leoenv.aliases import public
 from leoenv.envs.common.base import Transition
 from leoenv.envs.common.observations import Observation
@@ -60,6 +61,7 @@ class SnapshotEnv(PricingEnv):
         """`dujo.solve` on the current problem."""
         return dujo.solve(self.problem, method, **options)
 
+    @plain_moves()
     def _expert_plan(self) -> dujo.Plan:
         """The oracle's; but that doubles links, so without doubling a refined plan."""
         if self.doubling:

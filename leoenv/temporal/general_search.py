@@ -1,11 +1,13 @@
-"""The search over five snapshots that routes every flow, and so takes any number of terminals."""
+"""The search over a few snapshots that routes every flow, and so takes any number of terminals."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 import dujo
 from dujo.budget import Budget
+from dujo.search.modes import is_guided_ahead, plain_moves
 from leoenv.temporal.horizon import Horizon
 from leoenv.temporal.routing import balance
 from leoenv.temporal.situation import Situation
@@ -20,11 +22,21 @@ _HOLD_BONUS = 0.1  # of a typical satellite's demand
 _WARM_TEMPERATURE = 0.04
 _MOVES_PER_SATELLITE = 100  # with two terminals, for one snapshot
 
+# For guided moves. A change that gains little at a few times seldom gains at those in between.
+_LATER_SPANS = 3  # after an acquisition
+_GUIDED_HOLD_BONUS, _NEW_LINK_CHARGE = 0.15, 0.04  # of a typical satellite's demand
+_RATE_BONUS = 0.04  # the same, for a link of the mean rate: fast links serve unforeseen traffic
+_GUIDED_TEMPERATURE = 0.015
+_GUIDED_MOVES_PER_SATELLITE = 40
+_FIRST_STEP_EFFORT = 3
+
 
 def search_general(
     horizon: Horizon, start: np.ndarray, budget: Budget | None, seed: int
 ) -> np.ndarray:
     """The links to hold, annealed from ``start``. With no budget, the problem's size sets one."""
+    if is_guided_ahead(len(horizon.supply_gbps), horizon.terminal_satellite):
+        return _search_guided(horizon, start, budget, seed)
     commits_s = horizon.acquisition_s or bool(horizon.switch_charge) * horizon.interval_s
     ahead_s, shares = _times(commits_s, horizon.interval_s)
     nearest = np.searchsorted(horizon.ahead_s[:-1], ahead_s * (1 - 1e-6))
@@ -47,12 +59,54 @@ def search_general(
     )
 
 
+def _search_guided(
+    horizon: Horizon, start: np.ndarray, budget: Budget | None, seed: int
+) -> np.ndarray:
+    """One snapshot for each of `_spans`, with its middle time's traffic and its mean rates."""
+    spans = _spans(horizon)
+    shares = spans.sum(axis=1)
+    middles = (spans.cumsum(axis=1) >= shares[:, None] / 2).argmax(axis=1)
+    rates_gbps = spans / shares[:, None] @ horizon.usable_gbps.T
+    problems = [
+        replace(horizon.problem(time), rate_gbps=rate_gbps)
+        for time, rate_gbps in zip(middles, rates_gbps, strict=True)
+    ]
+    looks_ahead, mean_gbps = horizon.weights[0] < 1, shares @ rates_gbps
+    warm = looks_ahead and horizon.held.any()
+    bonus = warm * np.where(horizon.held, _GUIDED_HOLD_BONUS, -_NEW_LINK_CHARGE)
+    if looks_ahead and mean_gbps.any():
+        bonus += _RATE_BONUS * mean_gbps / mean_gbps.mean()
+    charge_gbps = horizon.switch_charge * horizon.step_weight * ~horizon.held
+    moves = _GUIDED_MOVES_PER_SATELLITE * len(horizon.supply_gbps)
+    budget = budget or Budget(None, moves * (1 if warm else _FIRST_STEP_EFFORT))
+    return dujo.refine_ahead(
+        problems,
+        shares,
+        rates_gbps > 0,
+        start,
+        moves=budget.moves,
+        seconds=budget.seconds,
+        link_bonus_gbps=bonus * horizon.typical_gbps - charge_gbps,
+        temperature=_GUIDED_TEMPERATURE if warm else None,
+        seed=seed,
+    )
+
+
+def _spans(horizon: Horizon) -> np.ndarray:
+    """(spans, K) the times' weights: in one span during an acquisition, and in equal ones after."""
+    later = horizon.weights * (np.arange(len(horizon.weights)) >= horizon.ready)
+    span = np.ceil(_LATER_SPANS * (later.cumsum() - later / 2) / later.sum())
+    spans = horizon.weights * (span == np.arange(_LATER_SPANS + 1)[:, None])
+    return spans[spans.any(axis=1)]
+
+
 class MeanLoadSearch:
     """The expert of ``LeoTemporal-v0``, whose seeded episodes must never change.
 
     It expects every satellite's mean load, whatever the present one, and ignores ``switch_charge``.
     """
 
+    @plain_moves()
     def plan_step(self, situation: Situation) -> dujo.Plan:
         problem, held = situation.problem, situation.held_links
         ahead_s, weights = _times(situation.acquisition_s, situation.interval_s)

@@ -20,7 +20,7 @@ class Lookahead:
     """An acquisition-aware method for `simulate`, and the expert of ``LeoTemporal-v1``.
 
     At each step it anneals one matching, from the held links, for the present snapshot and
-    forecast ones at once: fifteen with up to two terminals per satellite, and four with more. A
+    forecast ones at once: fifteen with up to two terminals per satellite, and a few with more. A
     link carries traffic in a snapshot only if its timer would have run out by then. It reads
     nothing but the situation's `Horizon`.
 

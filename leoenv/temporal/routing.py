@@ -7,6 +7,7 @@ import numpy as np
 import dujo
 from dujo.dive.method import balanced_plan
 from dujo.plan import revised
+from dujo.search.modes import plain_moves
 from dujo.search.over_time.state import has_degree_two
 
 _MOVES_PER_SATELLITE = 2
@@ -23,6 +24,7 @@ def route_links(problem: dujo.Problem, links: np.ndarray, method: str) -> dujo.P
     return balance(problem, links, method, seed=0)
 
 
+@plain_moves()
 def balance(problem: dujo.Problem, links: np.ndarray, method: str, seed: int) -> dujo.Plan:
     """Shortest paths, then a search for better ones: more terminals give a choice of paths."""
     chosen = problem.with_links(links)

@@ -12,7 +12,10 @@ from dujo.problem import Problem, refuse_pair_traffic
 from dujo.routing.conversion import checked_matching
 from dujo.routing.paths import Paths
 from dujo.search.cooling import cool
+from dujo.search.general.guided import GuidedAnnealer
 from dujo.search.general.state import GeneralAnnealer
+from dujo.search.modes import is_guided_ahead
+from dujo.search.regions import cool_regions
 from dujo.search.scales import WeightedSnapshot, typical_gain_gbps, with_floor
 
 
@@ -41,7 +44,7 @@ def refine_ahead(
         moves: how many moves to try.
         link_bonus_gbps: (E,) a reward for holding each link; a charge if negative.
         temperature: the first temperature, as a share of a typical flow's weighted rate. By
-            default it rises with the budget, from 0.02 to 0.6.
+            default it rises with the budget, up to 0.6.
         seed: the seed of the search.
     """
     budget = Budget(seconds, moves)
@@ -57,9 +60,13 @@ def refine_ahead(
     if not typical_gbps:
         return links
     mean_gbps = sum(each.weight * each.rate_gbps for each in snapshots)
-    annealer = GeneralAnnealer(snapshots, with_floor(np.asarray(mean_gbps)), bonus_gbps, seed)
+    proposal_weight = with_floor(np.asarray(mean_gbps))
+    guided = is_guided_ahead(problem.n_satellites, problem.terminal_satellite)
+    annealer = GeneralAnnealer(snapshots, proposal_weight, bonus_gbps, seed, guided=guided)
     none = np.zeros(0, np.int64)
     annealer.start_from(links, Paths(none, np.zeros(1, np.int64), none), none)
+    if guided:
+        return cool_regions(problem, GuidedAnnealer(annealer, temperature), budget, seed).links
     return cool(annealer, budget, typical_gbps, first_temperature=temperature).links
 
 

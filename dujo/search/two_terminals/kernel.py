@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dujo.kernels import inlined, lean_kernel
-from dujo.search.primitives import MAX_HOPS, randrange, record_dtype, uniform
+from dujo.search.primitives import MAX_HOPS, randrange, record_dtype, u32, uniform
 
 FREE, OUTSIDE = -1, -2  # in place of a far port
 LIST_SIZE = 32  # of a port's candidate list, which each call samples by proposal weight
@@ -24,18 +24,26 @@ MAX_CHAINS = MAX_TOUCHED * MAX_HOPS
 MAX_LOGGED = MAX_TOUCHED + 2 * MAX_CHAINS * (MAX_HOPS + 1)
 
 MAX_TRIALS = 10  # per move
-PORT_TRIES = 3  # to start a move where there is traffic; the other moves prepare idle links
-SPLICE_CHANCE = 0.8
+PORT_TRIES = 3  # to start a plain move where there is traffic; the others prepare idle links
 REPLACE_CHANCE = 0.12  # that a splice is in place of a satellite
-PAIR_CHANCE = 0.15  # that a splice inserts two satellites
 SPLICE_TRIES = 5
 EJECT_CHANCE = 0.2  # that a freed port may displace a link that carries traffic
 IDLE_FACTOR = 0.7  # of a port with an idle link, against a free one
-SCANNED = 9  # entries of its candidate list, by a freed port
 HEADROOM = 1.5  # typical gains, that a new link should have to spare
 SHORTFALL = 1.1  # typical gains, that a trial may cut off and still be tried
 TRACED_SOURCES = 3  # behind a change, that may now send more
 TRACED_HOPS = 24
+
+# Guided trials in one sweep, from a port whose link is full, or carries traffic; and from an idle
+# port of a source, of a chain's end, or of neither.
+FULL_STARTS, LOADED_STARTS, SOURCE_STARTS, END_STARTS, IDLE_STARTS = 8, 2, 6, 4, 0.2
+# For plain moves, and for guided ones.
+TURN_CHANCES = 0.5, 0.15  # that a trial begins at the far end of its first link
+SPLICE_CHANCES = 0.8, 0.85
+PAIR_CHANCES = 0.15, 0.06  # that a splice inserts two satellites
+SPLICE_SIXTHS = 4, 5  # of the useful rate, at which a splice seeks no faster satellite
+CLOSING_SHARES = 0.6, 0.7  # of the useful rate, at which a freed port seeks no further
+SCANNED = 9, 16  # entries of its candidate list, by a freed port
 
 # The link's far port and rate; the traffic that comes in by it, what of that is delivered here,
 # and by which chain; the satellite's demand; the traffic of the port's own chain, and its length in
@@ -44,8 +52,9 @@ PORT = record_dtype(narrow="far rate inflow delivered chain demand sent length")
 # A port's link as the move would have it; whether the move touches it, and reroutes its chain.
 TRIAL = record_dtype(narrow="far rate touched queued")
 CANDIDATE = record_dtype(narrow="far rate")
-# What the move has added to the traffic carried, and to the sum of inflow ** 2 / rate.
-TOTALS = record_dtype(wide="carried congestion random n_touched n_chains n_logged")
+# What the move has added to the traffic carried, and to the sum of inflow ** 2 / rate; the
+# length of a sweep, and the last trial's place in it.
+TOTALS = record_dtype(wide="carried congestion random n_touched n_chains n_logged n_starts place")
 
 
 class Graph(NamedTuple):
@@ -60,6 +69,7 @@ class Graph(NamedTuple):
     row: np.ndarray  # (I,) a source's row of `allowed`
     allowed: np.ndarray  # a bit for each source and satellite
     typical_gain: int  # what serving one more satellite is typically worth
+    guided: bool
 
 
 class Region(NamedTuple):
@@ -68,6 +78,7 @@ class Region(NamedTuple):
     ports: np.ndarray
     candidates: np.ndarray  # (ports * LIST_SIZE,)
     own_ports: np.ndarray
+    starts: np.ndarray  # a sweep of guided trials: own ports, each as often as one begins there
     trial: np.ndarray
     totals: np.ndarray  # (1,)
     touched: np.ndarray
@@ -99,6 +110,8 @@ def anneal(
             _route(graph, region, at)
     for at in region.own_ports[: len(region.own_ports) if n_moves else 0]:
         _sample_candidates(graph, region, at)
+    if graph.guided:
+        _plan_sweep(region)
     for move in range(n_moves):
         share = move / n_moves
         temperature = temperatures[0] + (temperatures[1] - temperatures[0]) * share
@@ -113,7 +126,7 @@ def anneal(
         penalty = penalties[0] + (penalties[1] - penalties[0]) * share
         if penalty * totals.congestion - totals.carried > threshold:
             for i in range(totals.n_logged - 1, -1, -1):
-                region.ports[_u32(region.log_ports[i])] = region.log[i]
+                region.ports[u32(region.log_ports[i])] = region.log[i]
         _discard(region)
 
 
@@ -123,14 +136,14 @@ def anneal(
 @inlined
 def _sample_candidates(graph: Graph, region: Region, port: int) -> None:
     """Fill the port's candidate list by systematic sampling of its links within the region."""
-    first, end, total = _u32(graph.first[port]), _u32(graph.end[port]), 0.0
+    first, end, total = u32(graph.first[port]), u32(graph.end[port]), 0.0
     for k in range(first, end):
-        total += graph.proposal_weight[k] * (region.trial[_u32(graph.far[k])].far != OUTSIDE)
+        total += graph.proposal_weight[k] * (region.trial[u32(graph.far[k])].far != OUTSIDE)
     slot, due = port * LIST_SIZE, uniform(region) * total / LIST_SIZE
     for k in range(first, end):
-        due -= graph.proposal_weight[k] * (region.trial[_u32(graph.far[k])].far != OUTSIDE)
+        due -= graph.proposal_weight[k] * (region.trial[u32(graph.far[k])].far != OUTSIDE)
         while due < 0 and slot < (port + 1) * LIST_SIZE:
-            candidate = region.candidates[_u32(slot)]
+            candidate = region.candidates[u32(slot)]
             candidate.far, candidate.rate = graph.far[k], graph.rate[k]
             slot += 1
             due += total / LIST_SIZE
@@ -139,28 +152,57 @@ def _sample_candidates(graph: Graph, region: Region, port: int) -> None:
 
 
 @inlined
+def _plan_sweep(region: Region) -> None:
+    """List the ports at which guided trials begin, and pick the first at random."""
+    totals, due = region.totals[0], 1.0
+    for at in region.own_ports:
+        port, load = region.ports[u32(at)], _load(region, at)
+        if load > 0:
+            due += FULL_STARTS if load >= port.rate else LOADED_STARTS
+        elif port.length >= 0:
+            due += SOURCE_STARTS
+        else:
+            due += END_STARTS if region.ports[u32(at ^ 1)].inflow > 0 else IDLE_STARTS
+        while due > 1:
+            region.starts[totals.n_starts] = at
+            totals.n_starts += 1
+            due -= 1
+    totals.place = randrange(region, totals.n_starts)
+
+
+@inlined
+def _first_port(graph: Graph, region: Region) -> int:
+    """The next port of the sweep or, for a plain move, a random one."""
+    totals, port = region.totals[0], 0
+    if graph.guided:
+        totals.place = totals.place + 1 if totals.place + 1 < totals.n_starts else 0
+        return region.starts[u32(totals.place)]
+    for _ in range(PORT_TRIES):
+        port = region.own_ports[u32(randrange(region, len(region.own_ports)))]
+        if region.ports[u32(port)].length >= 0 or region.ports[u32(port ^ 1)].inflow > 0:
+            break
+    return port
+
+
+@inlined
 def _propose(graph: Graph, region: Region) -> None:
     """Put a random link into the trial, and new links for the ports that this frees."""
-    near = 0
-    for _ in range(PORT_TRIES):
-        near = region.own_ports[_u32(randrange(region, len(region.own_ports)))]
-        if region.ports[_u32(near)].length >= 0 or region.ports[_u32(near ^ 1)].inflow > 0:
-            break
-    candidate = region.candidates[_u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
+    near, mode = _first_port(graph, region), int(graph.guided)
+    candidate = region.candidates[u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
     far, rate = candidate.far, candidate.rate
-    if far < 0 or far == region.trial[_u32(near)].far:
+    if far < 0 or far == region.trial[u32(near)].far:
         return
-    if uniform(region) < 0.5:
+    if uniform(region) < TURN_CHANCES[mode]:
         near, far = far, near
-    displaced = region.trial[_u32(near)].far
-    if displaced >= 0 and uniform(region) < SPLICE_CHANCE:
+    displaced = region.trial[u32(near)].far
+    if displaced >= 0 and uniform(region) < SPLICE_CHANCES[mode]:
         kind = uniform(region)
-        if kind < REPLACE_CHANCE and region.trial[_u32(displaced ^ 1)].far >= 0:
-            displaced = region.trial[_u32(displaced ^ 1)].far
-        elif kind > 1 - PAIR_CHANCE and far >> 1 != displaced >> 1:
+        if kind < REPLACE_CHANCE and region.trial[u32(displaced ^ 1)].far >= 0:
+            displaced = region.trial[u32(displaced ^ 1)].far
+        elif kind > 1 - PAIR_CHANCES[mode] and far >> 1 != displaced >> 1:
             _add_link(region, near, far, rate)
             near = far ^ 1
-            candidate = region.candidates[_u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
+            candidate = region.candidates[u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
             far, rate = candidate.far, candidate.rate
         if far >= 0:
             _splice(graph, region, near, displaced, far, rate)
@@ -168,7 +210,7 @@ def _propose(graph: Graph, region: Region) -> None:
         _add_link(region, near, far, rate)
     done = 0
     while done < region.totals[0].n_touched:
-        if region.trial[_u32(region.touched[done])].far < 0:
+        if region.trial[u32(region.touched[done])].far < 0:
             _reconnect(graph, region, done)
         done += 1
 
@@ -176,12 +218,13 @@ def _propose(graph: Graph, region: Region) -> None:
 @inlined
 def _splice(graph: Graph, region: Region, near: int, displaced: int, far: int, rate: int) -> None:
     """Join two ports through a satellite: that of ``far``, or one that is faster both ways."""
-    enough, onward = 2 * _useful_rate(graph, region, near) // 3, _rate(graph, displaced, far ^ 1)
+    enough = SPLICE_SIXTHS[int(graph.guided)] * _useful_rate(graph, region, near) // 6
+    onward = _rate(graph, displaced, far ^ 1)
     for _ in range(SPLICE_TRIES):
         slowest = min(rate, onward)
         if slowest >= enough:
             break
-        candidate = region.candidates[_u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
+        candidate = region.candidates[u32(near * LIST_SIZE + randrange(region, LIST_SIZE))]
         if candidate.rate > slowest:
             other = _rate(graph, displaced, candidate.far ^ 1)
             if other > slowest:
@@ -194,25 +237,25 @@ def _splice(graph: Graph, region: Region, near: int, displaced: int, far: int, r
 @inlined
 def _reconnect(graph: Graph, region: Region, place: int) -> None:
     """Link the freed port at this place to one freed later, or else to one from its list."""
-    port, n_touched = region.touched[_u32(place)], region.totals[0].n_touched
-    useful = _useful_rate(graph, region, port)
+    port, n_touched = region.touched[u32(place)], region.totals[0].n_touched
+    useful, mode = _useful_rate(graph, region, port), int(graph.guided)
     best, best_rate, best_score = -1, 0, 0.0
     for i in range(place + 1, n_touched):
-        other = region.touched[_u32(i)]
-        if region.trial[_u32(other)].far < 0:
+        other = region.touched[u32(i)]
+        if region.trial[u32(other)].far < 0:
             rate = _rate(graph, port, other)
             score = min(rate, useful) * (1.1 + 1.4 * uniform(region))
             if score > best_score:
                 best, best_rate, best_score = other, rate, score
-    if best_score < 0.6 * useful and n_touched + 2 <= MAX_TOUCHED:
+    if best_score < CLOSING_SHARES[mode] * useful and n_touched + 2 <= MAX_TOUCHED:
         eject = _load(region, port) > 0 and uniform(region) < EJECT_CHANCE
         start = randrange(region, LIST_SIZE)
-        for k in range(SCANNED):
-            candidate = region.candidates[_u32(port * LIST_SIZE + (start + 13 * k) % LIST_SIZE)]
+        for k in range(SCANNED[mode]):
+            candidate = region.candidates[u32(port * LIST_SIZE + (start + 13 * k) % LIST_SIZE)]
             score = float(min(candidate.rate, useful))
-            if score <= best_score or region.trial[_u32(candidate.far)].touched:
+            if score <= best_score or region.trial[u32(candidate.far)].touched:
                 continue
-            if not eject and region.trial[_u32(candidate.far)].far >= 0:
+            if not eject and region.trial[u32(candidate.far)].far >= 0:
                 score *= IDLE_FACTOR * (_load(region, candidate.far) == 0)
             if score > best_score:
                 best, best_rate, best_score = candidate.far, candidate.rate, score
@@ -223,8 +266,8 @@ def _reconnect(graph: Graph, region: Region, place: int) -> None:
 @inlined
 def _load(region: Region, at: int) -> int:
     """The traffic on a port's link before the move, in its busier direction."""
-    port = region.ports[_u32(at)]
-    return 0 if port.far < 0 else max(port.inflow, region.ports[_u32(port.far)].inflow)
+    port = region.ports[u32(at)]
+    return 0 if port.far < 0 else max(port.inflow, region.ports[u32(port.far)].inflow)
 
 
 @inlined
@@ -237,16 +280,16 @@ def _useful_rate(graph: Graph, region: Region, port: int) -> int:
 def _rate(graph: Graph, port: int, far: int) -> int:
     """The rate between two ports, or zero. With no branch, the loop takes eight links per step."""
     found = np.int32(0)
-    for k in range(_u32(graph.first[_u32(port)]), _u32(graph.end[_u32(port)])):
-        found = np.int32(found | (graph.rate[k] & -np.int32(graph.far[k] == np.int32(far))))
-    return found  # type: ignore[return-value]
+    for k in range(u32(graph.first[u32(port)]), u32(graph.end[u32(port)])):
+        found = np.int32(found | (np.int32(k + 1) & -np.int32(graph.far[k] == np.int32(far))))
+    return graph.rate[u32(found - 1)] if found else 0
 
 
 @inlined
 def _add_link(region: Region, one: int, other: int, rate: int) -> None:
     """Put a link into the trial, in place of those at its ends."""
     for port in (np.int64(one), np.int64(other)):
-        partner = region.trial[_u32(port)].far
+        partner = region.trial[u32(port)].far
         if partner >= 0:
             _set(region, partner, FREE, 0)
     _set(region, one, other, rate)
@@ -255,8 +298,8 @@ def _add_link(region: Region, one: int, other: int, rate: int) -> None:
 
 @inlined
 def _set(region: Region, port: int, far: int, rate: int) -> None:
-    trial, totals = region.trial[_u32(port)], region.totals[0]
-    region.touched[_u32(totals.n_touched)] = port  # kept only if the port is new
+    trial, totals = region.trial[u32(port)], region.totals[0]
+    region.touched[u32(totals.n_touched)] = port  # kept only if the port is new
     totals.n_touched += 1 - trial.touched
     trial.far, trial.rate, trial.touched = far, rate, 1
 
@@ -266,10 +309,10 @@ def _shortfall(region: Region) -> int:
     """The traffic that the trial's links are too slow to bring to satellites that stay in place."""
     short = 0
     for i in range(region.totals[0].n_touched):
-        at = region.touched[_u32(i)]
-        port = region.ports[_u32(at)]
-        if port.length >= 0 or not region.trial[_u32(at ^ 1)].touched:
-            short += max(port.inflow - region.trial[_u32(at)].rate, 0)
+        at = region.touched[u32(i)]
+        port = region.ports[u32(at)]
+        if port.length >= 0 or not region.trial[u32(at ^ 1)].touched:
+            short += max(port.inflow - region.trial[u32(at)].rate, 0)
     return short
 
 
@@ -278,7 +321,7 @@ def _discard(region: Region) -> None:
     """Make the trial equal to the state."""
     totals = region.totals[0]
     for i in range(totals.n_touched):
-        at = _u32(region.touched[_u32(i)])
+        at = u32(region.touched[u32(i)])
         trial = region.trial[at]
         trial.far, trial.rate, trial.touched = region.ports[at].far, region.ports[at].rate, 0
     totals.n_touched = 0
@@ -292,36 +335,36 @@ def _apply(graph: Graph, region: Region) -> None:
     """Make the trial the matching, and reroute the chains that this affects."""
     totals = region.totals[0]
     for i in range(totals.n_touched):
-        _trace_back(region, region.touched[_u32(i)])
+        _trace_back(region, region.touched[u32(i)])
     for i in range(totals.n_touched):
-        at = _u32(region.touched[_u32(i)])
+        at = u32(region.touched[u32(i)])
         _log(region, at)
         region.ports[at].far, region.ports[at].rate = region.trial[at].far, region.trial[at].rate
     for i in range(totals.n_chains):
-        chain = region.chains[_u32(i)]
-        region.trial[_u32(chain)].queued = 0
+        chain = region.chains[u32(i)]
+        region.trial[u32(chain)].queued = 0
         _route(graph, region, chain)
 
 
 @inlined
 def _trace_back(region: Region, start: int) -> None:
     """Walk back from a touched port. Unroute the chains over it; queue any that may send more."""
-    totals, far = region.totals[0], region.ports[_u32(start)].far
-    crossing = far >= 0 and region.ports[_u32(far)].inflow > 0
+    totals, far = region.totals[0], region.ports[u32(start)].far
+    crossing = far >= 0 and region.ports[u32(far)].inflow > 0
     at, n_sources, clear = start, 0, True
     for hops in range(MAX_HOPS):
-        length = region.ports[_u32(at)].length
+        length = region.ports[u32(at)].length
         if length >= 0:
             n_sources += 1
             if length > hops:
                 _unroute(region, at)
-                crossing, clear = region.ports[_u32(far)].inflow > 0, True
-            if clear and not region.trial[_u32(at)].queued:
-                region.trial[_u32(at)].queued = 1
-                region.chains[_u32(totals.n_chains)] = at
+                crossing, clear = region.ports[u32(far)].inflow > 0, True
+            if clear and not region.trial[u32(at)].queued:
+                region.trial[u32(at)].queued = 1
+                region.chains[u32(totals.n_chains)] = at
                 totals.n_chains += 1
-        behind = region.ports[_u32(at ^ 1)]
-        if behind.far < 0 or region.trial[_u32(at ^ 1)].touched:
+        behind = region.ports[u32(at ^ 1)]
+        if behind.far < 0 or region.trial[u32(at ^ 1)].touched:
             break
         clear &= behind.inflow < behind.rate
         promising = clear and n_sources < TRACED_SOURCES and hops < TRACED_HOPS
@@ -333,36 +376,36 @@ def _trace_back(region: Region, start: int) -> None:
 @inlined
 def _unroute(region: Region, chain: int) -> None:
     """Take back all that a chain delivers."""
-    origin = region.ports[_u32(chain)]
+    origin = region.ports[u32(chain)]
     load, at = origin.sent, origin.far
     _log(region, chain)
     region.totals[0].carried -= load
     origin.sent = origin.length = 0
     while load > 0:
         _add_inflow(region, at, -load)
-        port = region.ports[_u32(at)]
+        port = region.ports[u32(at)]
         delivery = port.delivered * (port.chain == chain)
         port.delivered -= delivery
         load -= delivery
-        at = region.ports[_u32(at ^ 1)].far
+        at = region.ports[u32(at ^ 1)].far
 
 
 @inlined
 def _route(graph: Graph, region: Region, chain: int) -> None:
     """Deliver as much more as a chain can, nearest first. A port takes from one chain only."""
-    origin, source = region.ports[_u32(chain)], chain >> 1
-    load = graph.supply[_u32(source)] - origin.sent - region.ports[_u32(chain ^ 1)].sent
-    row, at, hops, length, total = _u32(graph.row[_u32(source)]), origin.far, 0, 0, 0
+    origin, source = region.ports[u32(chain)], chain >> 1
+    load = graph.supply[u32(source)] - origin.sent - region.ports[u32(chain ^ 1)].sent
+    row, at, hops, length, total = u32(graph.row[u32(source)]), origin.far, 0, 0, 0
     while load > 0 and at >= 0 and at >> 1 != source and hops < MAX_HOPS:
-        port, other = region.ports[_u32(at)], region.ports[_u32(at ^ 1)]
+        port, other = region.ports[u32(at)], region.ports[u32(at ^ 1)]
         load = min(load, port.rate - port.inflow)
-        allowed = (graph.allowed[row, _u32(at >> 4)] >> (at >> 1 & 7)) & 1
+        allowed = (graph.allowed[row, u32(at >> 4)] >> (at >> 1 & 7)) & 1
         allowed &= (port.delivered == 0) | (port.chain == chain)
         # A flow takes one path: both ways round a cycle are two, but two parallel links are one.
         if other.chain == chain ^ 1 and other.delivered > 0 and (hops or other.far != chain ^ 1):
             allowed = 0
         delivery = allowed * min(load, port.demand - port.delivered - other.delivered)
-        region.path[_u32(hops)], region.deliveries[_u32(hops)] = at, delivery
+        region.path[u32(hops)], region.deliveries[u32(hops)] = at, delivery
         hops += 1
         length = hops if delivery > 0 else length
         load -= delivery
@@ -374,9 +417,9 @@ def _route(graph: Graph, region: Region, chain: int) -> None:
         origin.sent += total
         origin.length = max(origin.length, length)
         for hop in range(length):
-            at, delivery = region.path[_u32(hop)], region.deliveries[_u32(hop)]
+            at, delivery = region.path[u32(hop)], region.deliveries[u32(hop)]
             _add_inflow(region, at, total)
-            port = region.ports[_u32(at)]
+            port = region.ports[u32(at)]
             port.delivered += delivery
             port.chain = chain if delivery > 0 else port.chain
             total -= delivery
@@ -386,7 +429,7 @@ def _route(graph: Graph, region: Region, chain: int) -> None:
 def _add_inflow(region: Region, at: int, change: int) -> None:
     """Change the traffic that comes in by a port."""
     _log(region, at)
-    port = region.ports[_u32(at)]
+    port = region.ports[u32(at)]
     region.totals[0].congestion += int(change * (2 * port.inflow + change) / port.rate)
     port.inflow += change
 
@@ -394,12 +437,6 @@ def _add_inflow(region: Region, at: int, change: int) -> None:
 @inlined
 def _log(region: Region, at: int) -> None:
     totals = region.totals[0]
-    region.log[_u32(totals.n_logged)] = region.ports[_u32(at)]
-    region.log_ports[_u32(totals.n_logged)] = at
+    region.log[u32(totals.n_logged)] = region.ports[u32(at)]
+    region.log_ports[u32(totals.n_logged)] = at
     totals.n_logged += 1
-
-
-@inlined
-def _u32(index: int) -> int:
-    """An index that numba knows is not negative, and so does not wrap around."""
-    return np.uint32(index)  # type: ignore[return-value]

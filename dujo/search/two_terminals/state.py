@@ -1,9 +1,6 @@
 """Setting up the two-terminal kernel's state, and reading plans out of it."""
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -12,25 +9,15 @@ from dujo.network import Network
 from dujo.problem import Problem
 from dujo.routing.paths import Paths
 from dujo.search.cooling import Solution
-from dujo.search.primitives import MAX_HOPS, records
+from dujo.search.primitives import MAX_HOPS, cache_aligned, records
+from dujo.search.regions import RegionTask
 from dujo.search.two_terminals import kernel
 
 _TOP_UNITS = 2**27  # of traffic, in the most that a link can usefully carry
-_CONGESTION_PENALTY = 0.07  # at the start
-_BASE_TEMPERATURE = 0.032  # the first temperature, at one move per satellite
+# For plain moves, and for guided ones.
+_CONGESTION_PENALTIES = 0.07, 0.08  # at the start
+_BASE_TEMPERATURES = 0.032, 0.036  # the first temperature, at one move per satellite
 _COLDEST, _HOTTEST = 0.012, 0.55  # shares of a typical gain
-_CACHE_LINE_BYTES = 64  # as many as a satellite's two ports
-
-
-class RegionTask(NamedTuple):
-    """A region's moves in the round that spans the shares ``begin`` to ``end`` of ``all_moves``."""
-
-    satellites: np.ndarray
-    moves: int
-    begin: float
-    end: float
-    all_moves: float
-    seed: int
 
 
 class TwoTerminalAnnealer:
@@ -41,12 +28,21 @@ class TwoTerminalAnnealer:
         links: indices of the matching to start from.
         proposal_weight: (E,) how often to propose each link.
         typical_gbps: what serving one more satellite is typically worth.
+        guided: whether to take guided moves, or plain ones.
     """
 
+    move_cost = 1
+
     def __init__(
-        self, problem: Problem, links: np.ndarray, proposal_weight: np.ndarray, typical_gbps: float
+        self,
+        problem: Problem,
+        links: np.ndarray,
+        proposal_weight: np.ndarray,
+        typical_gbps: float,
+        *,
+        guided: bool,
     ) -> None:
-        self._problem, network = problem, Network(problem)
+        self._problem, self.guided, network = problem, guided, Network(problem)
         n_ports, satellite = 2 * problem.n_satellites, problem.terminal_satellite
         top_gbps = min(
             problem.rate_gbps.max(), problem.supply_gbps.max(), problem.demand_gbps.sum()
@@ -73,8 +69,9 @@ class TwoTerminalAnnealer:
             row=row,
             allowed=allowed,
             typical_gain=int(typical_gbps / self._unit_gbps) + 1,
+            guided=guided,
         )
-        self._ports = _cache_aligned(n_ports, kernel.PORT)
+        self._ports = cache_aligned(n_ports, kernel.PORT)
         self._ports[:] = records(
             kernel.PORT,
             far=kernel.FREE,
@@ -137,31 +134,26 @@ class TwoTerminalAnnealer:
             ports=self._ports,
             candidates=self._candidates,
             own_ports=(2 * task.satellites[:, None] + [0, 1]).ravel(),
+            starts=np.empty(2 * len(task.satellites) * kernel.FULL_STARTS, np.int32),
             trial=np.zeros(len(self._ports), kernel.TRIAL),
-            totals=_cache_aligned(1, kernel.TOTALS),
-            touched=_cache_aligned(kernel.MAX_TOUCHED + 1, np.int32),
-            chains=_cache_aligned(kernel.MAX_CHAINS, np.int32),
-            path=_cache_aligned(MAX_HOPS, np.int32),
-            deliveries=_cache_aligned(MAX_HOPS, np.int32),
-            log=_cache_aligned(kernel.MAX_LOGGED, kernel.PORT),
-            log_ports=_cache_aligned(kernel.MAX_LOGGED, np.int32),
+            totals=cache_aligned(1, kernel.TOTALS),
+            touched=cache_aligned(kernel.MAX_TOUCHED + 1, np.int32),
+            chains=cache_aligned(kernel.MAX_CHAINS, np.int32),
+            path=cache_aligned(MAX_HOPS, np.int32),
+            deliveries=cache_aligned(MAX_HOPS, np.int32),
+            log=cache_aligned(kernel.MAX_LOGGED, kernel.PORT),
+            log_ports=cache_aligned(kernel.MAX_LOGGED, np.int32),
         )
         region.trial["far"] = kernel.OUTSIDE
         region.totals[:], region.totals["random"] = 0, task.seed
         moves_per_satellite = task.all_moves / self._problem.n_satellites
-        hot = min(max(_BASE_TEMPERATURE * moves_per_satellite**0.45, _COLDEST), _HOTTEST)
+        hot = _BASE_TEMPERATURES[self.guided] * moves_per_satellite**0.45
+        hot = min(max(hot, _COLDEST), _HOTTEST)
         remaining = 1 - np.array([task.begin, task.end])
         temperatures = self._graph.typical_gain * (_COLDEST + (hot - _COLDEST) * remaining)
-        penalties = _CONGESTION_PENALTY * remaining
+        penalties = _CONGESTION_PENALTIES[self.guided] * remaining
         kernel.anneal(self._graph, region, task.moves, tuple(temperatures), tuple(penalties))
 
     def _units(self, gbps: np.ndarray) -> np.ndarray:
         """No satellite can send or take more than two links carry."""
         return np.minimum(gbps / self._unit_gbps, 2 * _TOP_UNITS).astype(np.int32)
-
-
-def _cache_aligned(count: int, dtype: DTypeLike) -> np.ndarray:
-    """An unset array on cache lines of its own: threads that write to one line slow each other."""
-    n_bytes = count * np.dtype(dtype).itemsize
-    memory = np.empty(n_bytes + 2 * _CACHE_LINE_BYTES, np.uint8)
-    return memory[-memory.ctypes.data % _CACHE_LINE_BYTES :][:n_bytes].view(dtype)

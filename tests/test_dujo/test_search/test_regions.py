@@ -10,9 +10,9 @@ from benchmarks.common import throughput
 from benchmarks.small_problems import geometric, two_terminals
 from dujo.routing.rates import allocate
 from dujo.search import refinement, regions
-from dujo.search.regions import Partitioner
+from dujo.search.regions import Partitioner, RegionTask
 from dujo.search.scales import WeightedSnapshot, typical_gain_gbps
-from dujo.search.two_terminals.state import RegionTask, TwoTerminalAnnealer
+from dujo.search.two_terminals.state import TwoTerminalAnnealer
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +79,7 @@ def test_a_number_of_threads_is_checked(start):
 def test_regions_are_even_compact_and_new_each_time_with_no_positions(large):
     problem = replace(large[0], position_km=None, terminal_direction=None)
     partitioner, ends = (
-        Partitioner(problem, np.random.default_rng(0)),
+        Partitioner(problem, np.random.default_rng(0), guided=False),
         problem.terminal_satellite[problem.links],
     )
     one, other = (partitioner.partition(4, np.arange(400)) for _ in range(2))
@@ -103,8 +103,9 @@ def test_the_score_of_chains_is_carried_by_a_feasible_plan(seed, large):
     links = problem.find_links(dujo.solve(problem, "rand").links)
     if not gain_gbps:
         return
-    search = TwoTerminalAnnealer(problem, links, np.ones(problem.n_links), gain_gbps)
-    partitioner = Partitioner(problem, np.random.default_rng(seed))
+    guided = seed % 3 < 2
+    search = TwoTerminalAnnealer(problem, links, np.ones(problem.n_links), gain_gbps, guided=guided)
+    partitioner = Partitioner(problem, np.random.default_rng(seed), guided)
     for count, spent in ((1, 0.0), (2, 0.5), (4, 0.9), (1, 1.0)):
         before_gbps = search.score_gbps
         label = partitioner.partition(count, search.components())

@@ -5,6 +5,7 @@ import pytest
 
 import dujo
 import leoenv
+from dujo.search.modes import plain_moves
 from leoenv.envs.common.episodes import StaticEpisode
 from leoenv.temporal import Lookahead, replay, simulate, summarise
 from leoenv.temporal.general_search import MeanLoadSearch
@@ -128,3 +129,19 @@ def test_a_start_must_be_a_matching_of_the_problem(episode):
     for links, words in (([0, 0], "share a terminal"), ([10**6], "start")):
         with pytest.raises(dujo.InputError, match=words):
             plans(episode, BadStart(links))
+
+
+@pytest.mark.parametrize("acquisition_s", [0, 10, 30])
+def test_guided_moves_carry_more_with_four_terminals_on_any_threads(acquisition_s):
+    overrides = {"terminals.count": 4, "traffic.even_gbps": 1.0}
+    episode = leoenv.load_scenario("paper", satellites=500, overrides=overrides).episode(0)
+
+    def carried_gbps(threads):
+        with dujo.use_threads(threads):
+            steps = simulate(episode, Lookahead(moves=4200), steps=2, acquisition_s=acquisition_s)
+            return [step.plan.throughput_gbps for step in steps]
+
+    guided = carried_gbps(1)
+    assert guided == carried_gbps(2)
+    with plain_moves():
+        assert sum(guided) > sum(carried_gbps(1))
