@@ -15,7 +15,7 @@ from dujo.problem import Problem
 from dujo.routing.conversion import checked_prices, completed, link_weights, paths_by
 from dujo.routing.flows import plan_paths
 from dujo.routing.rates import allocate, arc_capacity
-from dujo.search.cooling import cool, interruption
+from dujo.search.cooling import Solution, cool, interruption
 from dujo.search.general.guided import GuidedAnnealer
 from dujo.search.general.state import GeneralAnnealer
 from dujo.search.modes import LARGE_SATELLITES, is_guided
@@ -27,7 +27,7 @@ from dujo.threads import check_threads, use_threads
 from dujo.verification.feasibility import check_feasible
 
 # Prices may single out a few links, and a large search needs the others too.
-_RATE_SHARE, _GUIDED_RATE_SHARE = 0.25, 0.38
+_RATE_SHARE, _GUIDED_RATE_SHARE = 0.25, 0.4
 
 
 def refine(
@@ -107,11 +107,13 @@ def _annealed(
     guided = is_guided(problem.n_satellites)
     if anneals_by_region(problem) and has_degree_two(problem.terminal_satellite):
         rate_share = _GUIDED_RATE_SHARE if guided else _RATE_SHARE
-        proposal_weight = _proposal_weights(problem, guide, rate_share)
+        proposal_weight = _proposal_weights(problem, guide, rate_share, 1.5 if guided else 2)
         annealer = TwoTerminalAnnealer(problem, links, proposal_weight, typical_gbps, guided=guided)
         found = cool_regions(problem, annealer, budget, seed, **stopping)
     else:
-        proposal_weight = _proposal_weights(problem, guide, _GUIDED_RATE_SHARE if guided else 0.0)
+        proposal_weight = _proposal_weights(
+            problem, guide, _GUIDED_RATE_SHARE if guided else 0.0, 2
+        )
         no_bonus = np.zeros(problem.n_links)
         general = GeneralAnnealer(snapshots, proposal_weight, no_bonus, seed, guided=guided)
         general.start_from(links, *plan_paths(problem, plan))
@@ -119,14 +121,26 @@ def _annealed(
             found = cool_regions(problem, GuidedAnnealer(general), budget, seed, **stopping)
         else:
             found = cool(general, budget, typical_gbps, **stopping)
-    capacity_gbps = arc_capacity(problem, found.links)
-    paths = completed(found.paths, paths_by(problem, capacity_gbps, "capacity"))
-    return allocate(problem, plan.method, found.links, paths, capacity_gbps)
+    return _rated(problem, found, plan.method)
 
 
-def _proposal_weights(problem: Problem, prices: np.ndarray | None, rate_share: float) -> np.ndarray:
-    """(E,) by what each link earns at the prices, and a share by its rate."""
-    by_rate = with_floor(problem.rate_gbps**2)
+def _rated(problem: Problem, found: Solution, method: str) -> Plan:
+    """The best rates on the paths found and on shortest ones for the other flows."""
+    links, paths = found.links, found.paths
+    if is_guided(problem.n_satellites):  # the same rates, with no arrays over all the arcs
+        held = problem.with_links(links)
+        paths = paths._replace(arcs=held.find_arcs(problem.arcs[paths.arcs]))
+        problem, links = held, np.arange(len(links))
+    capacity_gbps = arc_capacity(problem, links)
+    paths = completed(paths, paths_by(problem, capacity_gbps, "capacity"))
+    return allocate(problem, method, links, paths, capacity_gbps)
+
+
+def _proposal_weights(
+    problem: Problem, prices: np.ndarray | None, rate_share: float, power: float
+) -> np.ndarray:
+    """(E,) by what each link earns at the prices, and a share by a power of its rate."""
+    by_rate = with_floor(problem.rate_gbps**power)
     if prices is None or not prices.any():
         return by_rate
     return (1 - rate_share) * with_floor(link_weights(problem, prices)) + rate_share * by_rate

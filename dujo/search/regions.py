@@ -19,16 +19,15 @@ from dujo.problem import Problem
 from dujo.search.cooling import Solution
 from dujo.threads import in_threads
 
-REGION_SATELLITES = 1000  # roughly: a region's state then fits a core's cache
+REGION_SATELLITES = 1000  # roughly, to fit a core's cache; twice that for guided moves
 ROUNDS = 16  # unless they would be too short or too long
 SHORTEST_ROUND = 4  # moves per satellite
 CALL_MOVES = 45_000  # of an average region in the longest round: Ctrl-C waits for them
 _MOVES_PER_SECOND = 300_000  # a guess for the first round
-_NEIGHBOURS, _AXES = 4, 4
 # For plain moves, and for guided ones. More smoothings give shorter borders, but less varied ones.
-_SMOOTHINGS = 24, 70
+_NEIGHBOURS, _AXES, _SMOOTHINGS = (4, 2), (4, 8), (24, 60)
 _BAND_CHANCES = 0.25, 0.05  # of a band in place of a half: a long graph has always the same halves
-_CELLS = 8  # per region
+_CELLS = 16  # per region
 
 
 class RegionTask(NamedTuple):
@@ -66,20 +65,19 @@ class Partitioner:
     """Random recursive bisection of the satellites, on an embedding of the candidate links."""
 
     def __init__(self, problem: Problem, generator: np.random.Generator, guided: bool) -> None:
-        self._problem, self._generator = problem, generator
-        self._smoothings, self._band_chance = _SMOOTHINGS[guided], _BAND_CHANCES[guided]
+        self._problem, self._generator, self._mode = problem, generator, guided
 
     @cached_property
     def _embedding(self) -> np.ndarray:
         """(I, axes) a spectral embedding: noise, smoothed over sampled neighbours."""
         problem, network = self._problem, Network(self._problem)
         counts = np.diff(network.link_first)
-        terminal = np.flatnonzero(counts).repeat(_NEIGHBOURS)
+        terminal = np.flatnonzero(counts).repeat(_NEIGHBOURS[self._mode])
         entry = network.link_first[terminal] + self._generator.integers(counts[terminal])
         near, far = problem.terminal_satellite[[terminal, network.far_end[entry]]]
         mean = csr_array((1 / np.bincount(near)[near], (near, far)), (problem.n_satellites,) * 2)
-        points = self._generator.normal(size=(problem.n_satellites, _AXES))
-        for _ in range(self._smoothings):
+        points = self._generator.normal(size=(problem.n_satellites, _AXES[self._mode]))
+        for _ in range(_SMOOTHINGS[self._mode]):
             points = mean @ points
         return points
 
@@ -90,9 +88,9 @@ class Partitioner:
         parts = [np.arange(len(sizes))]
         while len(parts) < count:
             part = parts.pop(0)
-            projection = (points[part] * self._generator.normal(size=_AXES)).sum(axis=1)
+            projection = (points[part] * self._generator.normal(size=points.shape[1])).sum(axis=1)
             part = part[np.argsort(projection)]
-            if self._generator.random() < self._band_chance:
+            if self._generator.random() < _BAND_CHANCES[self._mode]:
                 part = np.roll(part, self._generator.integers(len(part) + 1))
             middles = np.cumsum(sizes[part]) - sizes[part] / 2
             parts += np.split(part, [np.searchsorted(middles, sizes[part].sum() / 2)])
@@ -124,7 +122,7 @@ def cool_regions(
     partitioner = Partitioner(problem, generator, annealer.guided)
     shortest = SHORTEST_ROUND * problem.n_satellites
     size = problem.n_satellites / REGION_SATELLITES
-    most_regions = 1 if size < 0.5 else 2 ** max(round(np.log2(size)), 1)
+    most_regions = 1 if size < 0.5 else 2 ** max(round(np.log2(size)) - annealer.guided, 1)
     order = np.arange(problem.n_satellites)
     start, done, best, best_gbps = time.monotonic(), 0, annealer.copy_state(), annealer.score_gbps
     while best_gbps < goal_gbps * (1 - 1e-8) and not stop.is_set():

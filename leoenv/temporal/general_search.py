@@ -27,7 +27,7 @@ _LATER_SPANS = 3  # after an acquisition
 _GUIDED_HOLD_BONUS, _NEW_LINK_CHARGE = 0.15, 0.04  # of a typical satellite's demand
 _RATE_BONUS = 0.04  # the same, for a link of the mean rate: fast links serve unforeseen traffic
 _GUIDED_TEMPERATURE = 0.015
-_GUIDED_MOVES_PER_SATELLITE = 40
+_GUIDED_MOVES_PER_SATELLITE = 120  # over its terminals, since a move's cost grows with them
 _FIRST_STEP_EFFORT = 3
 
 
@@ -77,7 +77,8 @@ def _search_guided(
     if looks_ahead and mean_gbps.any():
         bonus += _RATE_BONUS * mean_gbps / mean_gbps.mean()
     charge_gbps = horizon.switch_charge * horizon.step_weight * ~horizon.held
-    moves = _GUIDED_MOVES_PER_SATELLITE * len(horizon.supply_gbps)
+    terminals = max(len(horizon.terminal_satellite) / len(horizon.supply_gbps), 3)
+    moves = round(_GUIDED_MOVES_PER_SATELLITE / terminals * len(horizon.supply_gbps))
     budget = budget or Budget(None, moves * (1 if warm else _FIRST_STEP_EFFORT))
     return dujo.refine_ahead(
         problems,

@@ -15,9 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dujo.kernels import inlined, lean_kernel
+from dujo.kernels.simd import LANES, any_differ, broadcast32, dot, equal, load_row
 from dujo.search.primitives import MAX_HOPS, randrange, record_dtype, u32, uniform
 
 FREE, OUTSIDE = -1, -2  # in place of a far port
+PORT_BITS = 17
+PORT_MASK = 2**PORT_BITS - 1
 LIST_SIZE = 32  # of a port's candidate list, which each call samples by proposal weight
 MAX_TOUCHED = 16  # ports, by one move
 MAX_CHAINS = MAX_TOUCHED * MAX_HOPS
@@ -58,7 +61,11 @@ TOTALS = record_dtype(wide="carried congestion random n_touched n_chains n_logge
 
 
 class Graph(NamedTuple):
-    """What no move changes. Port ``p`` has the links ``first[p]:end[p]``."""
+    """What no move changes. Port ``p`` has the links ``first[p]:end[p]``.
+
+    Above its ``PORT_BITS``, an entry of ``far`` has a tag, in which ports that share a SIMD row of
+    it differ. ``far`` and ``rate`` are padded by a row.
+    """
 
     first: np.ndarray
     end: np.ndarray
@@ -79,6 +86,8 @@ class Region(NamedTuple):
     candidates: np.ndarray  # (ports * LIST_SIZE,)
     own_ports: np.ndarray
     starts: np.ndarray  # a sweep of guided trials: own ports, each as often as one begins there
+    sums: np.ndarray  # these two are for sampling
+    passed: np.ndarray
     trial: np.ndarray
     totals: np.ndarray  # (1,)
     touched: np.ndarray
@@ -136,19 +145,22 @@ def anneal(
 @inlined
 def _sample_candidates(graph: Graph, region: Region, port: int) -> None:
     """Fill the port's candidate list by systematic sampling of its links within the region."""
-    first, end, total = u32(graph.first[port]), u32(graph.end[port]), 0.0
-    for k in range(first, end):
-        total += graph.proposal_weight[k] * (region.trial[u32(graph.far[k])].far != OUTSIDE)
-    slot, due = port * LIST_SIZE, uniform(region) * total / LIST_SIZE
-    for k in range(first, end):
-        due -= graph.proposal_weight[k] * (region.trial[u32(graph.far[k])].far != OUTSIDE)
-        while due < 0 and slot < (port + 1) * LIST_SIZE:
-            candidate = region.candidates[u32(slot)]
-            candidate.far, candidate.rate = graph.far[k], graph.rate[k]
-            slot += 1
-            due += total / LIST_SIZE
-    for rest in range(slot, (port + 1) * LIST_SIZE):
-        region.candidates[rest].far, region.candidates[rest].rate = FREE, 0
+    first, count, total = u32(graph.first[port]), graph.end[port] - graph.first[port], 0.0
+    for i in range(count):
+        k = u32(first + i)
+        inside = region.trial[u32(graph.far[k] & PORT_MASK)].far != OUTSIDE
+        total += graph.proposal_weight[k] * inside
+        region.sums[i] = total
+    shift, passed = min(1 - uniform(region), 1 - 1e-12), region.passed
+    for slot in range(LIST_SIZE):
+        passed[slot] = 0
+    for i in range(count if total else 0):  # with no branch: how many links end before each slot
+        passed[u32(region.sums[i] * (LIST_SIZE / total) + shift)] = i + 1
+    i = 0
+    for slot in range(LIST_SIZE):
+        candidate, i = region.candidates[u32(port * LIST_SIZE + slot)], max(i, passed[slot])
+        candidate.far = graph.far[u32(first + i)] & PORT_MASK if total else FREE
+        candidate.rate = graph.rate[u32(first + i)] if total else 0
 
 
 @inlined
@@ -278,11 +290,14 @@ def _useful_rate(graph: Graph, region: Region, port: int) -> int:
 
 @inlined
 def _rate(graph: Graph, port: int, far: int) -> int:
-    """The rate between two ports, or zero. With no branch, the loop takes eight links per step."""
-    found = np.int32(0)
-    for k in range(u32(graph.first[u32(port)]), u32(graph.end[u32(port)])):
-        found = np.int32(found | (np.int32(k + 1) & -np.int32(graph.far[k] == np.int32(far))))
-    return graph.rate[u32(found - 1)] if found else 0
+    """The rate between two ports, or zero. The loop compares sixteen links per step."""
+    first, end = graph.first[u32(port)], graph.end[u32(port)]
+    key, none = broadcast32(graph.far[u32(first)] & ~PORT_MASK | far), broadcast32(0)
+    for row in range(first // LANES, (end + LANES - 1) // LANES if end > first else 0):
+        found = equal(load_row(graph.far, row), key)
+        if any_differ(found, none):
+            return -dot(found, load_row(graph.rate, row))
+    return 0
 
 
 @inlined

@@ -5,6 +5,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from dujo.kernels.grouping import group
+from dujo.kernels.simd import LANES
 from dujo.network import Network
 from dujo.problem import Problem
 from dujo.routing.paths import Paths
@@ -15,9 +16,11 @@ from dujo.search.two_terminals import kernel
 
 _TOP_UNITS = 2**27  # of traffic, in the most that a link can usefully carry
 # For plain moves, and for guided ones.
-_CONGESTION_PENALTIES = 0.07, 0.08  # at the start
+_CONGESTION_PENALTIES = 0.07, 0.09  # at the start
 _BASE_TEMPERATURES = 0.032, 0.036  # the first temperature, at one move per satellite
-_COLDEST, _HOTTEST = 0.012, 0.55  # shares of a typical gain
+_COLDEST = 0.012, 0.005  # shares of a typical gain
+_POWERS = (1, 1), (0.75, 1.4)  # of the budget that is left, for the temperature and the penalty
+_HOTTEST = 0.55
 
 
 class TwoTerminalAnnealer:
@@ -59,11 +62,15 @@ class TwoTerminalAnnealer:
         allowed = np.zeros((serves.sum(), problem.n_satellites // 8 + 1), np.uint8)
         np.bitwise_or.at(allowed, (row[source], target >> 3), (1 << (target & 7)).astype(np.uint8))
         rate = self._units(problem.rate_gbps)
+        counts = np.diff(network.link_first)
+        self._most_links = int(counts.max())
+        tags = np.cumsum(counts > 0, dtype=np.int32) % (2 * LANES) << kernel.PORT_BITS
+        far = self._port[network.far_end] | tags.repeat(counts)
         self._graph = kernel.Graph(
             first=adjacency[0],
             end=adjacency[1],
-            far=self._port[network.far_end],
-            rate=rate[network.link],
+            far=np.pad(far, (0, LANES), constant_values=-1),
+            rate=np.pad(rate[network.link], (0, LANES)),
             proposal_weight=proposal_weight.astype(np.float32)[network.link],
             supply=self._units(problem.supply_gbps),
             row=row,
@@ -135,6 +142,8 @@ class TwoTerminalAnnealer:
             candidates=self._candidates,
             own_ports=(2 * task.satellites[:, None] + [0, 1]).ravel(),
             starts=np.empty(2 * len(task.satellites) * kernel.FULL_STARTS, np.int32),
+            sums=cache_aligned(self._most_links, float),
+            passed=cache_aligned(kernel.LIST_SIZE + 2, np.int32),
             trial=np.zeros(len(self._ports), kernel.TRIAL),
             totals=cache_aligned(1, kernel.TOTALS),
             touched=cache_aligned(kernel.MAX_TOUCHED + 1, np.int32),
@@ -146,12 +155,12 @@ class TwoTerminalAnnealer:
         )
         region.trial["far"] = kernel.OUTSIDE
         region.totals[:], region.totals["random"] = 0, task.seed
-        moves_per_satellite = task.all_moves / self._problem.n_satellites
-        hot = _BASE_TEMPERATURES[self.guided] * moves_per_satellite**0.45
-        hot = min(max(hot, _COLDEST), _HOTTEST)
+        mode, moves_per_satellite = self.guided, task.all_moves / self._problem.n_satellites
+        cold, (cooling, easing) = _COLDEST[mode], _POWERS[mode]
+        hot = min(max(_BASE_TEMPERATURES[mode] * moves_per_satellite**0.45, cold), _HOTTEST)
         remaining = 1 - np.array([task.begin, task.end])
-        temperatures = self._graph.typical_gain * (_COLDEST + (hot - _COLDEST) * remaining)
-        penalties = _CONGESTION_PENALTIES[self.guided] * remaining
+        temperatures = self._graph.typical_gain * (cold + (hot - cold) * remaining**cooling)
+        penalties = _CONGESTION_PENALTIES[mode] * remaining**easing
         kernel.anneal(self._graph, region, task.moves, tuple(temperatures), tuple(penalties))
 
     def _units(self, gbps: np.ndarray) -> np.ndarray:
