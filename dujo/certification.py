@@ -6,7 +6,7 @@ from dujo.bounds.lagrangian import arc_certificate
 from dujo.certificate import Certificate
 from dujo.chains.method import chain_certificate
 from dujo.chains.relaxation import ChainMultipliers
-from dujo.dive.bound import RentMultipliers, rent_certificate
+from dujo.dive.bound import RentMultipliers, least_certificate
 from dujo.problem import Problem
 from dujo.threads import use_threads
 
@@ -26,6 +26,5 @@ def certify(
         if isinstance(multipliers, ChainMultipliers):
             return chain_certificate(problem, multipliers)
         if isinstance(multipliers, RentMultipliers):
-            rented = rent_certificate(problem, *multipliers.checked(problem))
-            return min(rented, arc_certificate(problem), key=lambda each: each.bound_gbps)
+            return least_certificate(problem, multipliers)
         return arc_certificate(problem, multipliers)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dujo.arrays import numbers, scalar
-from dujo.bounds.lagrangian import Term, arc_certificate, rate_term
+from dujo.bounds.lagrangian import Term, arc_certificate, carried_limits, rate_term
 from dujo.bounds.relaxation import Limits, flow_profits
 from dujo.certificate import Certificate, fingerprint
 from dujo.dive.descent import MOST_LOG_WEIGHT, Descent, Rents
@@ -14,10 +14,10 @@ from dujo.dive.traffic import can_carry, traffic_of
 from dujo.errors import InputError
 from dujo.problem import Problem, flow_limit_gbps
 from dujo.routing.paths import Paths, shortest_paths
+from dujo.routing.searches import layout_of
 
 _FACTORS = np.linspace(0.8, 1.5, 36)  # on all rents, of which the best is taken
 _STORED_BITS = 11  # of each multiplier, so that most fit a 16-bit float
-_PLAINLY_LOWER = 0.8  # of the traffic that is wanted. No prices at all seldom prove less
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +127,20 @@ def descended_multipliers(descent: Descent) -> RentMultipliers:
 
 
 def descended_certificate(descent: Descent) -> Certificate:
-    """The proof of `descended_multipliers`; or of no prices, if that is less."""
-    problem, traffic = descent.problem, descent.traffic
-    rented = rent_certificate(problem, *descended_multipliers(descent).checked(problem))
-    wanted_gbps = (1 + traffic.both_ways) * traffic.wanted_gbps.sum()
-    if np.isinf(traffic.end_gbps).all() and rented.bound_gbps < _PLAINLY_LOWER * wanted_gbps:
+    """`least_certificate` of `descended_multipliers`."""
+    return least_certificate(descent.problem, descended_multipliers(descent))
+
+
+def least_certificate(problem: Problem, multipliers: RentMultipliers) -> Certificate:
+    """The proof of these multipliers; or of no prices, if that is less."""
+    rented, ends = rent_certificate(problem, *multipliers.checked(problem)), problem.flows.T
+    # With no prices, the bound is at least what connected flows carry when each end cuts all alike.
+    gbps = flow_limit_gbps(problem) * np.equal(*layout_of(problem).component[ends])
+    fits = [
+        (limit_gbps / np.maximum(np.bincount(end, gbps, len(limit_gbps)), 1e-290))[end].clip(max=1)
+        for limit_gbps, end in zip(carried_limits(problem), ends, strict=True)
+    ]
+    if rented.bound_gbps < (gbps * np.minimum(*fits)).sum():
         return rented
     return min(rented, arc_certificate(problem), key=lambda each: each.bound_gbps)
 

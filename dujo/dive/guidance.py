@@ -121,7 +121,7 @@ class GuidedDive(Dive):
             np.abs(descent.rents.log_weight),
             np.log1p(np.abs(descent.imbalance)),
         )
-        terminals[13:] = [[spent is not None], [2 * (spent or 0)], [2 / self._passes]]
+        terminals[13:].T[:] = float(spent is not None), 2 * (spent or 0), 2 / self._passes
         cost = (rent.take(graph.terminals[0]) + rent.take(graph.terminals[1])) / self.rate
         links = [
             2 * np.log(self.rate),
@@ -133,8 +133,12 @@ class GuidedDive(Dive):
             np.log(cost + 0.02) + 1,
             np.log1p(6 * self._mean_use),
         ]
-        tables = (np.clip(each, -FEATURE_LIMIT, FEATURE_LIMIT).T for each in (terminals, links))
-        return PassFeatures(*tables, graph.terminals, descent.problem.terminal_satellite)
+        return PassFeatures(
+            np.clip(terminals, -FEATURE_LIMIT, FEATURE_LIMIT).T,
+            np.clip(links, -FEATURE_LIMIT, FEATURE_LIMIT).T,
+            graph.terminals,
+            descent.problem.terminal_satellite,
+        )
 
     def correct(self, correction: Correction) -> None:
         """Apply a correction to the pass that was observed last."""

@@ -14,7 +14,6 @@ from dujo.budget import Budget
 from dujo.certificate import Certificate
 from dujo.dive.bound import RentMultipliers, descended_certificate, start_from
 from dujo.dive.descent import Descent
-from dujo.dive.effort import PASSES_PER_SEARCH_ROUND
 from dujo.dive.guidance import Guide
 from dujo.dive.schedule import Schedule
 from dujo.dive.search import ROUND_MOVES
@@ -103,13 +102,9 @@ def refine_pairs(
         return route_by(problem, links, "dive", "capacity")
     if budget.seconds is not None:
         _compile()
-    options = Options(seed=seed, time_limit_s=budget.seconds)
-    stages = Stages(problem, options, Schedule(budget.seconds, progress, stop))
-    if budget.moves is not None:
-        stages.search_rounds = math.ceil(budget.moves / ROUND_MOVES)
-        stages.passes = min(stages.passes, max(stages.search_rounds, 1) * PASSES_PER_SEARCH_ROUND)
-    else:
-        stages.search_rounds = math.inf
+    schedule = Schedule(budget.seconds, progress, stop)
+    stages = Stages(problem, Options(seed=seed, time_limit_s=budget.seconds), schedule)
+    stages.search_for(math.inf if budget.moves is None else math.ceil(budget.moves / ROUND_MOVES))
     stages.descend(stages.descent, share=0.3)
     return stages.improve(*stages.route(links), goal_gbps)
 

@@ -5,6 +5,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
+from dujo.threads import stop_point
+
 
 def even_steps(count: int) -> list[float]:
     """The shares that `Schedule.stage` gives, where no clock runs."""
@@ -52,6 +54,7 @@ class Schedule:
         began, before, done, spent = time.monotonic(), self._reported, 0, 0.0
         self._end_s = began + seconds
         while spent < 1:
+            stop_point()
             yield spent
             done += 1
             by_clock = (time.monotonic() - began) * (1 + 0.5 / done) / max(seconds, 1e-9)

@@ -15,8 +15,8 @@ from dujo.dive.effort import (
     GUIDED_PASSES_PER_ITERATION,
     PASSES_PER_ITERATION,
     PASSES_PER_SEARCH_ROUND,
+    Costs,
     Effort,
-    pass_seconds,
     smallness,
 )
 from dujo.dive.graph import LinkGraph
@@ -40,6 +40,7 @@ MAX_TABLE_CELLS = 10**9  # satellites x those with traffic; the search takes 4 b
 _EXACT_PATHS = 1000  # up to so many, the linear program for the rates costs little
 _UNUSED_WEIGHT = 0.012  # per terminal, spread over all links beside their use, when moves are drawn
 _FIRST_PENALTY, _LAST_PENALTY = 0.15, 0.8
+_LEAST_ROUNDS = 3
 _FULL_DESCENT = 12  # passes. A shorter descent sees only each terminal's fastest links
 _DIVE_CANDIDATES = 8  # after a longer one: the most used links of each terminal
 
@@ -49,7 +50,6 @@ class Stages:
 
     Attributes:
         passes: the whole budget.
-        search_rounds: of `LinkSearch`; infinite if only the clock ends it.
     """
 
     router: Router
@@ -69,19 +69,24 @@ class Stages:
         small = smallness(self.descent)
         each = GUIDED_PASSES_PER_ITERATION if guided else PASSES_PER_ITERATION * small**0.25
         self.passes = max(each * options.iterations, 1.0)
-        self.search_rounds = small**0.4 * self.passes / PASSES_PER_SEARCH_ROUND
-        if self.search_rounds * ROUND_MOVES < problem.n_terminals:  # too few moves to tell
-            self.search_rounds = 0
-        if options.time_limit_s is not None:
-            by_clock = max(schedule.left_s / pass_seconds(self.descent), 1.0)
-            self.passes = by_clock if options.fills_time else min(self.passes, by_clock)
-            if options.fills_time:
-                self.search_rounds = math.inf if self.effort.rest else 0
+        rounds = small**0.4 * self.passes / PASSES_PER_SEARCH_ROUND
+        if rounds * ROUND_MOVES < problem.n_terminals:  # too few moves to tell
+            rounds = 0
+        self._search_rounds = None if options.fills_time else rounds
+        self._most_passes = math.inf if options.fills_time else self.passes
+        self._pass_s = Costs.of(self.descent, self.effort).pass_s
+        self._fit_time()
         self._weight = np.zeros(problem.n_links)
 
     @property
     def effort(self) -> Effort:
         return Effort.of(self.passes, guided=self._guided, wired=is_wired(self.problem))
+
+    def search_for(self, rounds: float) -> None:
+        """Give the search so many rounds, and the other stages no more than suits them."""
+        self._search_rounds = rounds
+        self._most_passes = min(self._most_passes, max(rounds, 1) * PASSES_PER_SEARCH_ROUND)
+        self.passes = min(self.passes, self._most_passes)
 
     def cold_plan(self) -> Plan:
         """The whole way with no guide."""
@@ -161,14 +166,17 @@ class Stages:
         """
         problem, descent, schedule = self.problem, self.descent, self.schedule
         goal_gbps = min(goal_gbps, float(flow_limit_gbps(problem).sum())) * (1 - 1e-7)
+        rounds = self._search_rounds
+        if rounds is None:
+            rounds = math.inf if self.effort.rest else 0
         search = None
-        if self.search_rounds >= 1 and not is_wired(problem):
+        if rounds >= 1 and not is_wired(problem):
             self._weight[descent.links] += _UNUSED_WEIGHT * problem.n_terminals / len(descent.links)
             search = LinkSearch(self.router, self._weight)
         # With few flows the router's objective is a poor guide, so the plan is worked out often.
         n_legs = 1 if len(descent.traffic.flow) > _EXACT_PATHS else 8
         if search:
-            n_legs = int(min(n_legs, self.search_rounds))
+            n_legs = int(min(n_legs, rounds))
         elif n_legs == 1 or self._guided:
             return best
         for legs_left in range(n_legs, 0, -1):
@@ -176,33 +184,45 @@ class Stages:
             if best.throughput_gbps >= goal_gbps or seconds <= 0:
                 break
             if search:
-                steps = schedule.stage(self.search_rounds / n_legs, seconds, 0.9 / legs_left)
+                steps = schedule.stage(rounds / n_legs, seconds, 0.9 / legs_left)
                 search.run(steps, schedule.late)
             plan = self._routed_plan()
             if plan.throughput_gbps > best.throughput_gbps or self.options.delay_price:
                 best = plan
         return best
 
-    def _steps(self, stage: str, progress: float, share: float = 1.0) -> Iterator[float]:
-        """A stage's steps. With time to fill and none for a search, the clock alone ends it."""
-        effort = self.effort
-        steps = getattr(effort, stage) * (2 if self.options.fills_time and not effort.rest else 1)
-        seconds = min(self.schedule.left_s, 1e9) * min(effort.share(stage) * self._leeway, 0.8)
-        return self.schedule.stage(max(round(share * steps), 1), share * seconds, progress)
+    def _fit_time(self) -> None:
+        """Count the time limit in passes, less the certificate's."""
+        if self.options.time_limit_s is not None:
+            by_clock = self.options.time_limit_s / self._pass_s
+            by_clock = max(by_clock - Costs.of(self.descent, self.effort).certificate, 1.0)
+            self.passes = min(self._most_passes, by_clock)
 
-    @property
-    def _leeway(self) -> float:
-        """Beside a search, a stage may overrun its share, since it gains more from the time."""
-        return 2.0 if self.effort.rest else 1.0
+    def _steps(self, stage: str, progress: float, share: float = 1.0) -> Iterator[float]:
+        """A stage's steps, which it times. With time to fill and no search, the clock rules."""
+        effort, left_s = self.effort, self.schedule.left_s
+        costs, steps = Costs.of(self.descent, effort), share * getattr(effort, stage)
+        seconds = share * left_s * costs.share(effort, stage, left_s / self._pass_s)
+        if self.options.fills_time and not effort.rest and stage == "dive":
+            steps *= 2
+        began, count = time.monotonic(), 0
+        for spent in self.schedule.stage(max(round(steps), 1), seconds, progress):
+            yield spent
+            count += 1
+        if stage != "descent" or effort.descent < _FULL_DESCENT:
+            self._pass_s = max((time.monotonic() - began) / (count * getattr(costs, stage)), 5e-4)
+            self._fit_time()
 
     def _routed_plan(self) -> Plan:
         """The plan over the router's links, with its loads made to fit."""
         problem, schedule, router = self.problem, self.schedule, self.router
         rounds = self.effort.routing
-        router.route(
-            schedule.stage(rounds, 0.6 * schedule.left_s, 0.03), _FIRST_PENALTY, _LAST_PENALTY
-        )
-        router.settle(schedule.stage(3 * rounds, 0.5 * schedule.left_s, 0.01), _LAST_PENALTY)
+        # The first rounds gain so much that they are worth being late for.
+        least_s = _LEAST_ROUNDS * Costs.of(self.descent, self.effort).routing * self._pass_s
+        steps = schedule.stage(rounds, max(0.7 * schedule.left_s, least_s), 0.03)
+        router.route(steps, _FIRST_PENALTY, _LAST_PENALTY)
+        steps = schedule.stage(3 * rounds, max(0.5 * schedule.left_s, least_s / 6), 0.01)
+        router.settle(steps, _LAST_PENALTY)
         (paths, rate_gbps), links = router.result(), extended_matching(problem, router.links)
         if len(paths.flow) <= _EXACT_PATHS:
             if not self.options.delay_price:  # the router seeks no path of many hundreds of hops

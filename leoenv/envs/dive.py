@@ -47,8 +47,8 @@ class DiveEnv(NetworkEnv):
         A new draw as in `SnapshotEnv`, and its first pass.
 
     End:
-        Terminated after the passes that ``gnn-dive`` corrects: by default two of the descent and
-        seven of the dive. The solver then ends the dive, and routes the flows.
+        Terminated after the passes that ``gnn-dive`` corrects: by default one of the descent and
+        five of the dive. The solver then ends the dive, and routes the flows.
 
     Arguments:
         iterations: as for ``gnn-dive``.

@@ -67,7 +67,7 @@ class DiveNetwork(nn.Module):
         self.read = nn.Linear(settings.terminal_width, 1)
         with torch.no_grad():  # so that it begins near the solver's own rule
             for weights in self.read.parameters():
-                weights *= 0.1
+                weights.mul_(0.1)
 
     def forward(self, data: Data) -> tuple[Tensor, Tensor]:
         check_pass_graph(data, input_width(self.embed_terminal), input_width(self.embed_link))

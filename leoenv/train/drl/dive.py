@@ -1,7 +1,7 @@
 """The DRL baseline for pair traffic: the rent predictor's network, on the reward of LeoDive-v0.
 
 It is the policy gradient with mirrored noise, as for the paper's problem. But an episode has about
-100,000 action entries and one reward, in which independent noise would drown. So the noise is a
+70,000 action entries and one reward, in which independent noise would drown. So the noise is a
 random linear function of each terminal's and each link's features, drawn once for an episode:
 state-dependent exploration. Both episodes of a pair also share the passes' random orders.
 """
@@ -9,6 +9,7 @@ state-dependent exploration. Both episodes of a pair also share the passes' rand
 from functools import cache
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 import torch
@@ -55,7 +56,7 @@ def train_dive_policy(
             for pair in range(settings.actions // 2 if can_carry(episode.problem()) else 0):
                 sizes = TERMINAL_FEATURES + 1, LINK_FEATURES + 1
                 slopes = [rng.normal(0, settings.noise, size) for size in sizes]
-                start = {
+                start: dict[str, Any] = {
                     "seed": derive_seed(config.seed, index, pair),
                     "options": {"episode": episode},
                 }

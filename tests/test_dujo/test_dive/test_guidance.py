@@ -6,11 +6,11 @@ import pytest
 import dujo
 from benchmarks.small_problems import arbitrary, pair_traffic, two_terminals
 from dujo.dive.bound import rent_gradient
-from dujo.dive.effort import Effort
+from dujo.dive.effort import Costs, Effort
 from dujo.dive.graph import heaviest
 from dujo.dive.guidance import Correction
 from dujo.dive.method import descended_bound, dive
-from dujo.dive.stepping import GuidedStep
+from dujo.dive.stepping import GuidedStep, guided_dive
 
 
 def noise(scale):
@@ -32,12 +32,14 @@ def test_each_terminals_heaviest_links_are_kept():
 
 
 @pytest.mark.parametrize("guided", [False, True])
-@pytest.mark.parametrize("passes", [30, 100, 2500])
-def test_the_stages_share_out_the_whole_budget(passes, guided):
+@pytest.mark.parametrize("passes", [50, 70, 2500])
+def test_the_stages_leave_time_for_the_routing_and_the_proof(cities, passes, guided):
     effort, left = Effort.of(passes, guided=guided), passes
-    for stage in Effort._fields:
-        left -= left * effort.share(stage)
-    assert left == pytest.approx(1.5) and effort.dive >= 1 and (effort.rest > 0) == (passes > 100)
+    costs = Costs.of(guided_dive(cities).descent, effort)
+    for stage in Effort._fields[:4]:
+        left -= left * costs.share(effort, stage, left)
+    ending = costs.routing * effort.routing + costs.certificate
+    assert ending < left < ending + 3 and (effort.rest > 1) == (passes > 100)
 
 
 def test_steps_lead_to_the_methods_plan_and_change_no_earlier_one(cities):
