@@ -16,13 +16,14 @@ navigation = {
     "Use": [
         "commands",
         "environments",
+        "multi-agent",
         "libraries",
         "own-graphs",
         "other-tools",
         "data",
         "clusters",
     ],
-    "Methods": ["model", "solver", "pairs", "chains", "temporal", "training", "drl", "model-card"],
+    "Methods": ["model", "solver", "pairs", "rents", "chains", "temporal", "training", "drl", "model-card"],
     "Compare": ["suites", "leaderboard", "results", "speed"],
     "Reference": ["reference", "architecture"],
 }
