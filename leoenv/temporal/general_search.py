@@ -84,7 +84,7 @@ def _search_guided(
         problems,
         shares,
         rates_gbps > 0,
-        start,
+        start if len(start) else dujo.match(problems[0], mean_gbps, doubling=False),
         moves=budget.moves,
         seconds=budget.seconds,
         link_bonus_gbps=bonus * horizon.typical_gbps - charge_gbps,

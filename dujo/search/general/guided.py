@@ -1,6 +1,7 @@
 """The general annealer's guided moves, region by region."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -91,11 +92,11 @@ class GuidedAnnealer:
         totals[:], totals["random"] = 0, seed
         totals["move"], totals["search"] = whole.totals["move"], whole.totals["search"]
         linkable = whole.terminals["end_neighbour"] > whole.terminals["first_neighbour"]
-        region = whole._replace(
-            proposals=np.flatnonzero(own["terminals"] & linkable).astype(np.uint32),
-            totals=totals,
-            **{name: _copied(getattr(whole, name)) for name in (*own, *_WORK_ARRAYS)},
-        )
+        fields: dict[str, Any] = {
+            key: _copied(getattr(whole, key)) for key in (*own, *_WORK_ARRAYS)
+        }
+        proposals = np.flatnonzero(own["terminals"] & linkable).astype(np.uint32)
+        region = whole._replace(proposals=proposals, totals=totals, **fields)
         region.terminals["locked"] = ~own["terminals"]
         outlets = region.outlets
         leaving = ~own["satellites"][outlets["head"]]

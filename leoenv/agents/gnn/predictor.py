@@ -13,6 +13,7 @@ from dujo.arrays import scalar
 from dujo.files import FilePath
 from dujo.plan import revised
 from dujo.problem import refuse_pair_traffic
+from dujo.threads import both
 from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
 from leoenv.agents.gnn.candidates import MAX_CANDIDATES, Candidates
 from leoenv.agents.gnn.greedy_decoder import decode_links
@@ -26,6 +27,7 @@ from leoenv.inputs.configs import validate
 
 _SCORE_OFFSET = 3.0  # a score of zero starts near the typical multiplier and share of used arcs
 _OWN_SHARE = 1e-3  # of a link's own chance in its pair's, which orders the links of one pair
+_MANY_LINKS = 100_000  # from so many on, a second thread pays
 
 
 @public("leoenv.agents")
@@ -170,7 +172,9 @@ class Predictor:
         """The candidates, and scores of their edges in which only the decisions count."""
         assert self.candidates
         refuse_pair_traffic(problem, "the predictor (gnn)")
-        kept = Candidates.of(problem, self.candidates)
+        count, large = self.candidates, problem.n_links > _MANY_LINKS
+        # The prices will need the whole problem's arcs.
+        kept, _ = both(lambda: Candidates.of(problem, count), lambda: problem.arcs, at_once=large)
         ours = {"multipliers": False} if is_stock(self.network, PriceNetwork) else {}
         with evaluating(self.network):
             return kept, score(self.network, kept.to_data(), **ours)

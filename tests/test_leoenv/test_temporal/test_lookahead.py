@@ -136,12 +136,12 @@ def test_guided_moves_carry_more_with_four_terminals_on_any_threads(acquisition_
     overrides = {"terminals.count": 4, "traffic.even_gbps": 1.0}
     episode = leoenv.load_scenario("paper", satellites=500, overrides=overrides).episode(0)
 
-    def carried_gbps(threads):
+    def carried_gbps(moves, threads):
         with dujo.use_threads(threads):
-            steps = simulate(episode, Lookahead(moves=4200), steps=2, acquisition_s=acquisition_s)
+            steps = simulate(episode, Lookahead(moves=moves), steps=2, acquisition_s=acquisition_s)
             return [step.plan.throughput_gbps for step in steps]
 
-    guided = carried_gbps(1)
-    assert guided == carried_gbps(2)
-    with plain_moves():
-        assert sum(guided) > sum(carried_gbps(1))
+    guided = carried_gbps(4200, threads=1)
+    assert guided == carried_gbps(4200, threads=2)
+    with plain_moves():  # which cost about three times as much
+        assert sum(guided) > sum(carried_gbps(1400, threads=1))
