@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from dujo.bounds.lagrangian import arc_certificate
-from dujo.certificate import Certificate
 from dujo.dive.bound import descended_certificate
 from dujo.dive.descent import Descent
 from dujo.dive.effort import (
@@ -58,7 +57,8 @@ class Stages:
         self, problem: Problem, options: Options, schedule: Schedule, *, guided: bool = False
     ) -> None:
         self.problem, self.options, self.schedule = problem, options, schedule
-        self._guided, traffic = guided, traffic_of(problem, options.delay_price)
+        self._guided, self._wired = guided, is_wired(problem)
+        traffic = traffic_of(problem, options.delay_price)
         n_ends = max(np.count_nonzero(np.bincount(end)) for end in (traffic.source, traffic.target))
         if n_ends * problem.n_satellites > MAX_TABLE_CELLS:
             raise InputError(
@@ -80,7 +80,7 @@ class Stages:
 
     @property
     def effort(self) -> Effort:
-        return Effort.of(self.passes, guided=self._guided, wired=is_wired(self.problem))
+        return Effort.of(self.passes, guided=self._guided, wired=self._wired)
 
     def search_for(self, rounds: float) -> None:
         """Give the search so many rounds, and the other stages no more than suits them."""
@@ -92,14 +92,13 @@ class Stages:
         """The whole way with no guide."""
         graph, use = self.descend(self.descent)
         relaxed = self.descent.fork()
-        if is_wired(self.problem):
+        if self._wired:
             return self.proven_plan(self.descent.links, relaxed)
         if graph is not self.descent.fastest:
             kept = graph.most_used(use, _DIVE_CANDIDATES)
             graph, use = self.descent.graph_of(graph.links[kept]), use[kept]
-        return self.proven_plan(
-            self.round(Dive(self.descent, graph, use, Pace.cold(self.effort.dive))), relaxed
-        )
+        dive = Dive(self.descent, graph, use, Pace.cold(self.effort.dive))
+        return self.proven_plan(self.round(dive), relaxed)
 
     def guided_plan(self, guide: Guide) -> Plan:
         """The whole way, with the first passes of the descent and of the dive corrected."""
@@ -113,6 +112,7 @@ class Stages:
 
     def finish_guided(self, dive: GuidedDive, relaxed: Descent) -> Plan:
         """The rest of the way, by the solver's own rules."""
+        self._weight = self._weight.copy()  # which a copy of these stages shares
         if self.effort.descent:
             self.descend(relaxed, warm=True)
         self._weight[dive.graph.links] = np.maximum(self._weight[dive.graph.links], dive.use)
@@ -137,18 +137,15 @@ class Stages:
     def proven_plan(self, links: np.ndarray, relaxed: Descent) -> Plan:
         """`improve`, with the certificate of a descent, which is worked out beside the routing."""
         if self.options.delay_price:  # the rents of a bound on throughput know nothing of delay
-            relaxed, weight = (
-                Descent(self.problem, traffic_of(self.problem), 0),
-                self._weight.copy(),
-            )
+            weight = self._weight.copy()
+            relaxed = Descent(self.problem, traffic_of(self.problem), self.options.seed)
             self.descend(relaxed)
             self._weight = weight
-        certificate: Certificate
         certificate, routed = both(
             lambda: descended_certificate(relaxed), lambda: self.route(links)
         )
         plan = self.improve(*routed, certificate.bound_gbps).with_certificate(certificate)
-        if is_wired(self.problem):  # the router's multipliers are then those of the whole problem
+        if self._wired:  # the router's multipliers are then those of the whole problem
             plan = plan.with_certificate(arc_certificate(self.problem, self.router.prices()))
         return plan
 
@@ -170,7 +167,7 @@ class Stages:
         if rounds is None:
             rounds = math.inf if self.effort.rest else 0
         search = None
-        if rounds >= 1 and not is_wired(problem):
+        if rounds >= 1 and not self._wired:
             self._weight[descent.links] += _UNUSED_WEIGHT * problem.n_terminals / len(descent.links)
             search = LinkSearch(self.router, self._weight)
         # With few flows the router's objective is a poor guide, so the plan is worked out often.
@@ -200,7 +197,7 @@ class Stages:
 
     def _steps(self, stage: str, progress: float, share: float = 1.0) -> Iterator[float]:
         """A stage's steps, which it times. With time to fill and no search, the clock rules."""
-        effort, left_s = self.effort, self.schedule.left_s
+        effort, left_s = self.effort, min(self.schedule.left_s, 1e9)
         costs, steps = Costs.of(self.descent, effort), share * getattr(effort, stage)
         seconds = share * left_s * costs.share(effort, stage, left_s / self._pass_s)
         if self.options.fills_time and not effort.rest and stage == "dive":

@@ -1,18 +1,22 @@
 """Checkpoints: safetensors files that record what made them. Nothing in them is ever executed."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import safetensors
 import safetensors.torch
+import torch
 from torch import Tensor, nn
 from torch.nn.parameter import is_lazy
 
 from dujo import InputError
 from dujo.files import FORMAT, FilePath, atomic_write, check_format
+from leoenv.agents.graph_encoder.encoder import EncoderSettings
 from leoenv.features import FEATURE_SET
+from leoenv.inputs.configs import validate
 from leoenv.version import installed_versions
 
 SHIPPED = Path(__file__).parent / "weights"
@@ -108,6 +112,21 @@ def restore_weights(network: nn.Module, checkpoint: Checkpoint, path: FilePath) 
             own[name].materialize(tensor.shape)  # type: ignore[attr-defined]
     stored = {name: found[_plain_name(name)] for name in state if _plain_name(name) in found}
     network.load_state_dict(stored, strict=False)
+
+
+def restored(
+    make: Callable[[EncoderSettings], nn.Module],
+    network: nn.Module | None,
+    checkpoint: Checkpoint,
+    path: FilePath,
+) -> nn.Module:
+    """``network``, or else one made to the stored size, with the weights and ready to evaluate."""
+    if network is None:
+        settings = validate(EncoderSettings, checkpoint.config.get("model", {}), path)
+        with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random numbers alone
+            network = make(settings)
+    restore_weights(network, checkpoint, path)
+    return network.eval()
 
 
 def _plain_name(name: str) -> str:

@@ -9,13 +9,11 @@ from torch import Tensor, nn
 from dujo import ChainMultipliers, InputError, Problem
 from dujo.chains.graph import graph_of
 from dujo.files import FilePath
-from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
+from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restored
 from leoenv.agents.gnn_chains.network import ChainNetwork
 from leoenv.agents.gnn_chains.terminal_graph import to_terminal_data
-from leoenv.agents.graph_encoder.encoder import EncoderSettings
 from leoenv.agents.inference import evaluating, graph_for
 from leoenv.aliases import public
-from leoenv.inputs.configs import validate
 
 KIND = "chains"
 
@@ -94,9 +92,4 @@ def load_chain_predictor(
     """
     path = SHIPPED / "gnn-chains.safetensors" if path is None else path
     checkpoint = load_checkpoint(path, KIND)
-    if network is None:
-        settings = validate(EncoderSettings, checkpoint.config.get("model", {}), path)
-        with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random numbers alone
-            network = ChainNetwork(settings)
-    restore_weights(network, checkpoint, path)
-    return ChainPredictor(network.eval())
+    return ChainPredictor(restored(ChainNetwork, network, checkpoint, path))

@@ -16,14 +16,12 @@ from dujo.dive.stepping import guided_dive
 from dujo.dive.traffic import can_carry
 from dujo.files import FilePath
 from dujo.plan import revised
-from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
+from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restored
 from leoenv.agents.gnn_dive import fused
 from leoenv.agents.gnn_dive.network import DiveNetwork
 from leoenv.agents.gnn_dive.pass_graph import pass_data
-from leoenv.agents.graph_encoder.encoder import EncoderSettings
 from leoenv.agents.inference import evaluating, graph_for
 from leoenv.aliases import public
-from leoenv.inputs.configs import validate
 
 KIND, POLICY_KIND = "dive", "drl-dive"
 
@@ -117,9 +115,4 @@ def load_rent_predictor(
     path = SHIPPED / "gnn-dive.safetensors" if path is None else path
     if (checkpoint := load_checkpoint(path)).kind != POLICY_KIND:
         checkpoint = load_checkpoint(path, KIND)
-    if network is None:
-        settings = validate(EncoderSettings, checkpoint.config.get("model", {}), path)
-        with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random numbers alone
-            network = DiveNetwork(settings)
-    restore_weights(network, checkpoint, path)
-    return RentPredictor(network.eval())
+    return RentPredictor(restored(DiveNetwork, network, checkpoint, path))
