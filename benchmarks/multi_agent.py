@@ -109,7 +109,7 @@ def learning(options: argparse.Namespace) -> None:
             axes.axhline(gbps, color="0.3", linestyle=style, linewidth=1, label=method)
         axes.set(xlabel="Processor time (minutes)", title=name, ylim=(0, None))
     panels[0].set(ylabel="Validation throughput (Gbps)")
-    panels[0].legend(frameon=False, ncols=3, loc="lower right")
+    panels[0].legend(frameon=False, ncols=3, loc="lower right", fontsize="small")
     save_figure(figure, options.picture, dpi=120)
 
 

@@ -19,6 +19,7 @@ from leoenv.envs import SatelliteVectorEnv
 class Config:
     scenario: str = "small"
     opening_rounds: int = 0
+    switch_charge: float = 0.0  # a small one stops offers that gain their maker nothing
     episodes: int = 300  # in all; the learning rate and the entropy bonus fall to zero over them
     games: int = 1  # episodes per update
     minibatches: int = 8
@@ -35,7 +36,10 @@ class Config:
 def train(config: Config, policy: SatellitePolicy) -> Iterator[float]:
     """Update the policy again and again. Yields the throughput in the episodes of each update."""
     envs = SatelliteVectorEnv(
-        config.scenario, games=config.games, opening_rounds=config.opening_rounds
+        config.scenario,
+        games=config.games,
+        opening_rounds=config.opening_rounds,
+        switch_charge=config.switch_charge,
     )
     size = envs.single_observation_space.shape[0]
     critic = nn.Sequential(

@@ -6,6 +6,8 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from leoenv.envs.multi_agent.handshake import ACCEPT, FIRST_OFFER, Round
 
+_GRADES = 100  # of importance. Whole costs keep rounding errors out of the matching's search
+
 
 def actions_towards(now: Round, links: np.ndarray, importance: np.ndarray) -> np.ndarray:
     """(I,) actions that offer the links at these indices; other satellites accept.
@@ -17,11 +19,10 @@ def actions_towards(now: Round, links: np.ndarray, importance: np.ndarray) -> np
     satellite, place = np.nonzero(np.isin(edges >> 1, links))
     link, count = edges[satellite, place] >> 1, len(edges)
     # Each satellite also has a column of its own, which stands for no offer.
-    cost = np.append(1 / (2 + importance[link]), np.ones(count))
-    rows, columns = (
-        np.append(satellite, np.arange(count)),
-        np.append(count + link, np.arange(count)),
-    )
+    grade = np.rint(_GRADES * importance[link] / (importance.max(initial=0) or 1))
+    cost = np.append(1 + _GRADES - grade, np.full(count, 4 * _GRADES))
+    rows = np.append(satellite, np.arange(count))
+    columns = np.append(count + link, np.arange(count))
     shape = count, count + len(importance)
     matrix = coo_array((cost, (rows.astype(np.int32), columns.astype(np.int32))), shape)
     offered = min_weight_full_bipartite_matching(matrix.tocsr())[1] - count

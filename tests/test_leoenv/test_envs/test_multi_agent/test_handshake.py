@@ -5,27 +5,15 @@ import pytest
 
 import dujo
 from leoenv.envs.multi_agent.expert import actions_towards
-from leoenv.envs.multi_agent.handshake import ACCEPT, FIRST_OFFER, REFUSE, Round
-from leoenv.temporal import Situation
-from leoenv.temporal.forecasts import Forecasts
-from leoenv.temporal.timers import Timers
-from leoenv.world.static_episode import StaticEpisode
+from leoenv.envs.multi_agent.handshake import ACCEPT, FIRST_OFFER, REFUSE
 
 RATES = {(0, 1): 5, (2, 3): 4, (1, 2): 3, (0, 3): 2, (1, 4): 6, (4, 5): 1}
 PROBLEM = dujo.Problem(range(6), list(RATES), list(RATES.values()), [0] * 6, [0] * 6, [])
 
 
-def round_holding(held):
-    timers = Timers(30.0, np.array(held, int).reshape(-1, 2), np.zeros(len(held)), started=True)
-    situation = Situation(
-        problem=PROBLEM,
-        offset_s=10.0,
-        interval_s=10.0,
-        last_step=None,
-        timers=timers,
-        forecasts=Forecasts(StaticEpisode(PROBLEM)),
-    )
-    return Round.first(situation, 0)
+@pytest.fixture
+def holding(round_holding):
+    return lambda held: round_holding(PROBLEM, PROBLEM.find_links(held))
 
 
 def pairs(links):
@@ -47,8 +35,8 @@ def pairs(links):
         pytest.param([(0, 1)], {2: 1, 0: 3}, [], [(0, 3), (1, 2)], id="a freed terminal is idle"),
     ],
 )
-def test_offers(held, offers, accepting, expected):
-    now, actions = round_holding(held), np.full(6, REFUSE)
+def test_offers(holding, held, offers, accepting, expected):
+    now, actions = holding(held), np.full(6, REFUSE)
     actions[accepting] = ACCEPT
     for near, far in offers.items():
         edges = now.view.edges[near]
@@ -57,14 +45,14 @@ def test_offers(held, offers, accepting, expected):
     assert pairs(now.links(actions)) == expected
 
 
-def test_a_masked_offer_refuses():
-    now = round_holding([(0, 1)])
+def test_a_masked_offer_refuses(holding):
+    now = holding([(0, 1)])
     assert now.masks().sum(axis=1).tolist() == [3, 4, 4, 4, 4, 3]
     place = PROBLEM.links.ravel()[now.view.edges[2, :2] ^ 1].tolist().index(1)
     assert pairs(now.links(np.array([9, 9, FIRST_OFFER + place, 9, 9, 9]))) == [(0, 1)]
 
 
-def test_the_expert_exchanges_two_links_in_one_round():
-    now, wanted = round_holding([(0, 1), (2, 3)]), [(0, 3), (1, 2), (4, 5)]
+def test_the_expert_exchanges_two_links_in_one_round(holding):
+    now, wanted = holding([(0, 1), (2, 3)]), [(0, 3), (1, 2), (4, 5)]
     actions = actions_towards(now, PROBLEM.find_links(wanted), np.zeros(PROBLEM.n_links))
     assert pairs(now.links(actions)) == wanted

@@ -12,10 +12,6 @@ from leoenv.envs.multi_agent import observations
 from leoenv.envs.multi_agent.handshake import Round
 from leoenv.envs.multi_agent.messages import REACH
 from leoenv.envs.multi_agent.observations import CANDIDATE_COLUMNS, OWN_COLUMNS
-from leoenv.temporal import Situation
-from leoenv.temporal.forecasts import Forecasts
-from leoenv.temporal.timers import Timers
-from leoenv.world.static_episode import StaticEpisode
 
 
 def line(demand_gbps, sources, served=None, rate_gbps=2.0):
@@ -29,17 +25,9 @@ def line(demand_gbps, sources, served=None, rate_gbps=2.0):
     return dujo.Problem(np.arange(count).repeat(2), links, rates, supply_gbps, demand_gbps, flows)
 
 
-def seen(problem, held):
-    timers = Timers(30.0, problem.links[held], np.zeros(len(held)), started=True)
-    situation = Situation(
-        problem=problem,
-        offset_s=10.0,
-        interval_s=10.0,
-        last_step=None,
-        timers=timers,
-        forecasts=Forecasts(StaticEpisode(problem)),
-    )
-    return Round.first(situation, 0).view.observations
+@pytest.fixture
+def seen(round_holding):
+    return lambda problem, held: round_holding(problem, held).view.observations
 
 
 def gbps(table, satellite, *names):
@@ -59,7 +47,7 @@ def gbps(table, satellite, *names):
         pytest.param(line([0, 0.5, 2.3, 0], [0, 3]), 0.3, id="less what another source brings"),
     ],
 )
-def test_a_missing_link_is_worth_what_it_would_add(problem, worth_gbps):
+def test_a_missing_link_is_worth_what_it_would_add(seen, problem, worth_gbps):
     added = dujo.route(problem, [0, 1, 2]).throughput_gbps
     assert added - dujo.route(problem, [0, 2]).throughput_gbps == pytest.approx(worth_gbps)
     table = seen(problem, [0, 2])
@@ -68,14 +56,14 @@ def test_a_missing_link_is_worth_what_it_would_add(problem, worth_gbps):
     assert gbps(table, 2, "worth_soon", "far_spare") == [worth_gbps, 1.5]
 
 
-def test_a_satellite_knows_what_it_lacks_and_what_its_links_bring():
+def test_a_satellite_knows_what_it_lacks_and_what_its_links_bring(seen):
     table = seen(line([0, 0.5, 0.3, 0.4], [0]), [0, 2])
     assert gbps(table, 1, "own_demand", "own_unmet_soon", "own_worth_later") == [0.5, 0, 0.5]
     assert gbps(table, 2, "own_unmet_waiting", "own_worth_later") == [0.3, 0]
     assert table[:, OWN_COLUMNS.index("idle")].tolist() == [0.5] * 4
 
 
-def test_demand_beyond_the_reach_of_messages_is_unseen():
+def test_demand_beyond_the_reach_of_messages_is_unseen(seen):
     demand_gbps, held = np.append(0, np.full(39, 0.01)), np.arange(1, 39)
     before = seen(line(demand_gbps, [0]), held)[0]
     for satellite, is_seen in ((REACH, True), (REACH + 1, False), (39, False)):
