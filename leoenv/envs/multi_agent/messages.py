@@ -141,7 +141,7 @@ def _spread(
     time: int,
     origin: int,
     edge: int,
-    gbps: float,
+    gbps: np.float32,
     wanted: np.ndarray,
     entries: np.ndarray,
     left: np.ndarray,

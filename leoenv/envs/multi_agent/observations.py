@@ -50,7 +50,7 @@ costs its link's value, less 0.3 of the fallback up to that value. The candidate
 satellite's links that it does not hold, from the highest advantage down.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -101,7 +101,7 @@ def observation_space(*satellites: int) -> spaces.Box:
     return spaces.Box(-LIMIT, LIMIT, (*satellites, SIZE))
 
 
-def split_observations(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def split_observations(observations: Any) -> tuple[Any, Any]:
     """The own columns (..., 17) and the candidates' (..., 8, 21), of an array or a tensor."""
     if observations.shape[-1:] != (SIZE,):
         raise dujo.InputError(
