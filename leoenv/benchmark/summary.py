@@ -87,7 +87,7 @@ def summary_table(summary: Sequence[Row], *, wide: bool = False) -> list[list[st
 
     def blind(row: Row) -> str:
         if row.get("blind_tie"):
-            return f"{row['blind_gbps']:.1f}, tie" if wide else "tie"
+            return f"{row['blind_gbps']:.1f}, tie" if wide else f"{row['blind_gbps']:.0f}, tie"
         return f"{row['blind_gbps']:.1f}"
 
     header = ["Method", "Throughput, Gbps", "Served", f"Against {summary[0]['baseline']}", "Time"]

@@ -11,6 +11,7 @@ from leoenv.drawing import style
 from leoenv.world.earth import ground_points_deg
 
 _POINTS_PER_LINE = 13
+_FEW_SITES = 40  # are drawn on top. More would hide how their satellites are served
 _TOLERANCE = 1e-6
 
 
@@ -75,6 +76,8 @@ def build_scene(problem: Problem, plan: Plan | None, gateways_deg: ArrayLike | N
     if gateways_deg is not None:
         latitude, longitude = np.reshape(gateways_deg, (-1, 2)).T
         points[ground] = np.column_stack([(longitude + 180) % 360 - 180, latitude])
+        if ground is style.SITE and len(latitude) <= _FEW_SITES:
+            symbols.sort(key=lambda symbol: symbol is ground)
     stacked = {symbol: points[symbol] for symbol in symbols if symbol in points}
     return Scene(stacked, lines[order], load[link][order], title)
 

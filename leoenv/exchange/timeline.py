@@ -26,6 +26,7 @@ from leoenv.world.clock import parse_time
 from leoenv.world.earth import to_earth_fixed
 from leoenv.world.orbits import Orbits
 from leoenv.world.settings import Settings
+from leoenv.world.sharing import Pieces
 
 _FILE_SETTINGS = (
     ("constellation", "elements"),
@@ -129,6 +130,22 @@ class Timeline:
         kind = "gateway" if self.problem.flow_demand_gbps is None else "site"
         given = sites.names if sites else [""] * len(self.stations_deg)
         return as_texts(name or f"{kind} {number}" for number, name in enumerate(given))
+
+    def site_pieces(self, snapshot: Snapshot) -> Pieces | None:
+        """How the pairs of sites make up a snapshot's flows; None if that is not known."""
+        episode, problem = self._named_episode, snapshot.problem
+        if episode is None or episode.traffic is None or problem.flow_demand_gbps is None:
+            return None
+        found = episode.pair_flows(snapshot.offset_s + self._skipped * self.interval_s)
+        if np.array_equal(found.flows, problem.flows) and np.allclose(
+            found.flow_demand_gbps, problem.flow_demand_gbps
+        ):
+            return found.pieces
+        if not snapshot.offset_s:
+            logger.warning(
+                "the sites or traffic of %s have changed, so no pair is named", self.source
+            )
+        return None
 
     @cached_property
     def _named_episode(self) -> Episode | None:

@@ -25,6 +25,16 @@ class Shares(NamedTuple):
     cumulative: np.ndarray
 
 
+class Pieces(NamedTuple):
+    """(P, 2) pairs of sites and their demand; and each piece's pair, (n, 2) satellites and part."""
+
+    sites: np.ndarray
+    demand_gbps: np.ndarray
+    pair: np.ndarray
+    satellites: np.ndarray
+    gbps: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class PairFlows:
     """Where the traffic between sites goes at one moment.
@@ -35,6 +45,7 @@ class PairFlows:
             flow, but it is served first from that satellite's uplink and downlink.
         unreached: the sites with traffic that see no satellite.
         unreached_gbps: the traffic from or to them, which is no flow either.
+        pieces: how each pair of sites is divided among the flows.
     """
 
     flows: np.ndarray
@@ -44,6 +55,7 @@ class PairFlows:
     local_gbps: float
     unreached: np.ndarray
     unreached_gbps: float
+    pieces: Pieces
 
 
 def site_shares(
@@ -123,9 +135,8 @@ def pair_flows(
     def holder(site: np.ndarray) -> np.ndarray:
         return shares.satellite[site, sum(column[site] < cut for column in shares.cumulative.T)]
 
-    keys, flow = np.unique(
-        holder(source[pair]) * n_satellites + holder(target[pair]), return_inverse=True
-    )
+    holders = np.column_stack([holder(source[pair]), holder(target[pair])])
+    keys, flow = np.unique(holders[:, 0] * n_satellites + holders[:, 1], return_inverse=True)
     flows = np.column_stack(np.divmod(keys, n_satellites))
     flow_gbps = np.bincount(flow, bits, len(keys)) / _BITS_PER_GBPS
     local = flows[:, 0] == flows[:, 1]
@@ -144,4 +155,7 @@ def pair_flows(
         local_gbps=float(local_gbps.sum()),
         unreached=ends[~sees[ends]],
         unreached_gbps=float(demand_gbps[~reached].sum()),
+        pieces=Pieces(
+            pairs, demand_gbps, np.flatnonzero(reached)[pair], holders, bits / _BITS_PER_GBPS
+        ),
     )

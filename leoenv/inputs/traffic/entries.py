@@ -19,7 +19,8 @@ MAX_PAIRS = 1_000_000
 MAX_GBPS = 1e9
 
 ONE_HALF = (
-    "set pairs.both_ways to true if each value holds for both directions, or else to false "
+    "set pairs.both_ways to true (--set pairs.both_ways=true) if each value holds for both "
+    "directions, or else to false "
     "(for `leoenv import`, give --both-ways or --one-way)"
 )
 

@@ -46,10 +46,15 @@ def _guided_dive(problem: Problem, method: Any) -> Plan:
     return method.model().plan(problem, **vars(method.options))
 
 
-def _load_dive_policy(path: Path | None) -> agents.RentPredictor:
-    from leoenv.agents.checkpoint import SHIPPED
+def _dive_weights(name: str, kind: str) -> Weights:
+    def load(path: Path | None) -> agents.RentPredictor:
+        from leoenv.agents.checkpoint import SHIPPED, load_checkpoint
 
-    return agents.load_rent_predictor(path or SHIPPED / "drl-dive.safetensors")
+        path = path or SHIPPED / f"{name}.safetensors"
+        load_checkpoint(path, kind)  # the two methods have one network, and must not swap weights
+        return agents.load_rent_predictor(path)
+
+    return Weights(load, kind)
 
 
 @cache
@@ -88,7 +93,7 @@ DECLARATIONS = (
         name="gnn-dive",
         description="for pair traffic: a short dive whose passes a graph network corrects",
         plan=_guided_dive,
-        weights=Weights(lambda path: agents.load_rent_predictor(path), "dive"),
+        weights=_dive_weights("gnn-dive", "dive"),
         options=_DIVE,
         look=Look("#f46d43", "D"),
     ),
@@ -96,7 +101,7 @@ DECLARATIONS = (
         name="drl-dive",
         description="the same, with a network that learnt by reinforcement",
         plan=_guided_dive,
-        weights=Weights(_load_dive_policy, "drl-dive"),
+        weights=_dive_weights("drl-dive", "drl-dive"),
         options=_DIVE,
         look=Look("#8e6bb0", "d"),
     ),

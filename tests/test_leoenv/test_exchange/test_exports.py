@@ -297,3 +297,23 @@ def test_steps_are_not_kept_in_memory(long_run, tmp_path, format, monkeypatch):
     export(long_run, format=format, out=tmp_path / "out")
     assert len(alive) >= 60
     assert most <= 3
+
+
+def test_the_table_of_pairs_names_the_sites_and_adds_up(tmp_path, caplog):
+    (tmp_path / "sites.csv").write_text("name,lat,lon\nLima,-12,-77\nRome,42,12\nOstia,41.7,12.2\n")
+    (tmp_path / "traffic.csv").write_text("source,target,gbps\nLima,Rome,40\nRome,Ostia,2\n")
+    files = {name: tmp_path / f"{name}.csv" for name in ("sites", "traffic")}
+    scenario = leoenv.load_scenario("cities", satellites=600, **files)
+    run, timing = tmp_path / "run", {"interval_s": INTERVAL_S, "acquisition_s": 0}
+    run_simulation(scenario, make_method("mrate"), run, steps=2, **timing)
+    export(*step_files(run)[1], format="csv", out=tmp_path / "out")
+    far, near = rows(tmp_path / "out" / "pairs.csv")
+    assert [far["source"], far["target"], near["target"]] == ["Lima", "Rome", "Ostia"]
+    assert float(far["demand_gbps"]) == 40 and float(near["rate_gbps"]) > 1.5
+    plan, local_gbps = steps(run)[1][1], scenario.episode(0).pair_flows(INTERVAL_S).local_gbps
+    total_gbps = float(far["rate_gbps"]) + float(near["rate_gbps"])
+    assert total_gbps == pytest.approx(plan.throughput_gbps + local_gbps)
+    assert float(near["delay_ms"]) < 10 < 35 < float(far["delay_ms"])
+    (tmp_path / "traffic.csv").write_text("source,target,gbps\nLima,Rome,41\n")
+    export(run, format="csv", out=tmp_path / "changed")
+    assert not (tmp_path / "changed" / "pairs.csv").exists() and "have changed" in caplog.text

@@ -137,6 +137,8 @@ def test_a_wrong_result_is_named(problem, result, cause):
 def test_another_kind_of_checkpoint_is_refused():
     with pytest.raises(dujo.InputError, match="'kind' is 'chains'"):
         agents.load_rent_predictor(FORMATS / "v1" / "chains.safetensors")
+    with pytest.raises(dujo.InputError, match="'kind' is 'dive', where a drl-dive"):
+        train.make_method("drl-dive", checkpoint=FORMATS / "v1" / "dive.safetensors").model()
 
 
 def test_a_stored_checkpoint_reads_the_same_features():
