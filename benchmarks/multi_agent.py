@@ -35,22 +35,22 @@ def episodes_of(episodes: Episodes) -> Iterator[Any]:
     return (load_scenario(scenario).draw(seed, split) for seed in range(count))
 
 
-def carried_gbps(model: Any, episodes: Episodes) -> list[float]:
+def carried_gbps(model: Any, episodes: Episodes, steps: int = STEPS, **options: Any) -> list[float]:
     """The throughput of each episode under a method's name or a model, with every plan verified."""
-    planner = make_method(model, threads=1).over_time()
-    runs = (simulate(episode, planner, steps=STEPS) for episode in episodes_of(episodes))
-    return [summarise(verified(steps)).throughput_gbps for steps in runs]
+    planner = make_method(model, threads=1, **options).over_time()
+    runs = (simulate(episode, planner, steps=steps) for episode in episodes_of(episodes))
+    return [summarise(verified(run)).throughput_gbps for run in runs]
 
 
-def expert_gbps(episodes: Episodes, opening_rounds: int) -> list[float]:
-    game, means = SatelliteGame(episodes[0], steps=STEPS, opening_rounds=opening_rounds), []
+def expert_gbps(episodes: Episodes, opening_rounds: int, steps: int = STEPS) -> list[float]:
+    game, means = SatelliteGame(episodes[0], steps=steps, opening_rounds=opening_rounds), []
     for episode in episodes_of(episodes):
         game.reset(options={"episode": episode})
-        first, steps = game.oracle(), []
-        for step in range(opening_rounds + STEPS):
+        first, run = game.oracle(), []
+        for step in range(opening_rounds + steps):
             game.step(game.expert_action(first if step <= opening_rounds else None))
-            steps.append(game.last_step)
-        means.append(summarise(verified(steps[opening_rounds:])).throughput_gbps)
+            run.append(game.last_step)
+        means.append(summarise(verified(run[opening_rounds:])).throughput_gbps)
     return means
 
 
@@ -130,10 +130,11 @@ def methods(options: argparse.Namespace) -> None:
 
 
 def pairs(options: argparse.Namespace) -> None:
-    """One episode of `cities`, on which nothing was trained."""
-    cities = ("cities", "test", 1)
-    rows = {name: measured(options, name, cities) for name in ("hold", "local-rule", "ippo")}
-    rows["the expert"] = expert_gbps(cities, 10)
+    """Two minutes of one episode of `cities`, on which nothing was trained."""
+    cities, steps = ("cities", "test", 1), 13
+    rows = {name: carried_gbps(name, cities, steps) for name in ("local-rule", "ippo")}
+    rows["hold"] = carried_gbps("hold", cities, steps, iterations=100)  # the expert's effort
+    rows["the expert"] = expert_gbps(cities, 10, steps)
     print_table(["method", "Gbps"], [[name, with_interval(gbps)] for name, gbps in rows.items()])
 
 
