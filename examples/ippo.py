@@ -113,6 +113,7 @@ def main(arguments: list[str] | None = None) -> None:
         if update % 20 == 0:
             print(f"episode {update * config.games}: {gbps:.1f} Gbps", flush=True)
     policy.save(config.out, training={k: v for k, v in asdict(config).items() if k != "out"})
+    print(f"saved {config.out}")
 
 
 if __name__ == "__main__":
