@@ -22,7 +22,8 @@ from benchmarks import common
 from dujo.dive.method import descended_bound
 from leoenv import agents, suites, train
 
-MULTIPLES = (1, 2, 3, 5, 10)  # of gnn-dive's time, which dive gets
+HEADER = "problems", "Gbps", "s", "lead at equal time, %", "times as long for dive to match"
+RUNGS = 5  # the most budgets of dive
 LIMITS_S = (0.04, 0.06, 0.1, 0.2, 0.4, 0.8)
 LADDER = (6, 12, 25, 50, 100, 200, 400, 800)  # passes of the descent
 CONVERGED = 1.005  # a descent whose bound is within this factor of the longest one's
@@ -60,31 +61,35 @@ def unseen(arguments: argparse.Namespace, **changes: Any) -> list[dujo.Problem]:
 
 
 def race(name: str, problems: Sequence[dujo.Problem], arguments: argparse.Namespace) -> list[Any]:
-    """A row: gnn-dive's lead at equal time, and how long dive takes to carry as much on average."""
-    plan = agents.load_rent_predictor(arguments.checkpoint).plan
-    gbps, seconds = np.transpose(
-        [carried(plan, p, iterations=arguments.iterations) for p in problems]
-    )
-    leads, times = [], []
-    for multiple in MULTIPLES:
-        pairs = zip(problems, seconds, strict=True)
-        cold_gbps, cold_s = np.transpose(
-            [carried(dive, p, time_limit_s=multiple * s) for p, s in pairs]
-        )
-        leads.append(100 * (gbps / cold_gbps - 1))
-        times.append(np.mean(cold_s / seconds))
-        if leads[-1].mean() <= 0:
-            break
-    means = [-each.mean() for each in leads[-2:]]
-    matched = np.exp(np.interp(0, means, np.log(times[-2:])))
-    behind = "over " if means[-1] < 0 else ""
-    row = common.with_interval(gbps, 0), seconds.mean(), common.with_interval(leads[0]), times[0]
-    return [name, *row, f"{behind}{matched:.1f}", leads[0].mean(), matched]
+    """A row: gnn-dive's lead at equal time, and how long dive takes to carry as much on average.
+
+    At equal time dive gets the better of two ways: that time as its limit, or budgets in iterations
+    that double, between whose times its throughput is interpolated.
+    """
+    plan, first = agents.load_rent_predictor(arguments.checkpoint).plan, 4
+    first += 2 * (problems[0].n_satellites > 2000)
+    learned, limited, rungs = [], [], [[] for _ in range(3)]
+    for problem in problems:  # in turn, since a machine's speed drifts
+        learned.append(carried(plan, problem, iterations=arguments.iterations))
+        limited.append(carried(dive, problem, time_limit_s=learned[-1][1])[0])
+        for rung, found in enumerate(rungs):
+            found.append(carried(dive, problem, iterations=first * 2**rung))
+    gbps, seconds = np.transpose(learned)
+    while np.mean(gbps / np.array(rungs[-1])[:, 0]) > 1 and len(rungs) < RUNGS:
+        rungs.append([carried(dive, p, iterations=first * 2 ** len(rungs)) for p in problems])
+    cold_gbps, cold_s = np.transpose(rungs)
+    log_times = np.log(cold_s.sum(axis=0) / seconds.sum())
+    at_equal_time = [np.interp(0, log_times, each) for each in cold_gbps]
+    lead = min((100 * (gbps / each - 1) for each in (at_equal_time, limited)), key=np.mean)
+    shortfall = np.maximum.accumulate(1 - np.mean(gbps[:, None] / cold_gbps, axis=0))
+    matched = np.exp(np.interp(0, shortfall, log_times))
+    cells = common.with_interval(gbps, 0), f"{seconds.mean():.3f}", common.with_interval(lead)
+    beyond = "over " if shortfall[-1] < 0 else "under " if shortfall[0] > 0 else ""
+    return [name, *cells, f"{beyond}{matched:.1f}", lead.mean(), matched]
 
 
 def report_races(rows: list[list[Any]], lead: float, multiple: float | None) -> None:
-    header = "problems", "Gbps", "s", "lead, %", "dive's time, as given", "to match"
-    common.print_table(header, [row[:-2] for row in rows])
+    common.print_table(HEADER, [row[:-2] for row in rows])
     for name, *_, mean_lead, matched in rows:
         common.report(f"{name}: lead at equal time, %", mean_lead, at_least=lead)
         if multiple:
@@ -101,14 +106,11 @@ def part_large(arguments: argparse.Namespace) -> None:
 
 
 def part_suite(arguments: argparse.Namespace) -> None:
-    """Each problem is solved several times, since dive's plan depends on the clock."""
+    """Each problem; then those of 1,000 satellites three times, for the sake of the timings."""
     problems = {each.name: each.problem() for each in suites.load_suite("pairs-v1")}
-    rows = [race(name, [problem] * 3, arguments) for name, problem in problems.items()]
     middling = [problem for problem in problems.values() if problem.n_satellites == 1000]
-    common.print_table(
-        ("problem", "Gbps", "s", "lead, %", "given", "to match"), [r[:-2] for r in rows]
-    )
-    report_races([race("pairs-v1 at 1,000", middling * 5, arguments)], 3, 3)
+    common.print_table(HEADER, (race(n, [p], arguments)[:-2] for n, p in problems.items()))
+    report_races([race("pairs-v1 at 1,000", middling * 3, arguments)], 3, 3)
 
 
 def part_shifted(arguments: argparse.Namespace) -> None:

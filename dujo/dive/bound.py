@@ -17,6 +17,7 @@ from dujo.routing.paths import Paths, shortest_paths
 from dujo.routing.searches import layout_of
 
 _FACTORS = np.linspace(0.8, 1.5, 36)  # on all rents, of which the best is taken
+_NEARLY_ALL = 0.8  # of the traffic: from such a bound on, no prices at all may prove less
 _STORED_BITS = 11  # of each multiplier, so that most fit a 16-bit float
 
 
@@ -111,8 +112,8 @@ def start_from(descent: Descent, multipliers: RentMultipliers) -> None:
     descent.rents = Rents(rent, log_weight.astype(np.float32))
 
 
-def descended_multipliers(descent: Descent) -> RentMultipliers:
-    """A descent's rents, at about their best scale."""
+def descended_multipliers(descent: Descent) -> tuple[RentMultipliers, float]:
+    """A descent's rents, at about their best scale; and about the bound that they prove."""
     traffic, (rent, log_weight) = descent.traffic, descent.rents
     cost = descent.path_costs(_FACTORS[0]) / _FACTORS[0]
     rent_gbps, end_rent_gbps = np.split(descent.unit_gbps * rent.astype(float), [len(log_weight)])
@@ -123,12 +124,20 @@ def descended_multipliers(descent: Descent) -> RentMultipliers:
         for factor in _FACTORS
     ]
     rent_gbps *= _FACTORS[np.argmin(bounds_gbps)]
-    return RentMultipliers(_shortened(rent_gbps), _shortened(np.exp(log_weight)))
+    multipliers = RentMultipliers(_shortened(rent_gbps), _shortened(np.exp(log_weight)))
+    return multipliers, min(bounds_gbps) + end_rent_gbps.sum()
 
 
 def descended_certificate(descent: Descent) -> Certificate:
-    """`least_certificate` of `descended_multipliers`."""
-    return least_certificate(descent.problem, descended_multipliers(descent))
+    """`least_certificate` of `descended_multipliers`, unless they are plainly worse than none."""
+    problem, traffic = descent.problem, descent.traffic
+    multipliers, near_gbps = descended_multipliers(descent)
+    wanted_gbps = (1 + traffic.both_ways) * traffic.wanted_gbps.sum()
+    if np.isinf(traffic.end_gbps).all() and near_gbps > _NEARLY_ALL * wanted_gbps:
+        unpriced = arc_certificate(problem)
+        if unpriced.bound_gbps < near_gbps:
+            return unpriced
+    return least_certificate(problem, multipliers)
 
 
 def least_certificate(problem: Problem, multipliers: RentMultipliers) -> Certificate:

@@ -22,9 +22,9 @@ _GUIDED_COST, _ROUND_COST, _FINISHING_COST = 1.7, 0.8, 2.0  # in passes
 _MOST_DIVE, _MOST_GUIDED, _MOST_AFTER_GUIDE = 200, 14, 36  # more passes than these bring nothing
 _DESCENT_SHARE, _GUIDED_SHARE = 0.18, 0.66
 # For sharing out a time limit. A batch takes about so long per satellite and per link, and a
-# network per link. The certificate's cost is in passes over all links.
+# network per link. The certificate costs a little more in a dense graph.
 _SATELLITE_S, _LINK_S, _NETWORK_S = 1e-7, 1e-8, 2.2e-7
-_CERTIFICATE_COST, _THREADED_SPEED, _LEAST_SHARE = 6.0, 1.5, 0.3
+_DIVE_COST, _CERTIFICATE_COST, _THREADED_SPEED, _LEAST_SHARE = 1.15, 6.0, 1.3, 0.3
 
 
 class Effort(NamedTuple):
@@ -74,10 +74,13 @@ class Costs(NamedTuple):
         threaded = thread_count() > 1
         serial = _THREADED_SPEED if threaded else 1.0
         guided = 1 + serial * _NETWORK_S * len(descent.fastest.links) / few_s
-        routing, certificate = _ROUND_COST * serial, _CERTIFICATE_COST * serial * all_s / few_s
+        routing, certificate = (
+            _ROUND_COST * serial,
+            _CERTIFICATE_COST * serial * (all_s / few_s) ** 0.3,
+        )
         if threaded:  # it is worked out beside the routing
             certificate = max(certificate - routing * effort.routing, 0)
-        return cls(guided, guided, 1, 1, routing, certificate, max(few_s / serial, 5e-4))
+        return cls(guided, guided, 1, _DIVE_COST, routing, certificate, max(few_s / serial, 5e-4))
 
     def share(self, effort: Effort, stage: str, passes: float) -> float:
         """A stage's share of the time that is left when it begins, if that is so many passes."""

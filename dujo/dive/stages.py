@@ -206,14 +206,13 @@ class Stages:
         for spent in self.schedule.stage(max(round(steps), 1), seconds, progress):
             yield spent
             count += 1
-        if stage != "descent" or effort.descent < _FULL_DESCENT:
-            self._pass_s = max((time.monotonic() - began) / (count * getattr(costs, stage)), 5e-4)
-            self._fit_time()
+        self._pass_s = max((time.monotonic() - began) / (count * getattr(costs, stage)), 5e-4)
+        self._fit_time()
 
     def _routed_plan(self) -> Plan:
         """The plan over the router's links, with its loads made to fit."""
         problem, schedule, router = self.problem, self.schedule, self.router
-        rounds = self.effort.routing
+        rounds = self.effort.routing * (2 if self.options.fills_time else 1)
         # The first rounds gain so much that they are worth being late for.
         least_s = _LEAST_ROUNDS * Costs.of(self.descent, self.effort).routing * self._pass_s
         steps = schedule.stage(rounds, max(0.7 * schedule.left_s, least_s), 0.03)

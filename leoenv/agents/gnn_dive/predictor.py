@@ -54,7 +54,7 @@ class RentPredictor:
         corrected = min((passes + 1) // 2 + 1, passes, _MOST_CORRECTED)
         descent, later = self._descended(problem, corrected).descent, passes - corrected
         descent.descend(descent.graph, even_steps(later), later, warm=True)
-        return descended_multipliers(descent)
+        return descended_multipliers(descent)[0]
 
     def tensors(self, problem: dujo.Problem, passes: int = 1) -> tuple[Tensor, Tensor]:
         """(N,) rents and send weights in float64 after so many passes, for `train.rent_bound`.

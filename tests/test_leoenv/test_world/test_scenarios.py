@@ -22,6 +22,7 @@ from leoenv.world.settings import Shell
 ROOT = Path(__file__).parents[3]
 SIZES = {
     "cities": 1000,
+    "cities-small": 100,
     "kuiper": 3236,
     "oneweb": 648,
     "paper": 1000,
