@@ -27,6 +27,7 @@ RUNGS = 5  # the most budgets of dive
 LIMITS_S = (0.04, 0.06, 0.1, 0.2, 0.4, 0.8)
 LADDER = (6, 12, 25, 50, 100, 200, 400, 800)  # passes of the descent
 CONVERGED = 1.005  # a descent whose bound is within this factor of the longest one's
+SHORTER = {"iterations": 350}
 LARGE = {"sites.count": 500, "pairs.total_gbps": 2400}
 
 Planner = Callable[..., dujo.Plan]
@@ -97,7 +98,9 @@ def report_races(rows: list[list[Any]], lead: float, multiple: float | None) -> 
 
 
 def part_lead(arguments: argparse.Namespace) -> None:
-    report_races([race("cities, 1,000", unseen(arguments), arguments)], 3, 3)
+    problems, shorter = unseen(arguments), argparse.Namespace(**vars(arguments) | SHORTER)
+    rows = race("cities, 1,000", problems, arguments), race("a shorter budget", problems, shorter)
+    report_races(list(rows), 3, 3)
 
 
 def part_large(arguments: argparse.Namespace) -> None:

@@ -107,7 +107,8 @@ def rent_gradient(
 def start_from(descent: Descent, multipliers: RentMultipliers) -> None:
     """Give a descent these rents and weights."""
     (rent_gbps, weight), rent = multipliers.checked(descent.problem), descent.rents.rent.copy()
-    rent[: len(weight)] = np.minimum(rent_gbps / descent.unit_gbps, 1e30)
+    least = 1e-3 * rent[: len(weight)]  # passes move a rent by factors, so it cannot be zero
+    rent[: len(weight)] = np.clip(rent_gbps / descent.unit_gbps, least, 1e30)
     log_weight = (np.log(weight) - np.log(weight).mean()).clip(-MOST_LOG_WEIGHT, MOST_LOG_WEIGHT)
     descent.rents = Rents(rent, log_weight.astype(np.float32))
 

@@ -124,3 +124,10 @@ def test_a_descent_goes_on_from_given_rents(cities):
     start = dujo.RentMultipliers(descended_bound(cities, 60).multipliers["rent_gbps"])
     warm, cold = (descended_bound(cities, 5, start=each).bound_gbps for each in (start, None))
     assert warm < 0.95 * cold
+
+
+@pytest.mark.filterwarnings("error")
+def test_rents_of_zero_have_a_smoothed_gradient(cities, monkeypatch):
+    monkeypatch.setattr("dujo.dive.descent._SHARED_WORK", 1)
+    found = rent_gradient(cities, dujo.RentMultipliers(np.zeros(cities.n_terminals)), 0.3, 0)
+    assert np.isfinite(found.by_rent).all() and found.by_rent.min() < 0
