@@ -142,27 +142,33 @@ def part_curves(arguments: argparse.Namespace) -> None:
         "dive": (dive, limits),
         "dujo": (dujo.solve, [{"iterations": count} for count in (5, 20, 80)]),
     }
-    problems, rows, figure = unseen(arguments), [], Figure(figsize=(9, 3.4), layout="constrained")
-    panels = figure.subplots(1, 2, sharex=True)
+    problems, rows, curves = unseen(arguments), [], {name: [] for name in entries}
     for name, (planner, budgets) in entries.items():
-        points = []
         for options in budgets:
             plans, seconds = zip(*(timed(planner, p, **options) for p in problems), strict=True)
             gbps = list(map(common.throughput, problems, plans))
             bounds = [plan.upper_bound_gbps for plan in plans]
-            points.append(np.mean([seconds, gbps, bounds], axis=1))
-            rows.append(
-                (name, points[-1][0], *(common.with_interval(x, 0) for x in (gbps, bounds)))
-            )
-        seconds, *columns = np.transpose(points)
-        for panel, column in zip(panels, columns, strict=True):
-            panel.semilogx(seconds, column, "o-", label=name, markersize=4)
-    for panel, label in zip(panels, ("throughput, Gbps", "proven bound, Gbps"), strict=True):
-        panel.set(xlabel="seconds to a plan and its bound", ylabel=label)
-        panel.grid(alpha=0.3)
-    panels[1].legend()
-    figure.savefig(arguments.figure, dpi=100)
+            curves[name].append(np.mean([seconds, gbps, bounds], axis=1))
+            cells = (common.with_interval(each, 0) for each in (gbps, bounds))
+            rows.append((name, np.mean(seconds), *cells))
     common.print_table(("method", "s", "Gbps", "bound"), rows)
+    draw(curves, arguments.figure)
+
+
+def draw(curves: dict[str, list[Any]], path: Path) -> None:
+    """Each method's points: seconds, throughput and bound."""
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    panels, ticks = figure.subplots(1, 2), (0.05, 0.1, 0.2, 0.4, 0.8)
+    for column, label in enumerate(("throughput, Gbps", "proven bound, Gbps")):
+        panel = panels[column]
+        for name, points in curves.items():
+            panel.semilogx(*np.transpose(points)[[0, column + 1]], "o-", label=name, markersize=4)
+        panel.set(xlabel="seconds to a plan and its bound", ylabel=label)
+        panel.set_xticks(ticks, map(str, ticks))
+        panel.minorticks_off()
+        panel.grid(alpha=0.3)
+    panels[0].legend(loc="center right")
+    figure.savefig(path, dpi=100)
 
 
 def part_bound(arguments: argparse.Namespace) -> None:
@@ -192,13 +198,10 @@ def part_bound(arguments: argparse.Namespace) -> None:
             for count, seconds, over in zip(*columns, strict=True)
         ]
         common.print_table((name, "passes", "s", "over the converged bound, %"), rows)
-        tenth_s = cold_s[np.argmax(cold_over.mean(axis=1) <= 100 * (CONVERGED - 1))] / 10
-        cold_then = np.interp(tenth_s, cold_s, cold_over.mean(axis=1))
-        common.report(
-            f"{name}: % over in a tenth of the time, {tenth_s:.3f} s (descent: {cold_then:.1f})",
-            np.interp(tenth_s, warm_s, warm_over.mean(axis=1), left=np.inf),
-            at_most=5,
-        )
+        converged_s = cold_s[np.argmax(cold_over.mean(axis=1) <= 100 * (CONVERGED - 1))]
+        within_s = np.interp(-5, -warm_over.mean(axis=1), warm_s, right=np.inf)
+        what = f"{name}: time to come within 5%, over the descent's {converged_s:.2f} s to converge"
+        common.report(what, within_s / converged_s, at_most=0.1)
 
 
 def part_smoothing(arguments: argparse.Namespace) -> None:

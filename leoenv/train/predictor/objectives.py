@@ -57,7 +57,7 @@ def rent_bound(
     time that the flows ask of that terminal. With ``smoothing=0`` that is the exact subgradient,
     in which all flows crowd onto whichever paths are cheapest by a hair. Otherwise rents answer
     the load by a step of this size while the flows are routed, in an order that torch's generator
-    draws. That trains better. The value is exact either way.
+    draws. The value is exact either way.
     """
     given = [each for each in (rent_gbps, send_weight) if each is not None]
     multipliers = dujo.RentMultipliers(*(each.double().numpy(force=True) for each in given))

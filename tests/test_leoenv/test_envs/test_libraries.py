@@ -39,7 +39,7 @@ def needs(*modules):
 def short(env_id):
     """An environment on the tiny scenario, whose episodes have at most two steps."""
     length = {"steps": 2} if "Temporal" in env_id else {} if "Snap" in env_id else {"iterations": 2}
-    room = {"max_links" if env_id.endswith("v1") else "max_arcs": 512}
+    room = {"max_flows" if "Dive" in env_id else "max_links" if "v1" in env_id else "max_arcs": 512}
     return gymnasium.make(env_id, scenario="tiny", **length, **room)
 
 
