@@ -15,7 +15,12 @@ import typer.main
 
 RELEASE = Path(__file__).parent / "formats" / "v1" / "release"
 THIRD = RELEASE.with_name("third-release")
-RELEASES = (RELEASE, RELEASE.with_name("second-release"), THIRD, RELEASE.with_name("fourth-release"))
+RELEASES = (
+    RELEASE,
+    RELEASE.with_name("second-release"),
+    THIRD,
+    RELEASE.with_name("fourth-release"),
+)
 
 
 def stored(name):

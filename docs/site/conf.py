@@ -23,7 +23,17 @@ navigation = {
         "data",
         "clusters",
     ],
-    "Methods": ["model", "solver", "pairs", "rents", "chains", "temporal", "training", "drl", "model-card"],
+    "Methods": [
+        "model",
+        "solver",
+        "pairs",
+        "rents",
+        "chains",
+        "temporal",
+        "training",
+        "drl",
+        "model-card",
+    ],
     "Compare": ["suites", "leaderboard", "results", "speed"],
     "Reference": ["reference", "architecture"],
 }
