@@ -66,9 +66,9 @@ def write(timeline: Timeline, folder: Path) -> dict[str, Any]:
                 write_pair = write_pair or optional.enter_context(
                     open_csv(folder / FILES[3], _PAIRS)
                 )
-                for (source, target), *sizes in _served(snapshot, pieces):
+                for (source, target), *served in _served(snapshot, pieces):
                     sites = timeline.station_names[source], timeline.station_names[target]
-                    write_pair([snapshot.offset_s, *sites, *map(known, sizes)])
+                    write_pair([snapshot.offset_s, *sites, *map(known, served)])
         write_contacts(contacts)
     return counts
 
