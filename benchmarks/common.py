@@ -53,6 +53,12 @@ def throughput(problem: dujo.Problem, plan: dujo.Plan) -> float:
     return plan.throughput_gbps
 
 
+def timed(action: Callable[..., Any], problem: dujo.Problem, **options: Any) -> tuple[Any, float]:
+    """A result and its wall time, on a copy of the problem with nothing cached."""
+    fresh, start = dujo.Problem(**problem._fields()), time.perf_counter()
+    return action(fresh, **options), time.perf_counter() - start
+
+
 def median_seconds(action: Callable[[], object], repeats: int = 9) -> float:
     """The median wall time of an action, after one call to warm it up."""
     action()

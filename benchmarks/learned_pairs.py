@@ -6,7 +6,6 @@ The parts are given by name: lead, suite, large, shifted, curves, bound, smoothi
 import argparse
 import logging
 import tempfile
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from matplotlib.figure import Figure
 import dujo
 import leoenv
 from benchmarks import common
+from benchmarks.common import timed
 from dujo.dive.method import descended_bound
 from leoenv import agents, suites, train
 
@@ -42,12 +42,6 @@ class Constant(torch.nn.Module):
 
 def dive(problem: dujo.Problem, **options: Any) -> dujo.Plan:
     return dujo.solve(problem, "dive", **options)
-
-
-def timed(action: Callable[..., Any], problem: dujo.Problem, **options: Any) -> tuple[Any, float]:
-    """A result and its wall time, on a copy of the problem with nothing cached."""
-    fresh, start = dujo.Problem(**problem._fields()), time.perf_counter()
-    return action(fresh, **options), time.perf_counter() - start
 
 
 def carried(planner: Planner, problem: dujo.Problem, **options: Any) -> tuple[float, float]:

@@ -41,10 +41,7 @@ GBPS_PER_SATELLITE = 0.9  # as in the scenario
 
 def timed(problem: dujo.Problem, method: str, **options: Any) -> tuple[dujo.Plan, float]:
     """A verified plan, and the wall time that it took on a problem with nothing cached."""
-    fresh = dujo.Problem(**problem._fields())
-    start = time.perf_counter()
-    plan = dujo.solve(fresh, method, **options)
-    seconds = time.perf_counter() - start
+    plan, seconds = common.timed(dujo.solve, problem, method=method, **options)
     dujo.verify(problem, plan)
     return plan, seconds
 

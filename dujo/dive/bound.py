@@ -134,15 +134,18 @@ def descended_certificate(descent: Descent) -> Certificate:
     problem, traffic = descent.problem, descent.traffic
     multipliers, near_gbps = descended_multipliers(descent)
     wanted_gbps = (1 + traffic.both_ways) * traffic.wanted_gbps.sum()
+    unpriced = None
     if np.isinf(traffic.end_gbps).all() and near_gbps > _NEARLY_ALL * wanted_gbps:
         unpriced = arc_certificate(problem)
         if unpriced.bound_gbps < near_gbps:
             return unpriced
-    return least_certificate(problem, multipliers)
+    return least_certificate(problem, multipliers, unpriced)
 
 
-def least_certificate(problem: Problem, multipliers: RentMultipliers) -> Certificate:
-    """The proof of these multipliers; or of no prices, if that is less."""
+def least_certificate(
+    problem: Problem, multipliers: RentMultipliers, unpriced: Certificate | None = None
+) -> Certificate:
+    """The proof of these multipliers; or of no prices, if that is less. A caller may have that."""
     rented, ends = rent_certificate(problem, *multipliers.checked(problem)), problem.flows.T
     # With no prices, the bound is at least what connected flows carry when each end cuts all alike.
     gbps = flow_limit_gbps(problem) * np.equal(*layout_of(problem).component[ends])
@@ -152,7 +155,7 @@ def least_certificate(problem: Problem, multipliers: RentMultipliers) -> Certifi
     ]
     if rented.bound_gbps < (gbps * np.minimum(*fits)).sum():
         return rented
-    return min(rented, arc_certificate(problem), key=lambda each: each.bound_gbps)
+    return min(rented, unpriced or arc_certificate(problem), key=lambda each: each.bound_gbps)
 
 
 def _respond(problem: Problem, rent_gbps: np.ndarray, send_weight: np.ndarray) -> _Response:

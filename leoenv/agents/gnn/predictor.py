@@ -14,7 +14,7 @@ from dujo.files import FilePath
 from dujo.plan import revised
 from dujo.problem import refuse_pair_traffic
 from dujo.threads import both
-from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restore_weights
+from leoenv.agents.checkpoint import SHIPPED, load_checkpoint, restored
 from leoenv.agents.gnn.candidates import MAX_CANDIDATES, Candidates
 from leoenv.agents.gnn.greedy_decoder import decode_links
 from leoenv.agents.graph_encoder.encoder import EncoderSettings, GraphEncoder, perceptron
@@ -23,7 +23,6 @@ from leoenv.agents.graphs import to_data
 from leoenv.agents.inference import evaluating, graph_for
 from leoenv.aliases import public
 from leoenv.features import LINK_FEATURES, SATELLITE_FEATURES
-from leoenv.inputs.configs import validate
 
 _SCORE_OFFSET = 3.0  # a score of zero starts near the typical multiplier and share of used arcs
 _OWN_SHARE = 1e-3  # of a link's own chance in its pair's, which orders the links of one pair
@@ -249,14 +248,10 @@ def load_predictor(path: FilePath | None = None, *, network: nn.Module | None = 
     """
     path = SHIPPED / "gnn.safetensors" if path is None else path
     checkpoint = load_checkpoint(path, "predictor")
-    if network is None:
-        settings = validate(EncoderSettings, checkpoint.config.get("model", {}), path)
-        with torch.random.fork_rng(devices=[]):  # loading leaves the caller's random numbers alone
-            network = PriceNetwork(settings)
-    restore_weights(network, checkpoint, path)
+    network = restored(PriceNetwork, network, checkpoint, path)
     decides = "decision" in str(checkpoint.config.get("objective"))
     candidates = checkpoint.config.get("candidates") if decides else None
     try:
-        return Predictor(network.eval(), decides=decides, candidates=candidates)
+        return Predictor(network, decides=decides, candidates=candidates)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
